@@ -1,0 +1,1 @@
+"""Walk-forward evidence: how a model would have done on a history."""

@@ -1,0 +1,1 @@
+"""The nouns: fleets and their settings, updates, actuals and history."""

@@ -1,0 +1,32 @@
+"""Bounds on names, values and sizes. The sizes lie well above real use."""
+
+import re
+
+from windspread.errors import InputError
+
+TOTAL = "total"
+# Per unit of capacity. Idle turbines draw a little power, and listed capacities are often slightly low.
+LOWEST_POSSIBLE, HIGHEST_POSSIBLE = -0.1, 1.2
+MAX_STEPS = 2016
+MAX_SCENARIOS = 100_000
+MAX_REDUCED = 1000
+# Scenarios x steps x sites in one batch: 200 MB as float32.
+MAX_SCENARIO_VALUES = 50_000_000
+
+
+def check_name(name: str) -> str:
+    """A fleet's or a product's name, which must be safe in topics and paths."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+        raise InputError(
+            f"{name!r} is not a valid name; use up to 64 letters, digits, _ and -, and begin with a letter or digit"
+        )
+    return name
+
+
+def check_area_name(name: str) -> str:
+    """A site's or a region's name, which becomes one level of a topic."""
+    if name == TOTAL:
+        raise InputError(f"the name {TOTAL!r} is reserved for the whole fleet; choose another")
+    if not (0 < len(name) <= 64 and name.isprintable()) or set(name) & set("/+#"):
+        raise InputError(f"{name!r} is not a valid name; use 1 to 64 printable characters without / + #")
+    return name

@@ -1,0 +1,149 @@
+"""Forecasts and measurements as arrays. NaN is a missing value; capacities are always finite and positive."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windspread.maths.arrays import Bools, Floats, Ints
+
+# A curtailment flag that a message left out. Like a null, it erases nothing.
+UNSTATED = -1
+Rows = slice | Ints | Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """One forecast message: values for consecutive steps, issued at one moment."""
+
+    product: str
+    issued: int
+    start: int
+    step: int
+    mw: Floats  # [step, site]
+    capacity_mw: Floats  # [step, site]
+    sums: Mapping[str, Floats] = field(default_factory=dict)  # [step], MW by region or `total`
+    id: str | None = None
+    warnings: tuple[str, ...] = ()  # codes for what was left out on the way in
+
+    @property
+    def starts(self) -> Ints:
+        return self.start + self.step * np.arange(len(self.mw))
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the content, in 16 hex digits. The sender's `id` is no part of it."""
+        content = hashlib.sha256(f"{self.product} {self.issued} {self.start} {sorted(self.sums)}".encode())
+        for values in (self.mw, self.capacity_mw, *(self.sums[area] for area in sorted(self.sums))):
+            # NaN and zero each have several bit patterns.
+            content.update(np.where(np.isnan(values), np.inf, values + 0.0).astype("<f8").tobytes())
+        return content.hexdigest()[:16]
+
+
+@dataclass(frozen=True, eq=False)
+class Actuals:
+    """Measured output, one row per interval, in order of time. Intervals may be skipped."""
+
+    start: Ints  # [row]
+    mw: Floats  # [row, site]
+    capacity_mw: Floats  # [row, site]
+    curtailed: NDArray[np.int8]  # [row, site]: 1, 0 or UNSTATED
+
+    @classmethod
+    def empty(cls, width: int) -> Self:
+        return cls(np.empty(0, np.int64), np.empty((0, width)), np.empty((0, width)), np.empty((0, width), np.int8))
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: Rows) -> "Actuals":
+        return Actuals(self.start[rows], self.mw[rows], self.capacity_mw[rows], self.curtailed[rows])
+
+    def merged(self, newer: "Actuals") -> "Actuals":
+        """These with `newer` laid over them. What it leaves missing or unstated erases nothing."""
+        new = ~_contains(self.start, newer.start)
+        before = np.searchsorted(self.start, newer.start[new])
+        start = np.insert(self.start, before, newer.start[new])
+        mw = np.insert(self.mw, before, np.nan, axis=0)
+        capacity = np.insert(self.capacity_mw, before, newer.capacity_mw[new], axis=0)
+        curtailed = np.insert(self.curtailed, before, UNSTATED, axis=0)
+        rows, given = np.searchsorted(start, newer.start), ~np.isnan(newer.mw)
+        mw[rows] = np.where(given, newer.mw, mw[rows])
+        capacity[rows] = np.where(given, newer.capacity_mw, capacity[rows])
+        curtailed[rows] = np.where(newer.curtailed == UNSTATED, curtailed[rows], newer.curtailed)
+        return Actuals(start, mw, capacity, curtailed)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """The updates of one product, one row per step of each, ordered by issue time and then by start."""
+
+    issued: Ints  # [row]
+    start: Ints  # [row]
+    mw: Floats  # [row, site]
+    capacity_mw: Floats  # [row, site]
+    sums: Mapping[str, Floats] = field(default_factory=dict)  # [row], MW by region or `total`
+    bands: Mapping[float, Floats] = field(default_factory=dict)  # [row, site], MW by level: the user's own quantiles
+
+    @classmethod
+    def empty(cls, width: int) -> Self:
+        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, width)), np.empty((0, width)))
+
+    @classmethod
+    def of(cls, update: Update) -> Self:
+        return cls(np.full(len(update.mw), update.issued), update.starts, update.mw, update.capacity_mw, update.sums)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Forecasts"]) -> Self:
+        """One or more tables end to end. They must be in order of issue already."""
+        areas = dict.fromkeys(area for part in parts for area in part.sums)
+        levels = dict.fromkeys(level for part in parts for level in part.bands)
+        return cls(
+            np.concatenate([part.issued for part in parts]),
+            np.concatenate([part.start for part in parts]),
+            np.concatenate([part.mw for part in parts]),
+            np.concatenate([part.capacity_mw for part in parts]),
+            {area: np.concatenate([p.sums.get(area, np.full(len(p), np.nan)) for p in parts]) for area in areas},
+            {level: np.concatenate([p.bands.get(level, p.mw * np.nan) for p in parts]) for level in levels},
+        )
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: Rows) -> "Forecasts":
+        sums = {area: values[rows] for area, values in self.sums.items()}
+        bands = {level: values[rows] for level, values in self.bands.items()}
+        return Forecasts(self.issued[rows], self.start[rows], self.mw[rows], self.capacity_mw[rows], sums, bands)
+
+    def issued_between(self, first: int, last: int) -> "Forecasts":
+        """Both ends count. Nothing is copied."""
+        return self[np.searchsorted(self.issued, first) : np.searchsorted(self.issued, last, "right")]
+
+    def merged(self, update: Update) -> "Forecasts":
+        """These with one more update, which replaces whole any that was issued at the same moment."""
+        first, end = np.searchsorted(self.issued, [update.issued, update.issued + 1])
+        return Forecasts.joined([self[:first], Forecasts.of(update), self[end:]])
+
+    def updates(self, product: str, step: int) -> Iterator[Update]:
+        """The rows as updates again, in order of issue. A step that an update skips is missing in it."""
+        firsts = np.unique(self.issued, return_index=True)[1]
+        for first, end in pairwise([*firsts, len(self)]):
+            yield self[first:end]._as_update(product, step)
+
+    def _as_update(self, product: str, step: int) -> Update:
+        starts = np.arange(self.start[0], self.start[-1] + 1, step)
+        rows = np.searchsorted(self.start, starts)
+        present = self.start[rows] == starts
+        mw = np.where(present[:, None], self.mw[rows], np.nan)
+        sums = {area: np.where(present, values[rows], np.nan) for area, values in self.sums.items()}
+        sums = {area: values for area, values in sums.items() if not np.isnan(values).all()}
+        return Update(product, int(self.issued[0]), int(starts[0]), step, mw, self.capacity_mw[rows], sums)
+
+
+def _contains(ordered: Ints, values: Ints) -> Bools:
+    return np.asarray(np.searchsorted(ordered, values, "right") > np.searchsorted(ordered, values))

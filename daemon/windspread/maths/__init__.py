@@ -1,0 +1,1 @@
+"""Pure array functions: mixtures, conditioning, quantiles, sampling, reduction and scores."""

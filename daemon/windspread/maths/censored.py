@@ -1,0 +1,98 @@
+"""Gaussian mixtures of one variable, censored to [0, upper]: what lies outside sits on the bound."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp, ndtr
+
+from windspread.maths.arrays import Floats
+from windspread.maths.quantiles import mixture_quantiles, normal_pdf
+
+_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+_CRPS_LEVELS = (np.arange(100) + 0.5) / 100
+
+
+@dataclass(frozen=True, eq=False)
+class CensoredMixture:
+    """An array of such mixtures. Below, [...] is the array's own shape, and arguments broadcast against it."""
+
+    weights: Floats  # [..., component]
+    means: Floats  # [..., component]
+    stds: Floats  # [..., component]
+    upper: Floats  # [...]
+
+    @classmethod
+    def per_unit(cls, weights: Floats, means: Floats, stds: Floats) -> "CensoredMixture":
+        weights, means, stds = np.broadcast_arrays(weights, means, stds)
+        return cls(weights, means, stds, np.ones(means.shape[:-1]))
+
+    def __getitem__(self, index: Any) -> "CensoredMixture":
+        return CensoredMixture(self.weights[index], self.means[index], self.stds[index], self.upper[index])
+
+    def scaled(self, factor: Floats) -> "CensoredMixture":
+        each = factor[..., None]
+        return CensoredMixture(self.weights, self.means * each, self.stds * each, self.upper * factor)
+
+    def _scores(self, values: Floats | float) -> Floats:
+        return (np.asarray(values)[..., None] - self.means) / self.stds
+
+    def uncensored_cdf(self, values: Floats | float) -> Floats:
+        return np.asarray((self.weights * ndtr(self._scores(values))).sum(axis=-1))
+
+    def cdf(self, values: Floats | float) -> Floats:
+        inside = np.minimum(self.uncensored_cdf(values), 1)
+        return np.where(np.less(values, 0), 0.0, np.where(values >= self.upper, 1.0, inside))
+
+    def pdf(self, values: Floats | float) -> Floats:
+        """The density between the bounds. The mass on the bounds is no part of it."""
+        density = (self.weights * normal_pdf(self._scores(values)) / self.stds).sum(axis=-1)
+        return np.where(np.less(values, 0) | (values > self.upper), 0.0, density)
+
+    def log_likelihood(self, values: Floats) -> Floats:
+        """Log density between the bounds, and log probability on them."""
+        scores = self._scores(np.clip(values, 0, self.upper))
+        each = -0.5 * scores**2 - np.log(self.stds) - _LOG_ROOT_TWO_PI
+        low, high = (np.broadcast_to(on[..., None], each.shape) for on in (values <= 0, values >= self.upper))
+        each[low], each[high] = log_ndtr(scores[low]), log_ndtr(-scores[high])
+        with np.errstate(divide="ignore"):
+            return np.asarray(logsumexp(each + np.log(self.weights), axis=-1))
+
+    def level_range(self, values: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest level whose quantile is this value. They differ only on a bound."""
+        level = self.uncensored_cdf(np.clip(values, 0, self.upper))
+        return np.where(values <= 0, 0.0, level), np.where(values >= self.upper, 1.0, level)
+
+    def coverage(self, values: Floats, band: float) -> Floats:
+        """1 inside the central band and 0 outside. A value on a bound counts by the share of its mass inside."""
+        low, high = self.level_range(values)
+        tail = (1 - band) / 2
+        inside = np.clip(high, tail, 1 - tail) - np.clip(low, tail, 1 - tail)
+        share = np.where(high > low, inside / np.maximum(high - low, 1e-300), (low >= tail) & (low <= 1 - tail))
+        return np.where(np.isnan(values), np.nan, share)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """[level, ...] for ascending levels."""
+        flat = (part.reshape(-1, part.shape[-1]).T for part in (self.weights, self.means, self.stds))
+        weights, means, stds = flat
+        upper = self.upper.ravel()
+        found = upper * mixture_quantiles(weights, means / upper, stds / upper, levels)
+        return found.reshape(len(levels), *self.upper.shape)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Mean and standard deviation, with the mass on the bounds."""
+        low, high, upper = self._scores(0.0), self._scores(self.upper), self.upper[..., None]
+        above = ndtr(-high)
+        between = 1 - above - ndtr(low)
+        at_low, at_high = self.stds * normal_pdf(low), self.stds * normal_pdf(high)
+        first = self.means * between + at_low - at_high + upper * above
+        second = (self.means**2 + self.stds**2) * between + self.means * (at_low - at_high)
+        second += upper * (upper * above - at_high)
+        mean = np.clip((self.weights * first).sum(axis=-1), 0, self.upper)
+        return mean, np.sqrt(np.maximum((self.weights * second).sum(axis=-1) - mean**2, 0))
+
+    def crps(self, values: Floats) -> Floats:
+        """Continuous ranked probability score, as twice the mean pinball loss over 100 even levels."""
+        miss = np.clip(values, 0, self.upper) - self.quantiles(_CRPS_LEVELS)
+        levels = _CRPS_LEVELS.reshape(-1, *[1] * self.upper.ndim)
+        return np.asarray(2 * (miss * (levels - (miss < 0))).mean(axis=0))

@@ -1,0 +1,1 @@
+"""From a model and an update to distributions, scenarios, reserves and ramps."""

@@ -1,0 +1,66 @@
+"""What an answer to an update is made of. All power is in MW."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from windspread.fleet.records import Update
+from windspread.maths.arrays import Floats
+from windspread.maths.censored import CensoredMixture
+from windspread.models.base import ModelInfo
+
+
+@dataclass(frozen=True, eq=False)
+class Reserve:
+    confidence: tuple[float, ...]
+    up_mw: Floats  # [confidence, step]: cover for output below the forecast
+    down_mw: Floats  # [confidence, step]
+
+
+@dataclass(frozen=True, eq=False)
+class Ramp:
+    mw: float
+    within: int  # seconds
+    direction: Literal["up", "down"]
+    probability: Floats  # [step]; NaN where the window passes the horizon
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Real output of one area, step by step."""
+
+    area: str
+    capacity_mw: Floats  # [step]
+    forecast_mw: Floats  # [step]; NaN on a site that has none
+    mean_mw: Floats  # [step]
+    std_mw: Floats  # [step]
+    levels: tuple[float, ...]
+    quantiles_mw: Floats  # [level, step]
+    mixture: CensoredMixture | None  # [step], in MW; on sites only
+    reserve: Reserve
+    ramps: tuple[Ramp, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    fleet: str
+    sites: tuple[str, ...]
+    update: Update
+    model: ModelInfo
+    warnings: tuple[str, ...]
+    distributions: Mapping[str, Distribution]  # `total` first, then regions, then sites
+    seed: int
+    scenarios_mw: Floats  # [scenario, step, site], float32, contiguous
+
+    @property
+    def id(self) -> str:
+        return self.update.digest if self.update.id is None else self.update.id
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """A few paths that stand for a batch."""
+
+    mw: Floats  # [scenario, step, site], float32
+    probability: Floats  # [scenario], sums to 1
+    spread_kept: float  # their standard deviation over the batch's, across all steps and sites

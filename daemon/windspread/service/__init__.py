@@ -1,0 +1,1 @@
+"""The daemon: broker link, work loop, refits, metrics and console."""

@@ -1,0 +1,1 @@
+"""What is kept on disk: history in SQLite, and saved models."""
