@@ -1,0 +1,144 @@
+"""One fleet's SQLite file: its tables, its transactions, and its failures in plain words."""
+
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from windspread.errors import WindspreadError
+
+FORMAT = 1
+_TABLES = (
+    "facts (name TEXT PRIMARY KEY, value) WITHOUT ROWID",
+    "sites (position INTEGER PRIMARY KEY, name TEXT UNIQUE, capacity_mw REAL)",
+    "updates (product TEXT, issued INTEGER, width INTEGER, sums TEXT, data BLOB, PRIMARY KEY (product, issued))",
+    "actuals (block INTEGER PRIMARY KEY, width INTEGER, data BLOB)",
+    "seen (digest INTEGER PRIMARY KEY, moment INTEGER)",
+    "owed (serial INTEGER PRIMARY KEY AUTOINCREMENT, product TEXT, issued INTEGER, width INTEGER, sums TEXT,"
+    " data BLOB, label TEXT)",
+    "answers (product TEXT, issued INTEGER, label TEXT, revision INTEGER, fingerprint TEXT,"
+    " PRIMARY KEY (product, issued)) WITHOUT ROWID",
+    "models (serial INTEGER PRIMARY KEY AUTOINCREMENT, product TEXT, id TEXT, kind TEXT, fitted INTEGER,"
+    " data_until INTEGER, held INTEGER, data BLOB)",
+    "attempts (product TEXT PRIMARY KEY, began INTEGER, clock INTEGER, imports INTEGER, recipe TEXT, outcome TEXT,"
+    " message TEXT) WITHOUT ROWID",
+    "notices (serial INTEGER PRIMARY KEY, moment INTEGER, code TEXT, topic TEXT, id TEXT, message TEXT)",
+)
+DAMAGED = "is damaged and has been left as it is; bring back a backup with `windspread restore`, or move it away"
+_CAUSES = {
+    sqlite3.SQLITE_BUSY: "is locked by another process; let that finish, or end it",
+    sqlite3.SQLITE_FULL: "cannot grow because the disk is full; free some space, or set `retention`",
+    sqlite3.SQLITE_IOERR: "cannot be read or written; check whether the disk is full or failing",
+    sqlite3.SQLITE_CORRUPT: DAMAGED,
+    sqlite3.SQLITE_NOTADB: DAMAGED,
+    sqlite3.SQLITE_READONLY: "is read-only; check its owner and permissions",
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened; check its owner and permissions",
+}
+
+
+class StoreError(WindspreadError):
+    """The store cannot be used just now. What was being written has not been kept."""
+
+
+class StoreLockedError(StoreError):
+    """Another process is writing."""
+
+
+class DamagedRowError(Exception):
+    """Stored values do not match their checksum."""
+
+
+class Database:
+    """Threads may share it: each statement and each transaction has the connection to itself."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock = threading.RLock()
+        with self._guarded():
+            self._connection = sqlite3.connect(path, timeout=60, isolation_level=None, check_same_thread=False)
+        try:
+            self._prepare()
+        except BaseException:
+            self.close()
+            raise
+
+    def _prepare(self) -> None:
+        self.rows("PRAGMA cache_size = -512")
+        self.rows("PRAGMA journal_size_limit = 8388608")
+        if not self.value("SELECT count(*) FROM sqlite_master"):
+            self._create()
+        if (found := self.value("PRAGMA user_version")) != FORMAT:
+            raise StoreError(
+                f"the store {self.path} has format {found}, and this version of windspread reads format {FORMAT}; "
+                "upgrade windspread, or choose another state_dir"
+            )
+        self.rows("PRAGMA journal_mode = WAL")
+
+    def _create(self) -> None:
+        with self.writing():
+            for table in _TABLES:
+                self.rows(f"CREATE TABLE IF NOT EXISTS {table}")
+            self.rows(f"PRAGMA user_version = {FORMAT}")
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                yield
+        except DamagedRowError:
+            raise StoreError(f"the store {self.path} {DAMAGED}") from None
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            kind = StoreLockedError if code == sqlite3.SQLITE_BUSY else StoreError
+            raise kind(f"the store {self.path} {_CAUSES.get(code, 'failed')} (SQLite: {error})") from error
+
+    @contextmanager
+    def _transaction(self, *opening: str) -> Iterator[None]:
+        with self._guarded():
+            if self._connection.in_transaction:
+                yield
+                return
+            for statement in opening:
+                self._connection.execute(statement)
+            with self._connection:
+                yield
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """All that is read inside comes from one moment."""
+        with self._transaction("BEGIN"):
+            yield
+
+    @contextmanager
+    def writing(self, *, flush: bool = True) -> Iterator[None]:
+        """All or nothing. Without `flush` it survives the end of the process, but may not survive a power cut."""
+        with self._transaction(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}", "BEGIN IMMEDIATE"):
+            yield
+
+    def rows(self, statement: str, *values: object) -> list[Any]:
+        with self._guarded():
+            return self._connection.execute(statement, values).fetchall()
+
+    def value(self, statement: str, *values: object) -> Any:
+        """The first column of the first row, or None."""
+        return next((row[0] for row in self.rows(statement, *values)), None)
+
+    def each(self, statement: str, rows: Iterable[Sequence[object]]) -> None:
+        with self._guarded():
+            self._connection.executemany(statement, rows)
+
+    def fact(self, name: str) -> Any:
+        return self.value("SELECT value FROM facts WHERE name = ?", name)
+
+    def set_fact(self, name: str, value: object) -> None:
+        with self.writing():
+            self.rows("REPLACE INTO facts VALUES (?, ?)", name, value)
+
+    def wait_for_locks(self, seconds: float) -> None:
+        self.rows(f"PRAGMA busy_timeout = {int(1000 * seconds)}")
+
+    def close(self) -> None:
+        with self._lock:
+            self._connection.close()
