@@ -50,6 +50,11 @@ class Fleet:
         return {area: np.array([position[site] for site in sites]) for area, sites in members.items()}
 
     @cached_property
+    def membership(self) -> Floats:
+        """[group, site]: 1 where a site belongs to one of `groups`, and 0 elsewhere."""
+        return np.array([np.isin(np.arange(len(self.sites)), members) for members in self.groups.values()], float)
+
+    @cached_property
     def areas(self) -> tuple[str, ...]:
         return (*self.groups, *self.sites)
 

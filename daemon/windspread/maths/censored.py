@@ -1,6 +1,7 @@
 """Gaussian mixtures of one variable, censored to [0, upper]: what lies outside sits on the bound."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 
 from windspread.maths.arrays import Floats
 from windspread.maths.quantiles import mixture_quantiles, normal_pdf
+from windspread.maths.tables import SCORES, tabulate
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-_CRPS_LEVELS = (np.arange(100) + 0.5) / 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +72,23 @@ class CensoredMixture:
         share = np.where(high > low, inside / np.maximum(high - low, 1e-300), (low >= tail) & (low <= 1 - tail))
         return np.where(np.isnan(values), np.nan, share)
 
+    @cached_property
+    def _by_component(self) -> tuple[Floats, Floats, Floats]:
+        """Weights, means and spreads as [component, cell], per unit."""
+        upper = self.upper[..., None]
+        parts = (self.weights, self.means / upper, self.stds / upper)
+        weights, means, stds = (np.ascontiguousarray(part.reshape(-1, part.shape[-1]).T, float) for part in parts)
+        return weights, means, stds
+
+    @cached_property
+    def table(self) -> Floats:
+        """[cell, score]: the quantile functions per unit, as `maths.tables` holds them."""
+        return tabulate(*self._by_component)
+
     def quantiles(self, levels: Floats) -> Floats:
         """[level, ...] for ascending levels."""
-        flat = (part.reshape(-1, part.shape[-1]).T for part in (self.weights, self.means, self.stds))
-        weights, means, stds = flat
-        upper = self.upper.ravel()
-        found = upper * mixture_quantiles(weights, means / upper, stds / upper, levels)
-        return found.reshape(len(levels), *self.upper.shape)
+        found = mixture_quantiles(*self._by_component, self.table, np.asarray(levels, float))
+        return found.reshape(len(levels), *self.upper.shape) * self.upper
 
     def moments(self) -> tuple[Floats, Floats]:
         """Mean and standard deviation, with the mass on the bounds."""
@@ -92,7 +103,7 @@ class CensoredMixture:
         return mean, np.sqrt(np.maximum((self.weights * second).sum(axis=-1) - mean**2, 0))
 
     def crps(self, values: Floats) -> Floats:
-        """Continuous ranked probability score, as twice the mean pinball loss over 100 even levels."""
-        miss = np.clip(values, 0, self.upper) - self.quantiles(_CRPS_LEVELS)
-        levels = _CRPS_LEVELS.reshape(-1, *[1] * self.upper.ndim)
-        return np.asarray(2 * (miss * (levels - (miss < 0))).mean(axis=0))
+        """Continuous ranked probability score, as twice the pinball loss summed over the table's levels."""
+        quantiles = np.clip(self.table, 0, 1).reshape(*self.upper.shape, -1) * self.upper[..., None]
+        miss, mass = np.clip(values, 0, self.upper)[..., None] - quantiles, normal_pdf(SCORES)
+        return np.asarray(2 * (miss * (ndtr(SCORES) - (miss < 0))) @ (mass / mass.sum()))

@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from windspread.fleet.history import History
-from windspread.fleet.records import Update
 from windspread.fleet.settings import ModelKind
 from windspread.fleet.times import DAY
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.maths.censored import CensoredMixture
+from windspread.models.frame import Frame
 
 # An answer depends on no history from further back than this before its issue time.
 CONTEXT = 60 * DAY
@@ -57,24 +55,36 @@ class Prediction(Protocol):
     def paths(self, count: int, rng: np.random.Generator) -> Floats:
         """[step, site, scenario], per unit, float32, inside [0, 1]. Any leading run is a fair sample."""
 
-    def sums(self, shares: Floats) -> tuple[Floats, Floats | None]:
-        """A fixed sample of sums of output, for `shares` [area, step, site] that weigh the sites.
-
-        Gives the values [area, step, point] and their probabilities [step, point], or None where all are equal.
-        """
+    def sums(self, shares: Floats) -> Floats:
+        """[area, step, point]: a fixed, even sample of sums of output, for shares [area, step, site] of the sites."""
 
 
 class Predictor(Protocol):
-    """The fitted parameters of one kind of model."""
+    """The fitted parameters of one kind of model. Implementations are dataclasses that `models.packing` can save."""
 
-    def predict(self, update: Update, history: History) -> Prediction:
-        """`history` holds only what was known when the update was issued."""
+    @property
+    def components(self) -> int: ...
 
-    def arrays(self) -> dict[str, NDArray[Any]]:
-        """All that is needed to build it again."""
+    def marginals(self, frame: Frame) -> CensoredMixture:
+        """[row, site], per unit, for the rows of any number of updates, each by what was known at its issue."""
+
+    def predict(self, frame: Frame) -> Prediction:
+        """For the rows of one update."""
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """What a model has seen of each site, and so where it can be trusted."""
+
+    seconds: Ints  # [site], of sound pairs
+    lowest: Floats  # [site]: forecast per unit
+    highest: Floats  # [site]
+    longest_lead: int
+    sum_fed: Bools  # [site]: forecast only as part of a sum
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     info: ModelInfo
     predictor: Predictor
+    experience: Experience

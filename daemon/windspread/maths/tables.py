@@ -1,0 +1,79 @@
+"""Quantile functions tabulated over normal scores, so that a correlated normal draw becomes output by one look-up."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from windspread.maths.arrays import Floats
+
+REACH, SPACING = 4.0, 0.1
+SCORES = np.linspace(-REACH, REACH, round(2 * REACH / SPACING) + 1)
+# Tables run past [0, 1], and draws are clipped afterwards: that keeps the mass on the bounds exact.
+_MARGIN = 0.25
+_FIRST_NODES = np.linspace(0, 1, 24)[:, None]
+# Values per pass, so that the work stays in the processor's cache.
+_BLOCK = 65_536
+
+
+def _rough_scores(weights: Floats, means: Floats, precisions: Floats, nodes: Floats) -> Floats:
+    """[node, cell]: normal scores of the mixtures' CDF at the nodes.
+
+    Page's (1977) tanh form of the normal CDF is within 0.0002, and several times faster than the exact one.
+    """
+    scores = nodes.astype(np.float32) - means[:, None]
+    scores *= precisions[:, None]
+    inner = scores * scores
+    inner *= np.float32(0.035283)
+    inner += np.float32(0.7988)
+    inner *= scores
+    centred = np.einsum("kc,knc->nc", weights, np.tanh(inner, out=inner))
+    return np.asarray(ndtri(np.clip(0.5 + 0.5 * centred.astype(np.float64), 1e-6, 1 - 1e-6)))
+
+
+def _invert(scores: Floats, nodes: Floats, wanted: Floats) -> Floats:
+    """[cell, wanted]: each cell's nodes, interpolated at the wanted scores. One call serves all, set side by side."""
+    apart = 16.0 * np.arange(scores.shape[1])[:, None]
+    asked = np.clip(wanted, scores[0, :, None], scores[-1, :, None]) + apart
+    return np.asarray(np.interp(asked, (scores.T + apart).ravel(), nodes.T.ravel()))
+
+
+def _tabulate_block(weights: Floats, means: Floats, stds: Floats) -> Floats:
+    # Start with nodes that crowd where the density is high, then move them to even steps of the score.
+    height = weights / stds
+    centre = np.clip((height * means).sum(axis=0) / height.sum(axis=0), 0, 1)
+    width = np.minimum(1 / height.sum(axis=0), 1)
+    low, high = np.arcsinh((-_MARGIN - centre) / width), np.arcsinh((1 + _MARGIN - centre) / width)
+    nodes = centre + width * np.sinh(low + (high - low) * _FIRST_NODES)
+    parts = [np.ascontiguousarray(part, np.float32) for part in (weights, means, 1 / stds)]
+    nodes = _invert(_rough_scores(parts[0], parts[1], parts[2], nodes), nodes, SCORES[::2]).T
+    return _invert(_rough_scores(parts[0], parts[1], parts[2], nodes), nodes, SCORES)
+
+
+def tabulate(weights: Floats, means: Floats, stds: Floats) -> Floats:
+    """[cell, score]: quantiles at `SCORES` of mixtures given as [component, cell], per unit. Not yet censored."""
+    size = max(1, 2 * _BLOCK // (len(SCORES) // 2 * len(weights)))
+    blocks = (slice(first, first + size) for first in range(0, weights.shape[1], size))
+    return np.concatenate([_tabulate_block(weights[:, at], means[:, at], stds[:, at]) for at in blocks])
+
+
+def positions(scores: Floats) -> Floats:
+    """Where scores fall among the columns of a table."""
+    return np.clip((scores + REACH) / SPACING, 0, len(SCORES) - 1.001)
+
+
+def look_up(table: Floats, scores: Floats) -> None:
+    """Turn normal scores [cell, draw], float32, into output within [0, 1], in place."""
+    slope = np.diff(table, append=table[:, -1:]) / SPACING
+    # Each line is held as one complex number, so one gather fetches both its intercept and its slope.
+    lines = np.empty(table.shape, np.complex64)
+    lines.real, lines.imag = table - slope * SCORES, slope
+    size = max(1, _BLOCK // 2 // max(scores.shape[1], 1))
+    origins = (REACH / SPACING + len(SCORES) * np.arange(size, dtype=np.float32))[:, None]
+    for first in range(0, len(table), size):
+        block = scores[first : first + size]
+        np.clip(block, np.float32(0.01 - REACH), np.float32(REACH), out=block)
+        column = block * np.float32(1 / SPACING)
+        column += origins[: len(block)]
+        line = lines[first : first + size].ravel().take(column.astype(np.intp), mode="wrap")
+        block *= line.imag
+        block += line.real
+        np.clip(block, np.float32(0), np.float32(1), out=block)

@@ -1,0 +1,107 @@
+"""From history to a model, and whether that model should replace the one in service."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from windspread.errors import TooLittleHistoryError
+from windspread.fleet.fleet import Fleet
+from windspread.fleet.history import History
+from windspread.fleet.times import DAY
+from windspread.models.base import Experience, FitReport, Model, ModelInfo
+from windspread.models.frame import Frame
+from windspread.models.holdout import Trained, score, split
+from windspread.models.joint import training as joint
+from windspread.models.packing import fingerprint
+from windspread.models.readiness import frame_shortfall, is_current, recipe, training_frame
+
+# Sound fits of overlapping windows differ by a few percent in CRPS.
+_CLEARLY_WORSE = 1.15
+
+
+@dataclass(frozen=True)
+class Verdict:
+    model: Model | None  # None if the refit is refused
+    code: str  # accepted, broken, not_converged or worse
+    message: str
+
+
+def _experience(frame: Frame) -> Experience:
+    seen = np.where(np.isnan(frame.actual), np.nan, frame.forecast)
+    lowest, highest = np.fmin.reduce(seen), np.fmax.reduce(seen)
+    return Experience(
+        seconds=frame.paired_time,
+        lowest=np.where(np.isnan(lowest), np.nanmin(lowest), lowest),
+        highest=np.where(np.isnan(highest), np.nanmax(highest), highest),
+        longest_lead=int((frame.rows.start - frame.rows.issued).max()),
+        sum_fed=frame.past.sum_fed,
+    )
+
+
+def _report(frame: Frame, trained: Trained) -> FitReport:
+    series, scores = frame.past.series, trained.held_out
+    first = max(0, int(series.index(frame.rows.start).min()))
+    return FitReport(
+        days=round(float(frame.paired_time.max()) / DAY, 2),
+        components=trained.predictor.components,
+        converged=trained.converged,
+        cleaned={reason: int(mask[first:].sum()) for reason, mask in series.left_out.items()},
+        held_out_log_likelihood=scores.log_likelihood,
+        held_out_crps=scores.crps,
+        held_out_coverage=scores.coverage,
+    )
+
+
+def _fit(frame: Frame, fitted: int, previous: Model | None, jobs: int) -> Model:
+    fleet, product = frame.past.fleet, frame.past.product
+    if message := frame_shortfall(frame):
+        raise TooLittleHistoryError(message)
+    kind = fleet.products[product].model
+    trained = joint.train(frame)
+    info = ModelInfo(
+        id=fingerprint(trained.predictor),
+        kind=kind,
+        product=product,
+        sites=fleet.sites,
+        step=fleet.step,
+        fitted=fitted,
+        data_until=int(frame.rows.start.max()) + fleet.step,
+        recipe=recipe(fleet, product),
+        report=_report(frame, trained),
+    )
+    return Model(info, trained.predictor, _experience(frame))
+
+
+def _judge(model: Model, previous: Model | None, frame: Frame) -> Verdict:
+    report, held_out = model.info.report, split(frame)[1]
+    whole = score(model.predictor, held_out)
+    if report.held_out_crps is None or not np.isfinite([report.held_out_crps, whole.crps, whole.log_likelihood]).all():
+        return Verdict(None, "broken", "the fit gives numbers that are not finite; look for faulty data in the window")
+    if previous is None or not is_current(previous, frame.past.fleet):
+        return Verdict(model, "accepted", "there is no model of these settings to compare it with")
+    if not report.converged:
+        return Verdict(None, "not_converged", "the fit did not converge; look for faulty data in the window")
+    # The model in service has seen most of the held-out days, so the new one may show its better side.
+    new, old = min(report.held_out_crps, whole.crps), score(previous.predictor, held_out).crps
+    scores = f"its CRPS on the newest days is {new:.2%} of capacity, against {old:.2%} for the model in service"
+    if new > _CLEARLY_WORSE * old:
+        return Verdict(None, "worse", f"{scores}; look for faulty data in the window")
+    return Verdict(model, "accepted", scores)
+
+
+def fit(
+    history: History, fleet: Fleet, product: str, *, fitted: int, previous: Model | None = None, jobs: int = 1
+) -> Model:
+    """Fit on the product's rolling window. `jobs` is joblib's `n_jobs`, and does not change the result."""
+    with threadpool_limits(1):
+        return _fit(training_frame(history, fleet, product), fitted, previous, jobs)
+
+
+def refit(
+    history: History, fleet: Fleet, product: str, *, fitted: int, previous: Model | None, jobs: int = 1
+) -> Verdict:
+    """Fit, and refuse the result if it is broken or clearly worse than `previous`."""
+    frame = training_frame(history, fleet, product)
+    with threadpool_limits(1):
+        return _judge(_fit(frame, fitted, previous, jobs), previous, frame)

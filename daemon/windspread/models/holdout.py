@@ -1,0 +1,49 @@
+"""Scoring a fit on the newest days, which it is not shown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windspread.fleet.times import DAY
+from windspread.maths.censored import CensoredMixture
+from windspread.models.base import Predictor
+from windspread.models.frame import Frame
+
+_MOST_HELD_OUT = 21 * DAY
+_HELD_OUT_SHARE = 0.2
+_MOST_VALUES = 30_000
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Means over sites and rows, per unit."""
+
+    log_likelihood: float
+    crps: float
+    coverage: float  # of the 90% band
+
+    @classmethod
+    def of(cls, marginals: CensoredMixture, frame: Frame) -> "Scores":
+        paired = ~np.isnan(frame.actual)
+        mixtures, actual = marginals[paired], frame.actual[paired]
+        each = (mixtures.log_likelihood(actual), mixtures.crps(actual), mixtures.coverage(actual, 0.9))
+        return cls(*(float(values.mean()) for values in each))
+
+
+@dataclass(frozen=True)
+class Trained:
+    predictor: Predictor
+    converged: bool
+    held_out: Scores  # of the same fit, made without the held-out days
+
+
+def split(frame: Frame) -> tuple[Frame, Frame]:
+    """The rows before the held-out days, and the updates for those days."""
+    starts = np.unique(frame.rows.start[~np.isnan(frame.actual).all(axis=1)])
+    count = max(1, min(int(_HELD_OUT_SHARE * len(starts)), _MOST_HELD_OUT // frame.past.fleet.step))
+    held_out = frame.rows.start >= starts[-count]
+    return frame[~held_out], frame[held_out].thinned(max(500, _MOST_VALUES // frame.forecast.shape[1]))
+
+
+def score(predictor: Predictor, frame: Frame) -> Scores:
+    return Scores.of(predictor.marginals(frame), frame)

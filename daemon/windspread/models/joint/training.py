@@ -1,0 +1,69 @@
+"""Fitting the joint mixture (Eq 1-4)."""
+
+import numpy as np
+
+from windspread.fleet.times import HOUR
+from windspread.maths.arrays import Floats
+from windspread.maths.covariance import fill_gaps
+from windspread.maths.em import fit_mixture
+from windspread.maths.mixture import Mixture
+from windspread.models.completion import fleet_moments
+from windspread.models.frame import Frame
+from windspread.models.holdout import Trained, score, split
+from windspread.models.joint.predictor import JointPredictor
+
+# Hours of history that one component needs for each variable. With fewer, components learn single storms by heart.
+_HOURS_PER_VARIABLE = 20
+_CANDIDATES = (1, 2, 3, 5, 8, 12, 20)
+_MOST_ROWS = 40_000
+# No component is narrower than these, per unit. The wide floor on forecasts keeps a pile of exact zeros from becoming
+# a spike, beside which a forecast of 1% would get a wholly different answer.
+_ERROR_FLOOR, _FORECAST_FLOOR = 0.004, 0.015
+
+
+def carried(components: int, seconds: int, width: int) -> int:
+    """As many of the components as this much history of this many variables can carry."""
+    return int(np.clip(seconds / HOUR // (_HOURS_PER_VARIABLE * width), 1, components))
+
+
+def _usual_others(frame: Frame) -> tuple[str, ...]:
+    """The other products that have mostly spoken of an interval by the time this one does."""
+    fleet, own = frame.past.fleet, frame.past.product
+    others = sorted(set(fleet.products) - {own}) if fleet.products[own].other_products else []
+    return tuple(product for product in others if np.isnan(frame.earlier(product)).mean() < 0.5)
+
+
+def _table(frame: Frame, others: tuple[str, ...]) -> Floats:
+    """[row, variable] without gaps. Rows with gaps are dropped, unless they are so many that they must be filled."""
+    frame = frame.thinned(_MOST_ROWS)
+    values = np.stack([frame.actual, frame.forecast, *(frame.earlier(product) for product in others)], axis=1)
+    values = values[~np.isnan(frame.actual).all(axis=1)]
+    table = values.reshape(len(values), -1)
+    whole = ~np.isnan(table).any(axis=1)
+    if whole.mean() >= 0.7:
+        return table[whole]
+    return np.clip(fill_gaps(table, *fleet_moments(values), np.random.default_rng(0)), 0, 1)
+
+
+def _fit(table: Floats, sites: int, components: int, start: Mixture | None = None) -> tuple[Mixture, bool]:
+    """EM runs on [errors; forecasts], scaled so that one floor suits both. A linear map gives the same mixture back."""
+    to_errors = np.eye(table.shape[1])
+    to_errors[:sites, sites : 2 * sites] = -np.eye(sites)
+    to_errors[:sites] *= _FORECAST_FLOOR / _ERROR_FLOOR
+    mixture, converged = fit_mixture(
+        table @ to_errors.T, components, floor=_FORECAST_FLOOR, start=start.mapped(to_errors) if start else None
+    )
+    return mixture.mapped(np.linalg.inv(to_errors)), converged
+
+
+def train(frame: Frame) -> Trained:
+    sites, wanted = len(frame.past.fleet.sites), frame.past.fleet.products[frame.past.product].components
+    others, (earlier, held_out) = _usual_others(frame), split(frame)
+    table = _table(earlier, others)
+    seconds = min(int(frame.paired_time.max()), len(table) * HOUR * 2)
+    counts = {carried(count, seconds, table.shape[1]) for count in (_CANDIDATES if wanted == "auto" else [wanted])}
+    trials = [JointPredictor(_fit(table, sites, count)[0], others) for count in sorted(counts)]
+    scores = [score(trial, held_out) for trial in trials]
+    best = int(np.argmin([each.crps for each in scores]))
+    mixture, converged = _fit(_table(frame, others), sites, trials[best].components, trials[best].mixture)
+    return Trained(JointPredictor(mixture, others), converged, scores[best])

@@ -1,0 +1,59 @@
+"""Which forecasts a row holds: some of the sites' own, and sums over sites that have none (Eq 21-22)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from windspread.maths.arrays import Floats, Ints
+from windspread.maths.mixture import Mixture
+from windspread.models.frame import Frame, sums_per_unit
+
+# Keeps sums that repeat each other, such as two regions and their total, from being singular.
+_SUM_VARIANCE = 1e-8
+
+
+class Observed(NamedTuple):
+    forecasts: tuple[int, ...]
+    sums: tuple[tuple[float, ...], ...]  # for each sum, every site's share of it
+
+    def appended_to(self, mixture: Mixture, unknown: int) -> Mixture:
+        """From a mixture over [unknowns; forecasts], the one over [unknowns; what is observed]."""
+        kept = [*range(unknown), *(unknown + index for index in self.forecasts)]
+        if not self.sums:
+            return mixture.marginal(kept)
+        shares = np.zeros((len(self.sums), mixture.width))
+        shares[:, unknown : unknown + len(self.sums[0])] = self.sums
+        mapped = mixture.mapped(np.vstack([np.eye(mixture.width)[kept], shares]))
+        noise = np.diag(np.r_[np.zeros(len(kept)), np.full(len(shares), _SUM_VARIANCE)])
+        return Mixture(mapped.weights, mapped.means, mapped.covariances + noise)
+
+
+class Sum(NamedTuple):
+    value: Floats  # [row], per unit; NaN where it is missing or adds nothing to the sites' own forecasts
+    shares: Floats  # [row, site]
+
+
+def observed_sums(frame: Frame) -> list[Sum]:
+    fleet, sums = frame.past.fleet, []
+    for area, value in sums_per_unit(frame.rows, fleet).items():
+        members = fleet.groups[area]
+        capacity = np.where(np.isin(np.arange(len(fleet.sites)), members), frame.rows.capacity_mw, 0)
+        informs = np.isnan(frame.forecast[:, members]).any(axis=1)
+        sums.append(Sum(np.where(informs, value, np.nan), (capacity / capacity.sum(axis=1, keepdims=True)).round(6)))
+    return sums
+
+
+def patterns(forecasts: Floats, sums: list[Sum]) -> list[tuple[Observed, Ints, Floats]]:
+    """Rows of forecasts [row, variable] grouped by what they hold: that, the rows, and their known values."""
+    values = np.column_stack([forecasts, *(each.value for each in sums)])
+    known, width = ~np.isnan(values), forecasts.shape[1]
+    keys = np.hstack([known, *(each.shares for each in sums)])
+    alike = (keys == keys[0]).all()
+    group_of = np.zeros(len(keys), int) if alike else np.unique(keys, axis=0, return_inverse=True)[1]
+    groups = []
+    for group in range(group_of.max() + 1):
+        rows = np.flatnonzero(group_of == group)
+        has = known[rows[0]]
+        shares = tuple(tuple(each.shares[rows[0]]) for each, given in zip(sums, has[width:], strict=True) if given)
+        groups.append((Observed(tuple(np.flatnonzero(has[:width]).tolist()), shares), rows, values[rows][:, has]))
+    return groups

@@ -1,0 +1,39 @@
+"""Why an answer deserves less trust than usual."""
+
+import numpy as np
+
+from windspread.fleet.settings import LEAST_HISTORY
+from windspread.fleet.times import DAY, HOUR
+from windspread.models.base import Model
+from windspread.models.frame import Frame
+
+MEANINGS = {
+    "forecast_missing": "A site has no forecast at some step. Its band rests on the rest of the fleet, and is wider.",
+    "forecast_unusual": "A forecast lies far outside those the model learned from. Its band is an extrapolation.",
+    "lead_unusual": "The update reaches much further ahead than those the model learned from.",
+    "level_unsupported": "The history is too short for the outermost level or reserve confidence.",
+    "site_new": "A site has under a week of history, so its band is borrowed from the fleet.",
+    "actuals_stale": "A site has no recent usable actual. The bands are widened to what is still known.",
+    "product_missing": "Another product that usually informs this one is silent. The bands are widened.",
+    "model_old": "The newest data in the model is over 45 days older than the update.",
+}
+# A level is supported once about this many hours of history should have fallen beyond it.
+_HOURS_BEYOND = 5
+_FAR_OUTSIDE = 0.15
+_MODEL_OLD_AFTER = 45 * DAY
+
+
+def warnings_for(model: Model, frame: Frame) -> tuple[str, ...]:
+    """Those that hold for either kind of model."""
+    seen, rows, forecast = model.experience, frame.rows, frame.forecast
+    settings = frame.past.fleet.products[frame.past.product]
+    tail = min(min(level, 1 - level) for level in (*settings.levels, *settings.reserve.confidence))
+    holds = {
+        "forecast_missing": np.isnan(forecast).any(),
+        "forecast_unusual": ((forecast < seen.lowest - _FAR_OUTSIDE) | (forecast > seen.highest + _FAR_OUTSIDE)).any(),
+        "lead_unusual": (rows.start - rows.issued).max() > 1.25 * seen.longest_lead + 3 * HOUR,
+        "level_unsupported": tail * seen.seconds.max() < _HOURS_BEYOND * HOUR,
+        "site_new": seen.seconds.min() < min(LEAST_HISTORY, seen.seconds.max() / 2),
+        "model_old": rows.issued[0] - model.info.data_until > _MODEL_OLD_AFTER,
+    }
+    return tuple(code for code, held in holds.items() if held)

@@ -1,0 +1,74 @@
+"""The one path from an update to its answer, shared by the daemon, the backtest and the library."""
+
+import numpy as np
+
+from windspread.errors import InputError, WindspreadError
+from windspread.fleet.fleet import Fleet
+from windspread.fleet.history import History
+from windspread.fleet.limits import MAX_SCENARIO_VALUES
+from windspread.fleet.records import Forecasts, Update
+from windspread.maths.arrays import Floats
+from windspread.models.base import CONTEXT, Model, Prediction
+from windspread.models.frame import Frame, Past
+from windspread.models.readiness import can_serve
+from windspread.models.warnings import warnings_for
+from windspread.outlook.distributions import distributions
+from windspread.outlook.parts import Outlook
+
+# Ramps are counted over at least this many paths, however few scenarios are asked for.
+RAMP_PATHS = 1000
+
+
+def frame_for(model: Model, fleet: Fleet, update: Update, history: History) -> Frame:
+    """The update beside what was known when it was issued."""
+    if not can_serve(model, fleet):
+        raise InputError(f"the model was fitted for other sites or another step than {fleet.name} has; fit it again")
+    known = history.known_at(update.issued).since(update.issued - CONTEXT).for_sites(fleet.capacities)
+    return Frame(Past(fleet, update.product, known, model.experience.sum_fed), Forecasts.of(update))
+
+
+def _checked(prediction: Prediction, model: Model) -> Prediction:
+    mixtures = prediction.marginals
+    if not (np.isfinite(mixtures.weights + mixtures.means + mixtures.stds).all() and (mixtures.stds > 0).all()):
+        raise WindspreadError(f"model {model.info.id} gives numbers that are not finite; roll it back or fit it again")
+    return prediction
+
+
+def _path_count(fleet: Fleet, update: Update) -> int:
+    settings = fleet.products[update.product]
+    has_ramps = any(0 < rule.within // fleet.step < len(update.mw) for rule in settings.ramps)
+    return max(settings.scenarios.count, min(RAMP_PATHS, MAX_SCENARIO_VALUES // update.mw.size) if has_ramps else 1)
+
+
+def _in_mw(paths: Floats, capacity_mw: Floats) -> Floats:
+    """Scale in place, by the nearest float32 that is not above the capacity."""
+    narrow = capacity_mw.astype(np.float32)
+    paths *= np.where(narrow > capacity_mw, np.nextafter(narrow, np.float32(0)), narrow)[..., None]
+    return paths
+
+
+def _scenario_first(paths: Floats, count: int) -> Floats:
+    """[scenario, step, site] from [step, site, scenario], in strips narrow enough to stay in the cache."""
+    cells = paths.reshape(-1, paths.shape[-1])[:, :count]
+    scenarios = np.empty(cells.shape[::-1], np.float32)
+    for first in range(0, len(cells), 128):
+        scenarios[:, first : first + 128] = cells[first : first + 128].T
+    return scenarios.reshape(count, *paths.shape[:2])
+
+
+def outlook(model: Model, fleet: Fleet, update: Update, history: History) -> Outlook:
+    """Answer an update. The same model, update and history known at its issue always give the same numbers."""
+    frame = frame_for(model, fleet, update, history)
+    prediction = _checked(model.predictor.predict(frame), model)
+    seed = int(update.digest, 16) % 2**53
+    paths_mw = _in_mw(prediction.paths(_path_count(fleet, update), np.random.default_rng(seed)), update.capacity_mw)
+    return Outlook(
+        fleet=fleet.name,
+        sites=fleet.sites,
+        update=update,
+        model=model.info,
+        warnings=tuple(dict.fromkeys((*update.warnings, *warnings_for(model, frame), *prediction.warnings))),
+        distributions=distributions(prediction, fleet, update, paths_mw),
+        seed=seed,
+        scenarios_mw=_scenario_first(paths_mw, fleet.products[update.product].scenarios.count),
+    )

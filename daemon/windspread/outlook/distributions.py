@@ -1,0 +1,95 @@
+"""The distribution of each site, each region and the total."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windspread.fleet.fleet import Fleet
+from windspread.fleet.records import Update
+from windspread.fleet.settings import ProductSettings
+from windspread.maths.arrays import Floats
+from windspread.maths.quantiles import sample_quantiles
+from windspread.models.base import Prediction
+from windspread.outlook.parts import Distribution, Reserve
+from windspread.outlook.ramps import ramps
+
+
+@dataclass(frozen=True)
+class _Summary:
+    """MW for several areas."""
+
+    capacity: Floats  # [area, step]
+    forecast: Floats  # [area, step]
+    mean: Floats  # [area, step]
+    std: Floats  # [area, step]
+    quantiles: Floats  # [level, area, step]
+
+    @property
+    def expected(self) -> Floats:
+        """The forecast, with the mean in place of a missing one."""
+        return np.where(np.isnan(self.forecast), self.mean, self.forecast)
+
+
+def _sites(prediction: Prediction, update: Update, levels: Floats) -> _Summary:
+    capacity, (mean, std) = update.capacity_mw.T, prediction.marginals.moments()
+    quantiles = prediction.marginals.quantiles(levels).mT
+    return _Summary(capacity, update.mw.T, mean.T * capacity, std.T * capacity, quantiles * capacity)
+
+
+def _group_forecasts(fleet: Fleet, update: Update, members: Floats, sites: _Summary) -> Floats:
+    """An area's own forecast where the update gives one, and otherwise the sum over its sites."""
+    forecast = members @ sites.expected
+    for index, area in enumerate(fleet.groups):
+        if area in update.sums:
+            forecast[index] = np.where(np.isnan(update.sums[area]), forecast[index], update.sums[area])
+    return np.asarray(forecast)
+
+
+def _groups(prediction: Prediction, members: Floats, sites: _Summary, forecast: Floats, levels: Floats) -> _Summary:
+    # These sums are exact for means, and for an area of one site. The rest comes from the joint distribution.
+    capacity, std, quantiles = members @ sites.capacity, members @ sites.std, members @ sites.quantiles
+    for area in np.flatnonzero(members.sum(axis=1) > 1):
+        sample = prediction.sums((members[area] * sites.capacity.T)[None])[0]
+        std[area] = sample.std(axis=-1)
+        quantiles[:, area] = np.clip(sample_quantiles(sample, levels), 0, capacity[area])
+    return _Summary(capacity, forecast, members @ sites.mean, std, quantiles)
+
+
+def _levels(settings: ProductSettings) -> tuple[Floats, list[Floats]]:
+    """All levels needed, ascending, and where the published, the low and the high reserve levels are among them."""
+    confidence = np.array(settings.reserve.confidence)
+    levels, where = np.unique(np.r_[settings.levels, 1 - confidence, confidence].round(12), return_inverse=True)
+    return levels, np.split(where, [len(settings.levels), len(settings.levels) + len(confidence)])
+
+
+def distributions(prediction: Prediction, fleet: Fleet, update: Update, paths_mw: Floats) -> dict[str, Distribution]:
+    """`total` first, then regions, then sites. Ramps are counted over `paths_mw` [step, site, scenario]."""
+    settings = fleet.products[update.product]
+    levels, (published, low, high) = _levels(settings)
+    members = fleet.membership
+    sites = _sites(prediction, update, levels)
+    groups = _groups(prediction, members, sites, _group_forecasts(fleet, update, members, sites), levels)
+    mixtures = prediction.marginals.scaled(update.capacity_mw)
+    found = {}
+    for areas, summary, paths in (
+        (tuple(fleet.groups), groups, members.astype(np.float32) @ paths_mw),
+        (fleet.sites, sites, paths_mw),
+    ):
+        up = np.maximum(summary.expected - summary.quantiles[low], 0)
+        down = np.maximum(summary.quantiles[high] - summary.expected, 0)
+        quantiles = summary.quantiles[published]
+        chances = ramps(paths, summary.capacity.max(axis=1), settings.ramps, fleet.step)
+        for index, area in enumerate(areas):
+            found[area] = Distribution(
+                area=area,
+                capacity_mw=summary.capacity[index],
+                forecast_mw=summary.forecast[index],
+                mean_mw=summary.mean[index],
+                std_mw=summary.std[index],
+                levels=settings.levels,
+                quantiles_mw=quantiles[:, index],
+                mixture=mixtures[:, index] if summary is sites else None,
+                reserve=Reserve(settings.reserve.confidence, up[:, index], down[:, index]),
+                ramps=chances[index],
+            )
+    return found

@@ -1,0 +1,29 @@
+"""The chance of each configured ramp, for every area."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from windspread.fleet.settings import RampRule
+from windspread.maths.arrays import Floats
+from windspread.maths.ramps import ramp_chances
+from windspread.outlook.parts import Ramp
+
+_DIRECTIONS: tuple[Literal["up"], Literal["down"]] = ("up", "down")
+
+
+def ramps(paths_mw: Floats, capacity_mw: Floats, rules: Sequence[RampRule], step: int) -> list[tuple[Ramp, ...]]:
+    """For each area of paths [step, area, scenario] with capacities [area].
+
+    A rule whose window is shorter than a step is left out: paths cannot show what happens inside one.
+    """
+    wanted = [
+        (rule, way) for rule in rules for way in _DIRECTIONS if rule.direction in (way, "both") and rule.within >= step
+    ]
+    sizes = np.outer([rule.size for rule, _ in wanted], capacity_mw)
+    chances = ramp_chances(paths_mw, sizes, [(rule.within // step, way == "up") for rule, way in wanted])
+    return [
+        tuple(Ramp(mw, rule.within, way, chance) for (rule, way), mw, chance in zip(wanted, mws, each, strict=True))
+        for mws, each in zip(sizes.T.tolist(), np.ascontiguousarray(chances.transpose(2, 0, 1)), strict=True)
+    ]

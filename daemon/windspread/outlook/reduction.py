@@ -1,0 +1,25 @@
+"""A batch of scenarios cut down to a few with probabilities."""
+
+import numpy as np
+
+from windspread.fleet.settings import ScenarioSettings
+from windspread.maths.reduction import keep_tails, kmeans, spread_kept
+from windspread.outlook.parts import Outlook, Reduced
+
+
+def reduce(outlook: Outlook, settings: ScenarioSettings) -> Reduced | None:
+    """The likeliest path comes first. None if no reduced set is asked for, or there is no batch."""
+    batch = outlook.scenarios_mw
+    count = min(settings.reduced, len(batch))
+    if not count:
+        return None
+    paths = batch.reshape(len(batch), -1)
+    if settings.reduction == "tails":
+        chosen, probability = keep_tails(paths, count)
+        few = paths[chosen]
+    else:
+        few, probability = kmeans(paths, count, np.random.default_rng(outlook.seed))
+        few = np.clip(few, paths.min(axis=0), paths.max(axis=0))  # rounding can push a mean past a bound
+    order = np.argsort(-probability, kind="stable")
+    mw = few[order].reshape(count, *batch.shape[1:])
+    return Reduced(mw, probability[order], spread_kept(paths, few, probability))
