@@ -1,0 +1,54 @@
+"""Why a message was refused, cut or not answered. The codes are a closed set, so they can label a metric."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from windspread.errors import InputError
+
+# An update that loses something on the way in is answered with the same code as a warning.
+LEFT_OUT = {
+    "unknown_site": "A name is not a site of the fleet. Its values were left out.",
+    "impossible_value": "A value or a capacity cannot be true of its site. It was left out.",
+    "misspelt_field": "A field's name is close to one that has a meaning. It was ignored.",
+}
+MEANINGS = {
+    "bad_json": "The payload is not one JSON object, or holds a key twice. It was refused.",
+    "bad_field": "A field is missing, of the wrong type or not finite, or lists differ in length. It was refused.",
+    "bad_time": "A time is unreadable, lacks an offset, lies off the step grid or is implausible. It was refused.",
+    "future_time": "An issue time or a measured interval lies ahead of the daemon's clock. It was refused.",
+    "over_limit": "The message passes a limit on bytes, nesting, steps or scenario values. It was refused.",
+    "unknown_product": "The topic names a product that the fleet does not have. The update was refused.",
+    **LEFT_OUT,
+    "too_large": "An answer cannot be split to fit the size limit. That message was not sent.",
+    "not_finite": "The model gave a number that is not finite. That message was not sent.",
+}
+_LONGEST_QUOTE = 80
+
+
+@dataclass(frozen=True)
+class Notice:
+    code: str
+    message: str  # the cause and what to change
+    topic: str
+    id: str | None = None
+
+
+class NoticeError(InputError):
+    """Something was refused whole, and this notice says why."""
+
+    def __init__(self, notice: Notice) -> None:
+        super().__init__(notice.message)
+        self.notice = notice
+
+
+def quoted(text: str) -> str:
+    """Someone else's text, short and free of control characters."""
+    return repr(text[:_LONGEST_QUOTE]) + ("..." if len(text) > _LONGEST_QUOTE else "")
+
+
+def nearest(name: str, known: Iterable[str], likeness: float = 0.7) -> str | None:
+    """The known name that `name` may be a misspelling of."""
+    folded = {each.casefold(): each for each in known}
+    matches = get_close_matches(name[:_LONGEST_QUOTE].strip().casefold(), folded, 1, likeness)
+    return folded[matches[0]] if matches else None
