@@ -1,0 +1,90 @@
+"""The listening socket and the threads behind it."""
+
+import errno
+import logging
+import socket
+import threading
+from typing import Any
+
+from prometheus_client import CollectorRegistry
+from waitress import create_server, wasyncore
+
+from windspread.errors import InputError, WindspreadError
+from windspread.files.daemon_settings import HttpSettings
+from windspread.service.web.app import Check, make_app
+from windspread.service.web.board import Board
+
+_THREADS = 4
+# A browser holds up to six connections open, and a control room has many screens.
+_CONNECTIONS = 400
+
+
+class WebServer:
+    """Takes its port when made, and answers between `start` and `stop`.
+
+    `health` and `readiness` give None when all is well, and otherwise the reason. They run on a request's thread.
+    """
+
+    def __init__(
+        self, settings: HttpSettings, board: Board, registry: CollectorRegistry, health: Check, readiness: Check
+    ) -> None:
+        app = make_app(board, registry, health, readiness)
+        listener = _listen(settings)
+        self.host, self.port = listener.getsockname()[:2]
+        # A page's first load queues its files for a moment, which is nothing to warn of.
+        logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+        self._channels: dict[int, Any] = {}
+        self._server = create_server(
+            app,
+            self._channels,
+            sockets=[listener],
+            threads=_THREADS,
+            connection_limit=_CONNECTIONS,
+            max_request_body_size=1024,
+            outbuf_overflow=2**24,  # so that no response needs a temporary file, which a full disk would refuse
+            asyncore_use_poll=True,
+            ident="windspread",
+        )
+        self._thread = threading.Thread(target=self._server.run, name="http", daemon=True)
+
+    @property
+    def url(self) -> str:
+        """Where a browser on this machine finds the console."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        return f"http://[{host}]:{self.port}/" if ":" in host else f"http://{host}:{self.port}/"
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Free the port and drop every connection. Harmless before `start`, or a second time."""
+        self._server.task_dispatcher.shutdown(timeout=1)
+        if self._thread.is_alive():
+            # The sockets belong to the server's own loop, which ends once it has none left.
+            self._server.trigger.pull_trigger(self._close_sockets)
+            self._thread.join(timeout=2)
+        else:
+            self._close_sockets()
+
+    def _close_sockets(self) -> None:
+        wasyncore.close_all(self._channels)
+
+
+def _listen(settings: HttpSettings) -> socket.socket:
+    host, port = settings.host, settings.port
+    try:
+        # Where a name such as localhost has both kinds of address, IPv4 is the one that every client tries.
+        family, _, _, _, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM), key=lambda a: a[0])
+        return socket.create_server(address, family=family)
+    except (socket.gaierror, UnicodeError):
+        raise InputError(f"http.host: {host!r} is not an address; write one such as 127.0.0.1") from None
+    except OSError as error:
+        raise _explained(error, host, port) from None
+
+
+def _explained(error: OSError, host: str, port: int) -> WindspreadError:
+    if error.errno == errno.EADDRINUSE:
+        return WindspreadError(f"port {port} on {host} is in use; stop the program that has it, or change http.port")
+    if error.errno == errno.EADDRNOTAVAIL:
+        return InputError(f"http.host: {host} is not an address of this machine; write one that is, such as 127.0.0.1")
+    return WindspreadError(f"cannot listen on {host} port {port}: {error.strerror}; change http.host or http.port")
