@@ -1,0 +1,26 @@
+"""`windspread convert`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windspread.cli.read_options import Files, read_files, with_read_options
+from windspread.errors import InputError
+from windspread.files.options import ReadOptions
+from windspread.files.tables import write_history
+
+
+@with_read_options
+def command(
+    files: Files,
+    out: Annotated[Path, typer.Option(help="The history table to write; gzipped if it ends in .gz.")],
+    options: ReadOptions,
+) -> None:
+    """Turn any supported files into one history table."""
+    if out.resolve() in {file.resolve() for file in files}:
+        raise InputError(f"{out} is one of the files to read; give --out another name")
+    reading = read_files(files, options)
+    # An assumed capacity is left blank, or the next read would take it for a stated one.
+    rows = write_history(reading.history, out, without_capacity=reading.assumed_capacity)
+    typer.echo(f"Wrote {rows:,} rows to {out}", err=True)

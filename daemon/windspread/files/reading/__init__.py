@@ -1,0 +1,1 @@
+"""Reads history as operators have it. `reader.py` lists the stages."""

@@ -1,0 +1,75 @@
+"""What a read took, assumed and left out, and the questions that stopped it."""
+
+import shlex
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from windspread.errors import InputError
+
+_MOST_LISTED = 12
+
+
+@dataclass
+class Summary:
+    """`str()` gives the text for a terminal."""
+
+    facts: dict[str, list[str]] = field(default_factory=dict)  # lines by heading
+    dropped: Counter[str] = field(default_factory=Counter)  # how many, by reason
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, heading: str, line: str) -> None:
+        if line not in self.facts.setdefault(heading, []):
+            self.facts[heading].append(line)
+
+    def drop(self, reason: str, count: int) -> None:
+        if count:
+            self.dropped[reason] += int(count)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def __str__(self) -> str:
+        dropped = [f"{count:,} {reason}" for reason, count in self.dropped.items()] or ["nothing"]
+        sections = {**self.facts, "dropped": dropped, "warning": self.warnings}
+        return "\n".join(
+            printable(f"{heading + ':':<10}{line}") for heading, lines in sections.items() for line in _cut(lines)
+        )
+
+
+class Questions:
+    """Gathers what several steps cannot settle, so that the user learns every needed option at once."""
+
+    def __init__(self) -> None:
+        self._asked: dict[str, None] = {}
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._asked.update(dict.fromkeys(str(error).split("\n")))
+
+    def stop_if_any(self) -> None:
+        if self._asked:
+            raise InputError("\n".join(printable(line) for line in self._asked))
+
+
+def flag(name: str, value: str) -> str:
+    """An option, ready to be pasted into a shell."""
+    return f"--{name} {shlex.quote(value)}"
+
+
+def listed(names: Iterable[object], joint: str = ", ") -> str:
+    return joint.join(_cut([str(name) for name in names]))
+
+
+def printable(text: str) -> str:
+    """A file's text cannot send control codes to the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def _cut(lines: list[str]) -> list[str]:
+    return lines if len(lines) <= _MOST_LISTED else [*lines[:_MOST_LISTED], f"and {len(lines) - _MOST_LISTED} more"]
