@@ -57,5 +57,5 @@ def _read(path: Path) -> bytes:
             return file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"cannot read the configuration {path} ({error.strerror}); check the path, or write one with windspread init"
+            f"cannot read the configuration {path} ({error.strerror}); check the path, or run windspread init"
         ) from None

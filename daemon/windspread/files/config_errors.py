@@ -45,7 +45,7 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _distinct(faults: list[ErrorDetails]) -> list[ErrorDetails]:
-    """Without what only follows from another fault: a key missing as it is misspelt, a list left short by a bad item."""
+    """Without what follows from another fault: a key missing as it is misspelt, a list left short by a bad item."""
     unknown = [fault["loc"] for fault in faults if fault["type"] == "extra_forbidden"]
     parents = {fault["loc"][:-1] for fault in faults}
 
