@@ -1,0 +1,79 @@
+"""The files that a backtest leaves in its folder."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from windspread.backtest.plan import LEVELS
+from windspread.backtest.walk import Record
+from windspread.errors import InputError
+from windspread.files.tables import replacing, safe_name, time_texts
+from windspread.fleet.records import Update
+from windspread.fleet.times import to_datetime
+from windspread.maths.arrays import Floats
+
+QUANTILES, SCORES, REPORT = "quantiles.csv", "scores.json", "report.html"
+# Quantiles are written to a millionth of the capacity, or finer.
+_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    def clear(self) -> None:
+        """Remove what an earlier backtest wrote here, and nothing else: it would pass for part of this one."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file; give --out a folder")
+        self.path.mkdir(parents=True, exist_ok=True)
+        batches = list(self.path.glob(f"scenarios/*/{'[0-9]' * 8}T{'[0-9]' * 6}Z.npz"))
+        for old in (*batches, self.path / QUANTILES, self.path / SCORES, self.path / REPORT):
+            old.unlink(missing_ok=True)
+        for product in {batch.parent for batch in batches}:
+            if not any(product.iterdir()):
+                product.rmdir()
+
+    def write_scenarios(self, sites: Sequence[str], update: Update, scenarios_mw: Floats) -> None:
+        folder = self.path / "scenarios" / update.product
+        folder.mkdir(parents=True, exist_ok=True)
+        name, start = f"{to_datetime(update.issued):%Y%m%dT%H%M%SZ}.npz", update.starts.astype("datetime64[s]")
+        np.savez(folder / name, mw=scenarios_mw, sites=np.array(sites), start=start)
+
+    def write_quantiles(self, sites: Sequence[str], records: Mapping[str, Record]) -> None:
+        with replacing(self.path / QUANTILES) as stream:
+            stream.write(",".join(["product", "issued", "start", "site", *(f"q{level:g}" for level in LEVELS)]) + "\n")
+            for product, record in records.items():
+                stream.writelines(_lines(product, [_cell(site) for site in sites], record))
+
+    def write_scores(self, scores: Mapping[str, Any]) -> None:
+        self.write_text(SCORES, orjson.dumps(scores, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE).decode())
+
+    def write_text(self, name: str, text: str) -> None:
+        with replacing(self.path / name) as stream:
+            stream.write(text)
+
+
+def _cell(site: str) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow([safe_name(site)])
+    return text.getvalue()
+
+
+def _lines(product: str, sites: Sequence[str], record: Record) -> Iterator[str]:
+    """orjson prints the numbers, many times faster than a CSV writer does."""
+    truth, first = record.truth, 0
+    for quantiles in record.quantiles_mw:
+        rows = slice(first, first := first + len(quantiles))
+        capacity = truth.capacity_mw[rows, :, None]
+        scale = 10 ** np.maximum(_DIGITS - np.floor(np.log10(capacity)), 3)
+        rounded = np.ascontiguousarray(np.minimum(np.rint(quantiles * scale) / scale, capacity))
+        numbers = orjson.dumps(rounded.reshape(-1, len(LEVELS)), option=orjson.OPT_SERIALIZE_NUMPY).decode()
+        times = zip(time_texts(truth.issued[rows]), time_texts(truth.start[rows]), strict=True)
+        keys = (f"{product},{issued},{start},{site}" for issued, start in times for site in sites)
+        yield "".join(f"{key},{values}\n" for key, values in zip(keys, numbers[2:-2].split("],["), strict=True))

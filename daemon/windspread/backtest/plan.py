@@ -1,0 +1,110 @@
+"""What a backtest does, and how its updates are cut into pieces of work."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from windspread.errors import InputError
+from windspread.fleet.fleet import Fleet
+from windspread.fleet.history import History
+from windspread.fleet.limits import MAX_SCENARIO_VALUES
+from windspread.fleet.records import Update
+from windspread.fleet.times import DAY, format_time
+from windspread.models.base import CONTEXT
+from windspread.models.readiness import shortfall
+
+EVEN_LEVELS = tuple(index / 20 for index in range(1, 20))
+LEVELS = (0.01, 0.025, *EVEN_LEVELS, 0.975, 0.99)
+# Paths per update that are scored. The energy score's cost grows with the square of this.
+SCORED_PATHS = 200
+# A stretch is small enough to share out evenly and to hold with its paths. Its size never depends on the workers.
+_STRETCH_UPDATES, _STRETCH_VALUES = 120, 4_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    fleet: Fleet
+    products: tuple[str, ...]
+    first: int  # the earliest issue time that is answered
+    refit_every: int = 30 * DAY
+    keep_scenarios: bool = False
+    report: bool = True  # with it come the baselines, and the scores of paths and ramps
+
+    def serving(self, product: str, own_levels: Sequence[float] = ()) -> Fleet:
+        """The fleet as it answers here: at the backtest's levels, and drawing no paths that nobody would look at."""
+        settings = self.fleet.products[product]
+        changes: dict[str, object] = {"levels": tuple(sorted({*LEVELS, *own_levels}))}
+        if not (self.report or self.keep_scenarios):
+            changes |= {"ramps": (), "scenarios": settings.scenarios.model_copy(update={"count": 0})}
+        return replace(self.fleet, products={**self.fleet.products, product: settings.model_copy(update=changes)})
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """The updates of one product from one refit to the next."""
+
+    product: str
+    refit_at: int
+    updates: Sequence[Update]
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """One product's way through a backtest."""
+
+    periods: Sequence[Period]
+    too_early: int  # updates issued before there was enough history for a model
+    shortfall: str | None  # what the last of those lacked
+
+
+def timetable(plan: Plan, history: History, product: str) -> Timetable:
+    """Refits fall every `refit_every` from `first`. With too little history then, the first waits for more."""
+    updates = list(history.since(plan.first).updates(product))
+    _check_size(plan, updates)
+    ready, too_early, lacking = plan.first, 0, None
+    if shortfall(history.known_at(ready), plan.fleet, product):
+        for update in updates:
+            ready = update.issued
+            if not (message := shortfall(history.known_at(ready), plan.fleet, product)):
+                break
+            too_early, lacking = too_early + 1, message
+
+    def refit_before(update: Update) -> int:
+        return max(ready, update.issued - (update.issued - plan.first) % plan.refit_every)
+
+    periods = [Period(product, moment, list(due)) for moment, due in groupby(updates[too_early:], refit_before)]
+    return Timetable(periods, too_early, lacking)
+
+
+def _check_size(plan: Plan, updates: Sequence[Update]) -> None:
+    if not updates:
+        return
+    largest = max(updates, key=lambda update: update.mw.size)
+    most = MAX_SCENARIO_VALUES // largest.mw.size
+    if plan.serving(largest.product).products[largest.product].scenarios.count > most:
+        raise InputError(
+            f"the update of {largest.product} issued at {format_time(largest.issued)} has {largest.mw.size} values, "
+            f"too many for so many paths; give --scenarios {most} or fewer"
+        )
+
+
+def stretches(period: Period, paths: int) -> Iterator[Sequence[Update]]:
+    """Even runs of a period's updates, given how many paths of each are held."""
+    updates = period.updates
+    values = max(update.mw.size for update in updates) * max(paths, SCORED_PATHS)
+    most = int(np.clip(_STRETCH_VALUES // values, 1, _STRETCH_UPDATES))
+    for run in np.array_split(np.arange(len(updates)), -(-len(updates) // most)):
+        yield updates[run[0] : run[-1] + 1]
+
+
+def for_fit(history: History, fleet: Fleet, product: str, moment: int) -> History:
+    """All that a fit at that moment may read, and so all that its worker is sent."""
+    known = history.known_at(moment)
+    return known.since((known.clock(product) or moment) - fleet.products[product].window - CONTEXT)
+
+
+def for_answers(history: History, updates: Sequence[Update]) -> History:
+    """All that the answers to these updates may read."""
+    return history.known_at(updates[-1].issued).since(updates[0].issued - CONTEXT)

@@ -1,0 +1,1 @@
+"""The scores as one page that opens offline."""

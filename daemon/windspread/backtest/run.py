@@ -1,0 +1,49 @@
+"""A whole backtest, from a history to the files in its folder."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from windspread.backtest.outputs import Folder
+from windspread.backtest.plan import Plan
+from windspread.backtest.scoring.summary import Scores, summarise
+from windspread.backtest.walk import prepare, walk
+from windspread.errors import WindspreadError
+from windspread.fleet.history import History
+from windspread.fleet.times import format_duration, format_time
+
+SCHEMA = 1
+
+
+def _settings(plan: Plan) -> Scores:
+    settings = plan.fleet.products[plan.products[0]]
+    shared = {"model", "window"} | ({"components", "other_products"} if settings.model == "joint" else set())
+    return settings.model_dump(include=shared) | {
+        "from": format_time(plan.first),
+        "refit_every": format_duration(plan.refit_every),
+        "step": format_duration(plan.fleet.step),
+        "scenarios": settings.scenarios.count,
+    }
+
+
+def backtest(
+    plan: Plan,
+    history: History,
+    out: Path,
+    *,
+    jobs: int = -1,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Scores:
+    """Returns what it wrote to scores.json. `jobs` is joblib's `n_jobs`, and changes no result."""
+    courses, folder = prepare(plan, history), Folder(out)
+    folder.clear()
+    walk(plan, history, courses, jobs, partial(folder.write_scenarios, plan.fleet.sites), progress)
+    records = {product: course.record(plan, history) for product, course in courses.items() if course.answered}
+    if not records:
+        reasons = (f"{product}: {course.why_unanswered}" for product, course in courses.items())
+        raise WindspreadError(f"no update could be answered. {'; '.join(reasons)}")
+    folder.write_quantiles(plan.fleet.sites, records)
+    products = {product: summarise(plan, product, course, records.get(product)) for product, course in courses.items()}
+    scores = {"schema": SCHEMA, "settings": _settings(plan), "products": products}
+    folder.write_scores(scores)
+    return scores

@@ -1,0 +1,1 @@
+"""How answers compare with what happened."""

@@ -1,0 +1,83 @@
+"""How the fleet's reserves and ramp warnings would have done."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from windspread.backtest.answering import Totals
+from windspread.backtest.scoring.groups import interval, mean, number
+from windspread.backtest.scoring.truth import Truth
+from windspread.fleet.times import format_duration
+from windspread.maths.arrays import Floats
+from windspread.maths.ramps import ramp_chances
+
+_PROBABILITY_EDGES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8])
+_ROUNDING = 1e-6  # of capacity
+
+
+def _reserve(needed: Floats, held: Floats, truth: Truth) -> dict[str, Any]:
+    """The fixed margin is the least share of capacity that is exceeded no more often. It is chosen in hindsight."""
+    known, capacity = ~np.isnan(needed), truth.capacity_mw.sum(axis=1)
+    exceeded = np.where(known, needed > held + _ROUNDING * capacity, np.nan)
+    shares = np.sort((needed / capacity)[known])[::-1]
+    fixed = max(0.0, shares[min(int(np.nansum(exceeded)), len(shares) - 1)])
+    return {
+        "exceeded": mean(exceeded),
+        "exceeded_interval": interval(truth.start, exceeded),
+        "held_mw": mean(held[known]),
+        "fixed_margin_mw": mean(fixed * capacity[known]),
+    }
+
+
+def reserves(totals: Totals, truth: Truth, confidences: Sequence[float]) -> list[dict[str, Any]]:
+    """Over the intervals in which every site was measured."""
+    surplus = truth.total_mw - totals.forecast
+    if np.isnan(surplus).all():
+        return []
+    return [
+        {"direction": direction, "confidence": confidence, **_reserve(needed, held[:, index], truth)}
+        for direction, needed, held in (("up", -surplus, totals.up), ("down", surplus, totals.down))
+        for index, confidence in enumerate(confidences)
+    ]
+
+
+def _happened(truth: Truth, size: float, steps: int, up: bool) -> Floats:
+    """[row]: 1 if the actuals ramped from there, by the rule that counts paths. NaN if the window has a gap."""
+    capacity, total = truth.capacity_mw.sum(axis=1), truth.total_mw
+    happened = np.full(len(total), np.nan)
+    for rows in truth.updates():
+        mw = np.array([[size * capacity[rows].max()]])
+        happened[rows] = ramp_chances(total[rows, None, None], mw, [(steps, up)]).ravel()
+    gaps = np.convolve(np.isnan(total), np.ones(steps + 1))[steps:]
+    return np.where(gaps > 0, np.nan, happened)
+
+
+def _reliability(stated: Floats, happened: Floats) -> dict[str, Any]:
+    brier, rate = np.mean((stated - happened) ** 2), happened.mean()
+    bins = np.searchsorted(_PROBABILITY_EDGES, stated, "right")
+    return {
+        "windows": len(stated),
+        "stated": mean(stated),
+        "happened": mean(happened),
+        "brier": number(brier),
+        # Against always stating the true rate, which is known only in hindsight.
+        "skill": number(1 - brier / (rate * (1 - rate))) if 0 < rate < 1 else None,
+        "bins": [
+            {"windows": int(inside.sum()), "stated": mean(stated[inside]), "happened": mean(happened[inside])}
+            for inside in (bins == index for index in np.unique(bins))
+        ],
+    }
+
+
+def ramps(totals: Totals, truth: Truth, step: int) -> list[dict[str, Any]]:
+    """One entry for each rule and direction that fits inside the updates."""
+    found = []
+    for (size, within, direction), stated in totals.ramps.items():
+        if np.isnan(stated).all():
+            continue
+        happened = _happened(truth, size, within // step, direction == "up")
+        if (known := ~np.isnan(stated + happened)).any():
+            rule = {"size": size, "within": format_duration(within), "direction": direction}
+            found.append(rule | _reliability(stated[known], happened[known]))
+    return found

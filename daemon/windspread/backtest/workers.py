@@ -1,0 +1,56 @@
+"""Where the work runs: in this machine's processes, or on a Dask cluster. The results are the same."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import ThreadpoolController
+
+from windspread.errors import InputError, WindspreadError
+
+Result = TypeVar("Result")
+_CONNECT_SECONDS = 10
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _on_one_thread(task: Callable[[], Result]) -> Result:
+    # BLAS threads would fight the other workers for cores, and sum in an order that depends on their number.
+    with _thread_pools().limit(limits=1):
+        return task()
+
+
+def completed(tasks: Sequence[Callable[[], Result]], jobs: int) -> Iterator[Result]:
+    """The tasks' results as they come, so that none waits in memory for a slower one."""
+    if len(tasks) < 2:
+        yield from map(_on_one_thread, tasks)
+        return
+    parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    yield from parallel(delayed(_on_one_thread)(task) for task in tasks)
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Send all of joblib's work, that of fits too, to the Dask scheduler at this address, if there is one."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--dask needs Dask; install windspread with its extra, as windspread[dask]") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except ValueError:
+        raise InputError(f"{address!r} is not a Dask scheduler's address; write it like tcp://10.0.0.5:8786") from None
+    except OSError:
+        raise WindspreadError(f"no Dask scheduler answers at {address!r}; start one, or correct --dask") from None
+    with client, parallel_config(backend="dask"):
+        if not client.nthreads():
+            raise WindspreadError(f"the Dask scheduler at {address!r} has no workers; start some with `dask worker`")
+        yield

@@ -1,0 +1,103 @@
+"""`windspread backtest`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from windspread.cli.common import progress_bar
+from windspread.cli.read_options import Files, read_files, with_read_options
+from windspread.errors import InputError
+from windspread.files.options import ReadOptions
+from windspread.fleet.fleet import Fleet
+from windspread.fleet.history import History
+from windspread.fleet.limits import MAX_SCENARIOS
+from windspread.fleet.settings import ModelKind, ProductSettings, ScenarioSettings
+from windspread.fleet.times import parse_duration, parse_time
+
+_DEFAULTS = ProductSettings()
+_JOINT = "With --model joint"
+
+
+def _product_keys(
+    model: ModelKind, window: str, scenarios: int, components: str | None, others: bool
+) -> dict[str, Any]:
+    if model != "joint" and (components or others):
+        raise InputError("--components and --other-products concern the joint model alone; add --model joint")
+    keys = {"model": model, "window": window, "scenarios": {"count": scenarios}, "other_products": others}
+    keys |= {"components": components} if components else {}
+    try:
+        ProductSettings.model_validate(keys)
+    except ValidationError as error:
+        first = error.errors()[0]
+        flag = first["loc"][0] if first["loc"] else "window"
+        raise InputError(f"--{flag}: {first['msg'].removeprefix('Value error, ')}") from None
+    return keys
+
+
+def _times(first: str, refit_every: str) -> tuple[int, int]:
+    try:
+        moment = parse_time(first, assume_utc=True)
+    except InputError:
+        raise InputError(f"--from: {first!r} is not a date; write it like 2024-07-01") from None
+    if not (seconds := parse_duration(refit_every)):
+        raise InputError("--refit-every: it cannot be zero; write a duration such as 30d")
+    return moment, seconds
+
+
+def _products(history: History, asked: list[str] | None) -> tuple[str, ...]:
+    held = [product for product, rows in history.forecasts.items() if len(rows)]
+    if not held or not len(history.actuals):
+        raise InputError("a backtest needs both forecasts and actuals; add the file that holds the others")
+    if unknown := [product for product in asked or () if product not in held]:
+        raise InputError(f"--product: the history has no {unknown[0]!r}; choose among {', '.join(held)}")
+    return tuple(dict.fromkeys(asked or held))
+
+
+@with_read_options
+def command(
+    files: Files,
+    first: Annotated[str, typer.Option("--from", metavar="DATE", help="Answers updates issued from then on (UTC).")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
+    model: Annotated[ModelKind, typer.Option(help="Which model answers.")] = _DEFAULTS.model,
+    refit_every: Annotated[str, typer.Option(metavar="DURATION", help="The time between fits.")] = "30d",
+    window: Annotated[str, typer.Option(metavar="DURATION", help="The history that each fit sees.")] = "365d",
+    product: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Answers only this one. Repeatable.")
+    ] = None,
+    scenarios: Annotated[
+        int, typer.Option(metavar="N", min=0, max=MAX_SCENARIOS, help="Paths for each update.")
+    ] = ScenarioSettings().count,
+    keep_scenarios: Annotated[bool, typer.Option("--keep-scenarios", help="Writes the paths too.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skips the report and its baselines.")] = False,
+    components: Annotated[
+        str | None, typer.Option(metavar="N|auto", help="The mixture's size; 20 by default.", rich_help_panel=_JOINT)
+    ] = None,
+    other_products: Annotated[
+        bool, typer.Option("--other-products", help="Also conditions on their forecasts.", rich_help_panel=_JOINT)
+    ] = False,
+    jobs: Annotated[int | None, typer.Option(metavar="N", min=1, help="Processes; one per core by default.")] = None,
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Runs on this Dask scheduler's cluster.")] = None,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Answer a history's updates as the daemon would have, and score the answers."""
+    # These bring in scikit-learn, which `windspread --help` should not wait for.
+    from windspread.backtest.outputs import QUANTILES, REPORT, SCORES
+    from windspread.backtest.plan import Plan
+    from windspread.backtest.run import backtest
+    from windspread.backtest.workers import cluster
+
+    keys, times = _product_keys(model, window, scenarios, components, other_products), _times(first, refit_every)
+    if {(out / name).resolve() for name in (QUANTILES, SCORES)} & {file.resolve() for file in files}:
+        raise InputError(f"a file to read would be overwritten in {out}; give --out another folder")
+    with cluster(dask):
+        history = read_files(files, options).history
+        products = _products(history, product)
+        plan = Plan(
+            Fleet.from_history(history, **keys), products, *times, keep_scenarios and scenarios > 0, not no_report
+        )
+        with progress_bar("Backtesting") as progress:
+            scores = backtest(plan, history, out, jobs=jobs or -1, progress=progress)
+    typer.echo(f"Wrote {out / (SCORES if no_report else REPORT)}", err=True)
