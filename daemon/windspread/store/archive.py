@@ -111,6 +111,10 @@ class Archive:
         issued = self._database.value("SELECT max(issued) FROM updates WHERE product = ?", product)
         return None if issued is None else self.update(product, issued)
 
+    def first_issue(self, product: str) -> int | None:
+        issued: int | None = self._database.value("SELECT min(issued) FROM updates WHERE product = ?", product)
+        return issued
+
     def measured_until(self) -> int | None:
         """The end of the newest interval with an actual."""
         with self._database.reading():

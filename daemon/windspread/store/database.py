@@ -17,7 +17,7 @@ _TABLES = (
     "actuals (block INTEGER PRIMARY KEY, width INTEGER, data BLOB)",
     "seen (digest INTEGER PRIMARY KEY, moment INTEGER)",
     "owed (serial INTEGER PRIMARY KEY AUTOINCREMENT, product TEXT, issued INTEGER, width INTEGER, sums TEXT,"
-    " data BLOB, label TEXT)",
+    " data BLOB, label TEXT, received REAL)",
     "answers (product TEXT, issued INTEGER, label TEXT, revision INTEGER, fingerprint TEXT,"
     " PRIMARY KEY (product, issued)) WITHOUT ROWID",
     "models (serial INTEGER PRIMARY KEY AUTOINCREMENT, product TEXT, id TEXT, kind TEXT, fitted INTEGER,"

@@ -16,13 +16,13 @@ class Debt:
 
     serial: int
     update: Update
+    received: float
 
 
 @dataclass(frozen=True)
 class Revision:
     number: int
     first: bool  # the update had no answer before
-    changed: bool
 
 
 def digest_of(topic: str, payload: bytes) -> int:
@@ -51,8 +51,8 @@ class Ledger:
         with self._database.writing():
             self._database.rows("INSERT OR IGNORE INTO seen VALUES (?, ?)", digest, moment)
 
-    def accept(self, update: Update, *, owe: bool) -> None:
-        """Store an update that came as a message."""
+    def accept(self, update: Update, received: float) -> None:
+        """Store an update that came as a message, and owe its answer."""
         with self._database.writing():
             row = self._archive.pack(update)
             self._archive.put_update(update.product, row)
@@ -61,53 +61,70 @@ class Ledger:
                 "ON CONFLICT (product, issued) DO UPDATE SET label = ?3",
                 *(update.product, update.issued, _label(update)),
             )
-            if owe:
-                self._owe(update, row)
+            self._owe(update, row, received)
 
-    def _owe(self, update: Update, row: UpdateRow) -> None:
-        self._database.rows("INSERT INTO owed VALUES (NULL, ?, ?, ?, ?, ?, ?)", update.product, *row, _label(update))
+    def owe_newest(self, product: str, now: float) -> None:
+        with self._database.writing():
+            if update := self.newest(product):
+                self._owe(update, self._archive.pack(update), now)
+
+    def _owe(self, update: Update, row: UpdateRow, received: float) -> None:
+        values = update.product, *row, _label(update), received
+        self._database.rows("INSERT INTO owed VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", *values)
 
     def newest_issue(self, product: str) -> int | None:
-        """Of the updates that came as messages. Imported ones are history, and get no answer."""
         issued: int | None = self._database.value("SELECT max(issued) FROM answers WHERE product = ?", product)
         return issued
 
+    def newest_answered(self, product: str) -> int | None:
+        query = "SELECT issued FROM answers WHERE product = ? AND revision NOT NULL ORDER BY issued DESC LIMIT 1"
+        issued: int | None = self._database.value(query, product)
+        return issued
+
     def newest(self, product: str) -> Update | None:
+        """Of the updates that came as messages. Imported ones are history, and get no answer."""
         query = "SELECT issued, label FROM answers WHERE product = ? ORDER BY issued DESC LIMIT 1"
         for issued, label in self._database.rows(query, product):
             if update := self._archive.update(product, issued):
                 return _labelled(update, label)
         return None
 
-    def next_debt(self, product: str, after: int) -> Debt | None:
-        query = "SELECT serial, label, issued, width, sums, data FROM owed WHERE serial > ? AND product = ? LIMIT 1"
-        for row in self._database.rows(query, after, product):
-            return Debt(row[0], _labelled(self._archive.unpack(product, row[2:]), row[1]))
+    def next_debt(self, product: str, after: int = 0) -> Debt | None:
+        query = (
+            "SELECT serial, label, received, issued, width, sums, data FROM owed "
+            "WHERE serial > ? AND product = ? ORDER BY serial LIMIT 1"
+        )
+        for serial, label, received, *row in self._database.rows(query, after, product):
+            return Debt(serial, _labelled(self._archive.unpack(product, tuple(row)), label), received)
         return None
 
     def debts(self) -> dict[str, int]:
         """How many answers are owed, by product."""
         return dict(self._database.rows("SELECT product, count(*) FROM owed GROUP BY 1"))
 
-    def settle(self, serials: list[int]) -> None:
+    def settle(self, product: str, through: int) -> None:
+        """Debts go in order, so that after a crash an update is never answered later than its correction."""
         # Not flushed: if this is lost, the updates are merely answered again.
         with self._database.writing(flush=False):
-            self._database.each("DELETE FROM owed WHERE serial = ?", [(serial,) for serial in serials])
+            self._database.rows("DELETE FROM owed WHERE serial <= ? AND product = ?", through, product)
+
+    def last_answer(self, update: Update) -> tuple[int | None, str | None]:
+        """Its revision and its fingerprint."""
+        query = "SELECT revision, fingerprint FROM answers WHERE product = ? AND issued = ?"
+        return next(iter(self._database.rows(query, update.product, update.issued)), (None, None))
 
     def revise(self, update: Update, fingerprint: str) -> Revision:
         """The revision for an answer with this fingerprint. It is on record before the answer is sent."""
-        key = update.product, update.issued
-        query = "SELECT revision, fingerprint FROM answers WHERE product = ? AND issued = ?"
-        number, previous = next(iter(self._database.rows(query, *key)), (None, None))
-        if previous == fingerprint:
-            return Revision(number, first=False, changed=False)
-        revision = Revision(0 if number is None else number + 1, first=number is None, changed=True)
+        number, previous = self.last_answer(update)
+        if number is not None and previous == fingerprint:
+            return Revision(number, first=False)
+        revision = Revision(0 if number is None else number + 1, first=number is None)
         # A first answer is the common case, and is spared a second wait for the disk.
         with self._database.writing(flush=not revision.first):
             self._database.rows(
                 "INSERT INTO answers VALUES (?1, ?2, ?3, ?4, ?5) "
                 "ON CONFLICT (product, issued) DO UPDATE SET revision = ?4, fingerprint = ?5",
-                *(*key, _label(update), revision.number, fingerprint),
+                *(update.product, update.issued, _label(update), revision.number, fingerprint),
             )
         return revision
 

@@ -22,6 +22,15 @@ MEANINGS = {
     **LEFT_OUT,
     "too_large": "An answer cannot be split to fit the size limit. That message was not sent.",
     "not_finite": "The model gave a number that is not finite. That message was not sent.",
+    "no_model": "The update is stored, but there is too little history for a model, or its fit failed.",
+    "awaiting_model": "The update is stored, and will be answered when the fit that is under way has ended.",
+    "not_answered": "The update is stored, but its answer could not be made or the broker refused it.",
+    "refit_refused": "A new model was broken or clearly worse, or had too little history. The old one stays.",
+    "refit_failed": "A fit crashed or passed its time limit. The old model stays, and the fit is tried again.",
+    "model_damaged": "A saved model cannot be read. The last good one serves until the next fit.",
+    "store_failed": "The store is full, locked or damaged. Nothing is acknowledged until it works again.",
+    "shed": "Messages of QoS 0, or notices, came faster than they could be handled and were dropped.",
+    "reload_refused": "The configuration was reloaded but is wrong. The old settings stay in force.",
 }
 _LONGEST_QUOTE = 80
 

@@ -1,0 +1,26 @@
+"""`windspread run`"""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from windspread.cli.common import ConfigPath
+
+Fleets = Annotated[list[str] | None, typer.Option("--fleet", help="Serve only this fleet. May be repeated.")]
+HttpPort = Annotated[int | None, typer.Option(min=0, max=65535, help="Listen here instead of on http.port.")]
+
+
+def command(config: ConfigPath, fleets: Fleets = None, http_port: HttpPort = None) -> None:
+    """Run the daemon. SIGHUP reloads the configuration, and SIGTERM stops it."""
+    # Loading takes a moment, in which signals must do no harm. BLAS starts its threads as it loads.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    from windspread.files.config import load_config
+    from windspread.service.plan import Plan
+    from windspread.service.process import serve
+
+    serve(Plan(config, load_config(config), tuple(fleets or ())), http_port)
