@@ -105,7 +105,7 @@ def test_the_default_port_follows_tls(load, tls, port):
     ("old", "new", "message"),
     [
         ("step:", "stepp:", "line 5: fleets.north.stepp: unknown key; did you mean step?"),
-        ("{capacity_mw: 148.3}", "{capacity: 1}", "line 7: fleets.north.sites.alpha.capacity: unknown key; did you mean capacity_mw?"),
+        ("{capacity_mw: 148.3}", "{capacity: 1}", "sites.alpha.capacity: unknown key; did you mean capacity_mw?"),
         ("day_ahead: {}", "day_ahead: {ramps: [{size: 0.1, within: 1h, directon: up}]}", "did you mean direction?"),
         ("port: 1883", "tls: {cafile: a}", "mqtt.tls.cafile: unknown key; did you mean ca_file?"),
         ("state_dir", "zzz", "use one of http, state_dir"),

@@ -24,6 +24,8 @@ _PLAIN_PORT, _TLS_PORT = 1883, 8883
 _LARGEST_PACKET = 2**28 - 1
 _NEVER_EXPIRES = 2**32 - 1
 _LONGEST_RETRY_WAIT = 2
+# A broker then hands a burst over, where it would have dropped what overflows its own short queue.
+_MOST_IN_FLIGHT = 20_000
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
@@ -194,6 +196,7 @@ def _session(settings: MqttSettings, persistent: bool) -> dict[str, Any]:
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     if persistent:
         properties.SessionExpiryInterval = _NEVER_EXPIRES
+        properties.ReceiveMaximum = _MOST_IN_FLIGHT
     return {"clean_start": not persistent, "properties": properties}
 
 

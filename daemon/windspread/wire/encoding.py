@@ -2,19 +2,18 @@
 
 import hashlib
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 
 from windspread.fleet.settings import ProductSettings
 from windspread.fleet.times import format_time, iso_duration
-from windspread.maths.arrays import Floats, Ints
+from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
 from windspread.outlook.parts import Distribution, Outlook, Ramp, Reduced
 from windspread.wire.messages import SCHEMA, Message, model_fields, payload_room, to_json
 from windspread.wire.notices import Notice, NoticeError
-from windspread.wire.paths import NPY_HEADER_BYTES, Paths, npy_bytes
+from windspread.wire.paths import JsonFormat, NpyFormat
 from windspread.wire.rounding import Grid, rounded
 from windspread.wire.topics import Topics
 
@@ -24,7 +23,6 @@ _CHANCE_DECIMALS = 4
 _WEIGHT_DECIMALS, _EXTRA_MIXTURE_DECIMALS = 8, 2
 # The longest float64 in JSON, and a comma.
 _PROBABILITY_BYTES = 25
-_JSON_AROUND_MW = len(b',"mw":[]')
 # Paths follow from the seed and the distributions, so a few show a change as surely as all of them.
 _FINGERPRINTED_PATHS = 16
 
@@ -45,9 +43,10 @@ class AnswerEncoder:
             raise self._too_large(topic, f"the distribution of {area!r}", len(payload), "use fewer levels or steps")
         return Message(topic, payload, retain=True)
 
-    def scenarios(self, encoding: Encoding) -> list[Message]:
+    def scenarios(self, encoding: Encoding) -> Iterator[Message]:
+        """Each part is encoded when it is asked for. Whatever is raised is raised by this call, before the first."""
         topic = self._topics.scenarios(*self._names)
-        return [Message(topic, part) for part in self._parts(topic, self._outlook.scenarios_mw, encoding, {})]
+        return (Message(topic, part) for part in self._parts(topic, self._outlook.scenarios_mw, encoding, {}))
 
     def reduced(self, reduced: Reduced, encoding: Encoding) -> list[Message]:
         """Retained only if it is one part."""
@@ -55,37 +54,33 @@ class AnswerEncoder:
         probability = np.ascontiguousarray(reduced.probability, float)
         self._check_finite(topic, np.append(probability, reduced.spread_kept))
         more = {"spread_kept": round(float(reduced.spread_kept), _CHANCE_DECIMALS)}
-        parts = self._parts(topic, reduced.mw, encoding, more, probability)
+        parts = list(self._parts(topic, reduced.mw, encoding, more, probability))
         return [Message(topic, part, retain=len(parts) == 1) for part in parts]
 
     def _parts(
         self, topic: str, mw: Floats, encoding: Encoding, more: dict[str, Any], probability: Floats | None = None
-    ) -> list[bytes]:
+    ) -> Iterator[bytes]:
+        """Parts are sized for the widest values there could be, so whether a batch fits never turns on the wind."""
         if not len(mw):
-            return []
-        self._check_finite(topic, mw)
-        body = (_JsonBody if encoding == "json" else _NpyBody)(Paths(mw, self._outlook.update.capacity_mw))
+            return iter(())
+        self._check_finite(topic, np.array([mw.min(), mw.max()]))
+        form = (JsonFormat if encoding == "json" else NpyFormat)(self._outlook.update.capacity_mw)
         batch = self._header | {"sites": self._outlook.sites, "count": len(mw), "seed": self._outlook.seed} | more
 
         def head(part: int, parts: int, rows: slice) -> bytes:
             chances = {} if probability is None else {"probability": probability[rows]}
             return to_json(batch | {"part": part, "parts": parts} | chances)
 
-        sizes = body.sizes + (0 if probability is None else _PROBABILITY_BYTES)
-        runs = self._runs(topic, sizes, len(head(len(mw), len(mw), slice(0))) + body.overhead)
-        return [body.part(head(part, len(runs), rows), rows) for part, rows in enumerate(runs)]
+        fixed = form.fixed + len(head(len(mw), len(mw), slice(0)))
+        runs = self._runs(topic, len(mw), fixed, form.each + (0 if probability is None else _PROBABILITY_BYTES))
+        return (form.part(head(part, len(runs), rows), mw[rows]) for part, rows in enumerate(runs))
 
-    def _runs(self, topic: str, sizes: Ints, overhead: int) -> list[slice]:
-        """The fewest runs of scenarios that each fit in a packet."""
-        room = payload_room(topic, self._max_bytes) - overhead
-        if sizes.max() > room:
+    def _runs(self, topic: str, count: int, fixed_bytes: int, bytes_each: int) -> list[slice]:
+        length = (payload_room(topic, self._max_bytes) - fixed_bytes) // bytes_each
+        if length < 1:
             remedy = "use fewer steps or sites, or set scenarios.encoding to npy"
-            raise self._too_large(topic, "a part with one scenario", int(sizes.max()) + overhead, remedy)
-        before = np.append(0, sizes.cumsum())
-        cuts = [0]
-        while cuts[-1] < len(sizes):
-            cuts.append(int(before.searchsorted(before[cuts[-1]] + room, "right")) - 1)
-        return [slice(*ends) for ends in pairwise(cuts)]
+            raise self._too_large(topic, "a part with one scenario", fixed_bytes + bytes_each, remedy)
+        return [slice(first, first + length) for first in range(0, count, length)]
 
     def _too_large(self, topic: str, what: str, payload_bytes: int, remedy: str) -> NoticeError:
         needed = payload_bytes - payload_room(topic, 0)
@@ -99,28 +94,6 @@ class AnswerEncoder:
         if not np.isfinite(values).all():
             message = f"model {self._outlook.model.id} gave a number that is not finite; roll back to an earlier model"
             raise NoticeError(Notice("not_finite", message, topic, self._outlook.id))
-
-
-class _JsonBody:
-    overhead = _JSON_AROUND_MW
-
-    def __init__(self, paths: Paths) -> None:
-        self._texts = paths.as_json()
-        self.sizes: Ints = np.fromiter(map(len, self._texts), int) + len(b",")
-
-    def part(self, head: bytes, rows: slice) -> bytes:
-        return b'%b,"mw":[%b]}' % (head[:-1], b",".join(self._texts[rows]))
-
-
-class _NpyBody:
-    overhead = len(b"\n") + NPY_HEADER_BYTES
-
-    def __init__(self, paths: Paths) -> None:
-        self._values = paths.as_float32()
-        self.sizes: Ints = np.full(len(self._values), self._values[0].nbytes)
-
-    def part(self, head: bytes, rows: slice) -> bytes:
-        return b"%b\n%b" % (head, npy_bytes(self._values[rows]))
 
 
 def fingerprint(outlook: Outlook, settings: ProductSettings, max_bytes: int) -> str:
