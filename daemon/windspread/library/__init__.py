@@ -1,0 +1,1 @@
+"""What `import windspread` offers: DataFrames and datetimes around the daemon's own fit and outlook."""

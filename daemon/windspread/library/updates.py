@@ -1,0 +1,66 @@
+"""A caller's forecast as an update. It goes through the daemon's decoder, so both make the same checks."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from windspread.errors import InputError
+from windspread.fleet.fleet import Fleet
+from windspread.fleet.records import Update
+from windspread.fleet.times import format_duration, format_time
+from windspread.wire.decoding import decode_update
+
+# Away from the daemon nothing is stored, so an issue time ahead of the clock does no harm.
+_ANY_TIME = 2**62
+
+
+def update_from_message(payload: bytes, fleet: Fleet, product: str) -> Update:
+    """Where the daemon leaves a value out and sends a notice, this raises: here someone is at hand to mend it."""
+    decoded = decode_update("", payload, fleet, product, _ANY_TIME)
+    if decoded.notices:
+        raise InputError("not answered, as the daemon would say: " + " ".join(each.message for each in decoded.notices))
+    return decoded.record
+
+
+def update_from_frame(
+    forecast: pd.DataFrame, issued: int, capacity_mw: Mapping[str, ArrayLike], fleet: Fleet, product: str
+) -> Update:
+    message = {
+        "issued": format_time(issued),
+        "start": format_time(_first_start(forecast, fleet.step)),
+        "mw": {str(name): _numbers(values, f"forecast column {name!r}") for name, values in forecast.items()},
+        "capacity_mw": {site: _numbers(values, f"capacity_mw of {site!r}") for site, values in capacity_mw.items()},
+    }
+    if len(message["mw"]) < forecast.shape[1]:
+        raise InputError("the forecast has two columns of one name; give each site once")
+    return update_from_message(json.dumps(message).encode(), fleet, product)
+
+
+def _first_start(forecast: pd.DataFrame, step: int) -> int:
+    times = forecast.index if isinstance(forecast, pd.DataFrame) else None
+    if not isinstance(times, pd.DatetimeIndex) or times.tz is None or times.hasnans or times.empty:
+        raise InputError(
+            "the forecast must be a DataFrame with a column for each site, indexed by the start of each step; "
+            "give the times a zone, as with tz_localize('UTC')"
+        )
+    if (np.diff(times.tz_convert(None)) != np.timedelta64(step, "s")).any():
+        raise InputError(
+            f"the forecast's times are not consecutive steps of {format_duration(step)}; "
+            "sort or resample them, with NaN for a missing value"
+        )
+    return int(times[0].timestamp())
+
+
+def _numbers(values: Any, label: str) -> Any:
+    """As JSON holds them: a list or a lone number, with null for NaN."""
+    try:
+        numbers = (
+            values.to_numpy(float, na_value=np.nan) if isinstance(values, pd.Series) else np.asarray(values, float)
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"{label} holds something that is not a number; give MW, or NaN") from None
+    return np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
