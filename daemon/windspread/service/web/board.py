@@ -99,12 +99,13 @@ class Board:
         self._change_product(fleet, product, lambda _: {"score": score})
 
     def set_outlook(self, outlook: Outlook) -> None:
-        """After every answer. One to an update older than the newest is ignored."""
+        """After every answer. One to an older update, or for the areas of before a reload, is ignored."""
         self._change_product(outlook.fleet, outlook.update.product, lambda state: self._answered(state, outlook))
 
     def _answered(self, state: ProductState, outlook: Outlook) -> dict[str, Any]:
         update, earlier, posted = outlook.update, state.answers, self.clock()
-        if earlier and update.issued < earlier[-1].issued:
+        superseded = earlier and update.issued < earlier[-1].issued
+        if superseded or tuple(outlook.distributions) != self.fleets[outlook.fleet].fleet.areas:
             return {}
         if earlier and update.issued == earlier[-1].issued:
             # A repeat must not make a feed that is stuck look alive.

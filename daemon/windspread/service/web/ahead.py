@@ -1,0 +1,87 @@
+"""The newest answer for one area, shaped for the page."""
+
+from typing import Any
+
+import numpy as np
+
+from windspread.fleet.fleet import Fleet
+from windspread.maths.arrays import Floats, Ints
+from windspread.models import warnings
+from windspread.outlook.parts import Distribution, Outlook
+from windspread.service.web import density
+from windspread.wire import notices
+from windspread.wire.rounding import Grid, rounded
+
+SHOWN_PATHS = 5
+_CHANCE_DECIMALS = 4
+
+
+def members(fleet: Fleet, area: str) -> Ints:
+    """Positions of an area's sites."""
+    return fleet.groups[area] if area in fleet.groups else np.array([fleet.sites.index(area)])
+
+
+def ahead(fleet: Fleet, outlook: Outlook, area: str) -> dict[str, Any]:
+    """MW are rounded as they are when published, so the screen and a subscriber agree to the last digit."""
+    distribution, sites = outlook.distributions[area], members(fleet, area)
+    grid, paths = Grid.under(distribution.capacity_mw), _paths(outlook, sites)
+    return {
+        "issued": outlook.update.issued,
+        "starts": outlook.update.starts,
+        "warnings": [{"code": code, "text": _meaning(code)} for code in outlook.warnings],
+        "capacity": grid.capacity_mw,
+        "forecast": grid.nearest(distribution.forecast_mw),
+        "mean": grid.inside(distribution.mean_mw),
+        "levels": distribution.levels,
+        "quantiles": grid.inside(distribution.quantiles_mw),
+        "confidence": distribution.reserve.confidence,
+        "up": grid.nearest(distribution.reserve.up_mw),
+        "down": grid.nearest(distribution.reserve.down_mw),
+        "ramps": _ramps(distribution, grid),
+        "paths": grid.inside(paths[:SHOWN_PATHS]),
+        "pathCount": len(paths),
+        "density": _density_fields(_density(outlook, distribution, sites, paths), grid),
+    }
+
+
+def _meaning(code: str) -> str:
+    return warnings.MEANINGS.get(code) or notices.MEANINGS.get(code, code)
+
+
+def _paths(outlook: Outlook, sites: Ints) -> Floats:
+    """[scenario, step]. A product of matrices copies nothing, and lets the work loop run meanwhile."""
+    if len(sites) == 1:
+        return outlook.scenarios_mw[:, :, sites[0]]
+    return outlook.scenarios_mw @ np.isin(np.arange(len(outlook.sites)), sites).astype(np.float32)
+
+
+def _ramps(distribution: Distribution, grid: Grid) -> list[dict[str, Any]]:
+    return [
+        {
+            "mw": round(ramp.mw, grid.decimals),
+            "within": ramp.within,
+            "direction": ramp.direction,
+            "chance": rounded(ramp.probability, _CHANCE_DECIMALS),
+        }
+        for ramp in distribution.ramps
+    ]
+
+
+def _density(outlook: Outlook, distribution: Distribution, sites: Ints, paths: Floats) -> density.Density:
+    mixture = outlook.distributions[outlook.sites[sites[0]]].mixture
+    if len(sites) == 1 and mixture is not None:
+        return density.of_mixture(mixture)
+    if len(paths) >= density.LEAST_PATHS:
+        return density.of_paths(paths, distribution.capacity_mw)
+    return density.of_quantiles(distribution)
+
+
+def _density_fields(found: density.Density, grid: Grid) -> dict[str, Any]:
+    bounds = {"atZero": found.at_zero, "atCapacity": found.at_capacity}
+    return {
+        "source": found.source,
+        "low": grid.nearest(found.low_mw),
+        "high": grid.nearest(found.high_mw),
+        "chance": rounded(found.chance, 6),
+        **{name: rounded(mass, _CHANCE_DECIMALS) for name, mass in bounds.items() if mass is not None},
+    }

@@ -1,0 +1,57 @@
+"""Whether the newest answer still describes the present."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from windspread.fleet.times import HOUR, MINUTE
+from windspread.maths.arrays import Ints
+from windspread.service.web.board import Answer
+
+_GRACE = 2 * MINUTE
+_SHORTEST_PAUSE = 30  # seconds without an update, before a replay counts as stopped
+_ISSUES_CONSIDERED = 30
+
+
+@dataclass(frozen=True)
+class Freshness:
+    state: Literal["live", "late", "ended", "replay"]
+    cadence: int | None  # the usual time from one issue to the next
+
+
+def cadence(issued: Ints) -> int | None:
+    """From ascending issue times, which may repeat. Schedules are often uneven, so it is one of the longer gaps."""
+    moments, end = [], len(issued)
+    while end and len(moments) < _ISSUES_CONSIDERED:
+        moments.append(issued[end - 1])
+        end = int(np.searchsorted(issued, moments[-1]))
+    return int(np.quantile(-np.diff(moments), 0.9, method="higher")) if len(moments) > 1 else None
+
+
+def freshness(answers: Sequence[Answer], end: int, every: int | None, now: float) -> Freshness:
+    """`end` is that of the newest answer's last step, and `every` the product's cadence."""
+    if _is_replaying(answers, end, now):
+        return Freshness("replay", every)
+    if now > end + _GRACE:
+        return Freshness("ended", every)
+    return Freshness("late" if every and _is_overdue(answers, every, now) else "live", every)
+
+
+def _is_replaying(answers: Sequence[Answer], end: int, now: float) -> bool:
+    """Updates keep coming, but of times that are long past."""
+    if len(answers) < 2 or answers[-1].posted < end + HOUR:
+        return False
+    pace = answers[-1].posted - answers[-2].posted
+    return now - answers[-1].posted <= max(_SHORTEST_PAUSE, 3 * min(pace, HOUR))
+
+
+def _is_overdue(answers: Sequence[Answer], every: int, now: float) -> bool:
+    """By arrival, since a vendor may deliver hours after the issue time.
+
+    A daemon's first answer may be to an update that it found in its store, so that one goes by its issue time too.
+    """
+    newest = answers[-1]
+    restored_old = len(answers) == 1 and now - newest.issued > 2 * every + _GRACE
+    return restored_old or now - newest.posted > 1.5 * every + _GRACE

@@ -1,0 +1,67 @@
+// How the bands have held, the model behind them, and the latest notices.
+
+import { preferred } from "./bands.js";
+import { badge, element, fill, strong } from "./dom.js";
+import { DAY, counted, duration, exactPercent } from "./format.js";
+
+const VERDICTS = {
+  early: ["neutral", "Too early", "Too few days are scored to judge the bands."],
+  holding: ["good", "Yes", "Output stayed inside about as often as it should."],
+  leaning_narrow: ["caution", "On the narrow side", "That may be chance over so few days. Lean to the higher reserve."],
+  narrow: ["alarm", "No: too narrow", "Output left them too often. Hold more reserve than shown."],
+  wide: ["caution", "Wider than needed", "Output seldom left them. The reserve shown has been ample."],
+};
+// Refits are daily, so by this age several have failed.
+const OLD_MODEL = 3 * DAY;
+
+const megawatts = (value) => `${value.toLocaleString("en", { maximumSignificantDigits: 3 })} MW`;
+
+function coverageRow({ inside, held }) {
+  const meter = element("span", "meter");
+  meter.style.setProperty("--band", `${100 * inside}%`);
+  meter.style.setProperty("--held", `${100 * held}%`);
+  return [
+    element("span", "quiet", `${exactPercent(inside)}% band`),
+    meter,
+    strong(`held ${(100 * held).toFixed(inside > 0.95 ? 1 : 0)}%`),
+  ];
+}
+
+function accuracy({ crps, bias, forecastError, seconds }) {
+  const against = forecastError === null ? "" : `, against ${megawatts(forecastError)} for the forecast alone`;
+  const lean = `Output averaged ${megawatts(Math.abs(bias))} ${bias < 0 ? "less" : "more"} than expected`;
+  return `Typical miss (CRPS) ${megawatts(crps)}${against}. ${lean}, over ${duration(seconds)} scored.`;
+}
+
+export function showTrust({ trust }) {
+  if (!trust) {
+    badge("verdict", "neutral", "Not yet known");
+    return fill("trust", element("p", "quiet", "Answers are scored as this area's measurements arrive."));
+  }
+  const [tone, word, advice] = VERDICTS[trust.verdict];
+  badge("verdict", tone, word);
+  const coverage = element("div", "coverage", ...preferred(trust.coverage).reverse().flatMap(coverageRow));
+  fill("trust", element("p", "", advice), coverage, element("p", "note", accuracy(trust)));
+}
+
+export function showModel({ model }, now, zone) {
+  if (!model) return fill("model", "No model is in service.");
+  const age = strong(`fitted ${duration(now - model.fitted)} ago`);
+  if (now - model.fitted > OLD_MODEL) age.className = "caution";
+  const data = `${counted(Math.round(model.days), "day")} of history up to ${zone.full(model.until)}`;
+  fill("model", `Model ${model.id.slice(0, 8)} (${model.kind}), `, age, ` on ${data}.`);
+}
+
+export function showNotices({ notices }, zone) {
+  const row = ({ moment, code, topic, message }) => {
+    const head = element(
+      "p",
+      "",
+      strong(code.replaceAll("_", " ")),
+      element("span", "quiet", ` · ${zone.full(moment)}`),
+    );
+    return element("li", "", head, element("p", "", message), element("p", "note", topic));
+  };
+  const none = element("li", "quiet", "None. A message that is refused or not answered would be listed here.");
+  fill("notices", ...(notices.length ? notices.map(row) : [none]));
+}

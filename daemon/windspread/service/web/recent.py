@@ -1,0 +1,68 @@
+"""What was measured lately in one area, and what had been said of those steps, shaped for the page."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from windspread.fleet.fleet import Fleet
+from windspread.fleet.history import History
+from windspread.fleet.limits import MAX_STEPS
+from windspread.fleet.records import Update
+from windspread.fleet.times import DAY
+from windspread.maths.arrays import Floats, Ints
+from windspread.service.web.ahead import members
+from windspread.service.web.board import Answer
+from windspread.wire.rounding import Grid
+
+_LEAST_STEPS_BACK = 12
+
+
+def recent(fleet: Fleet, history: History, update: Update, answers: Sequence[Answer], area: str) -> dict[str, Any]:
+    """On steps that begin well before the update and end with it. `answers` ends with the update's own."""
+    starts = _window(update)
+    grid = Grid.under(answers[-1].distributions[area].capacity_mw)
+    measured = _measured(history.since(int(starts[0])).for_sites(fleet.capacities), members(fleet, area), starts)
+    said = _said_earlier(answers, area, starts[starts < update.start], update.step)
+    return {
+        "starts": starts,
+        **measured,
+        "actual": grid.nearest(measured["actual"]),
+        **{name: grid.nearest(values) for name, values in said.items()},
+    }
+
+
+def _window(update: Update) -> Ints:
+    step, ahead = update.step, len(update.mw)
+    lead = max(0, (update.start - update.issued) // step)
+    back = min(lead + max(_LEAST_STEPS_BACK, min(ahead, DAY // step)), MAX_STEPS)
+    return update.start + step * np.arange(-back, ahead)
+
+
+def _measured(history: History, sites: Ints, starts: Ints) -> dict[str, Any]:
+    """A sum that lacks a site is missing, since it would look like a lull."""
+    actuals = history.actuals[np.isin(history.actuals.start, starts)]
+    mw, where = actuals.mw[:, sites], np.searchsorted(starts, actuals.start)
+    actual, curtailed = np.full(len(starts), np.nan), np.zeros(len(starts), bool)
+    actual[where], curtailed[where] = mw.sum(axis=1), (actuals.curtailed[:, sites] == 1).any(axis=1)
+    missing = np.isnan(mw)
+    partial = missing.any(axis=1) & ~missing.all(axis=1)
+    silent = sites[missing[partial].any(axis=0)]
+    return {"actual": actual, "curtailed": curtailed, "silent": [history.sites[site] for site in silent]}
+
+
+def _said_earlier(answers: Sequence[Answer], area: str, starts: Ints, step: int) -> dict[str, Floats]:
+    """[..., step]: for each step, the last answer that was issued before it began."""
+    newest = answers[-1].distributions[area]
+    levels, confidence = newest.levels, newest.reserve.confidence
+    rows = {"forecast": (), "quantiles": (len(levels),), "up": (len(confidence),), "down": (len(confidence),)}
+    said = {name: np.full((*shape, len(starts)), np.nan) for name, shape in rows.items()}
+    for answer in answers[:-1]:
+        old = answer.distributions[area]
+        if (old.levels, old.reserve.confidence) == (levels, confidence):
+            own = (starts - answer.start) // step
+            covered = (own >= 0) & (own < len(old.forecast_mw)) & (starts >= answer.issued)
+            values = (old.forecast_mw, old.quantiles_mw, old.reserve.up_mw, old.reserve.down_mw)
+            for target, source in zip(said.values(), values, strict=True):
+                target[..., covered] = source[..., own[covered]]
+    return said

@@ -1,0 +1,60 @@
+"""A console's board, fed with real answers about a simulated fleet, on a clock that the test sets."""
+
+from contextlib import contextmanager
+from dataclasses import replace
+
+from prometheus_client import CollectorRegistry
+
+from windspread.files.daemon_settings import HttpSettings
+from windspread.fleet.fleet import Fleet
+from windspread.models.fitting import fit
+from windspread.outlook.chain import outlook
+from windspread.service.web.board import Board
+from windspread.service.web.server import WebServer
+
+
+class Farm:
+    """A fleet with a model for each product. Slow to make and never changed, so tests share it."""
+
+    def __init__(self, history, name="north", regions=None, **keys):
+        self.history = history
+        # The sites are put in afterwards, so that the page also meets names that a configuration would refuse.
+        numbered = replace(history, sites=tuple(map(str, range(len(history.sites)))))
+        fleet = Fleet.from_history(numbered, name, **{"model": "joint", "components": 2, **keys})
+        capacities = dict(zip(history.sites, fleet.capacities.values(), strict=True))
+        self.fleet = replace(fleet, capacities=capacities, regions=regions or {})
+        self.updates = {product: list(history.updates(product)) for product in self.fleet.products}
+        self.models = {
+            product: fit(history, self.fleet, product, fitted=updates[-1].issued - 7200)
+            for product, updates in self.updates.items()
+        }
+
+    def answer(self, update):
+        return outlook(self.models[update.product], self.fleet, update, self.history)
+
+
+class Stage:
+    def __init__(self, *farms):
+        self.farm, self.now, self.trouble = farms[0], 0, None
+        self.board = Board(lambda: self.now)
+        self.board.set_fleets(farm.fleet for farm in farms)
+        self.board.set_connected(True)
+
+    def play(self, product="day_ahead", index=-1, *, farm=None, at=None):
+        """Answer an update when it is issued, or else `at` another moment."""
+        farm = farm or self.farm
+        answer = farm.answer(farm.updates[product][index])
+        self.now = at or answer.update.issued
+        self.board.set_model(farm.fleet.name, product, answer.model)
+        self.board.set_history(farm.fleet.name, farm.history.known_at(answer.update.issued))
+        self.board.set_outlook(answer)
+        return answer
+
+    @contextmanager
+    def served(self, port=0):
+        server = WebServer(HttpSettings(port=port), self.board, CollectorRegistry(), lambda: self.trouble, lambda: None)
+        server.start()
+        try:
+            yield server
+        finally:
+            server.stop()
