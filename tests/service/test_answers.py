@@ -33,9 +33,8 @@ def test_an_update_is_answered_in_order_and_a_bad_one_gets_a_notice(stage, broke
     scene.client.publish(FORECAST, '{"issued": ')
     total = scene.ask(update(id="first"))
 
-    answer = [each.topic for each in scene.client.on("windspread/north/+/day_ahead/#", id="first")]
-    assert answer[:2] == [FORECAST, TOTAL]
-    assert answer[2:] == [f"{AREAS}/alpha", f"{AREAS}/bravo", SCENARIOS, REDUCED]
+    answer = [each.topic for each in scene.client.heard if b'"revision"' in each.payload]
+    assert answer == [TOTAL, f"{AREAS}/alpha", f"{AREAS}/bravo", SCENARIOS, REDUCED]
     assert total["revision"] == 0
     assert total["model"]["id"] == scene.client.wait(MODEL)[0].json["id"]
     assert np.shape(scene.client.on(SCENARIOS)[0].json["mw"]) == (50, 24, 2)

@@ -9,7 +9,7 @@ import typer
 
 from windspread.cli.common import ConfigPath
 
-Fleets = Annotated[list[str] | None, typer.Option("--fleet", help="Serve only this fleet. May be repeated.")]
+Fleets = Annotated[list[str] | None, typer.Option("--fleet", help="Only this fleet. May be repeated.")]
 HttpPort = Annotated[int | None, typer.Option(min=0, max=65535, help="Listen here instead of on http.port.")]
 
 

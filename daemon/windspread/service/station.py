@@ -26,7 +26,7 @@ from windspread.wire.notices import Notice
 
 log = logging.getLogger(__name__)
 _BATCH = 32
-_RETRY_AFTER = 0.25
+_RETRY_AFTER, _WELL_AFTER = 0.25, 2.0
 # An import takes the store's lock for a moment, which is nothing to announce.
 _USUAL_LOCK = 3.0
 
@@ -164,7 +164,7 @@ class Station:
             clear_stale_topics(self.fleet, self.store, self._shared, self.guarded)
             self._tidy = True
         self._prune()
-        if self._failing_since and not inbox.depth(self.fleet.name) and not self.resting:
+        if self._failing_since and time.monotonic() > self._retry_at + _WELL_AFTER:
             self._recovered()
 
     def _recovered(self) -> None:

@@ -12,7 +12,15 @@ from windspread.fleet.records import Actuals, Forecasts, Update
 from windspread.fleet.times import format_duration
 from windspread.store.database import Database
 from windspread.store.merging import Tally, merge_actuals, merge_forecasts
-from windspread.store.rows import Columns, UpdateRow, pack_actuals, pack_forecasts, unpack_actuals, unpack_forecasts
+from windspread.store.rows import (
+    Columns,
+    UpdateRow,
+    checked,
+    pack_actuals,
+    pack_forecasts,
+    unpack_actuals,
+    unpack_forecasts,
+)
 
 EVER = 2**62
 # Intervals in one row of actuals: few enough to rewrite for each message, and enough to read a year quickly.
@@ -192,6 +200,12 @@ class Archive:
             "REPLACE INTO actuals VALUES (?, ?, ?)", pack_actuals(touched, columns, self._block_seconds)
         )
         return tally
+
+    def verify(self) -> None:
+        """Raises `StoreError` unless every row matches its checksum."""
+        with self._database.reading():
+            for (data,) in self._database.scan("SELECT data FROM updates UNION ALL SELECT data FROM actuals"):
+                checked(data)
 
     def forget_before(self, moment: int) -> None:
         with self._database.writing():

@@ -136,6 +136,15 @@ class Database:
         with self.writing():
             self.rows("REPLACE INTO facts VALUES (?, ?)", name, value)
 
+    def size(self) -> int:
+        """In bytes."""
+        return int(self.value("PRAGMA page_count") * self.value("PRAGMA page_size"))
+
+    def scan(self, statement: str) -> Iterator[Any]:
+        """Like `rows`, for more than memory holds."""
+        with self._guarded():
+            yield from self._connection.execute(statement)
+
     def wait_for_locks(self, seconds: float) -> None:
         self.rows(f"PRAGMA busy_timeout = {int(1000 * seconds)}")
 

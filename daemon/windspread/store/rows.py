@@ -56,13 +56,16 @@ def _split(keys: Ints, columns: Sequence[Floats | Ints]) -> Iterator[tuple[int, 
         yield key, data + _checksum(data)
 
 
+def checked(blob: bytes) -> memoryview:
+    """Without its checksum."""
+    body = memoryview(blob)[:-_CHECKSUM_BYTES]
+    if _checksum(body) != blob[-_CHECKSUM_BYTES:]:
+        raise DamagedRowError
+    return body
+
+
 def _joined(blobs: Iterable[bytes], columns: int) -> Floats:
-    bodies = []
-    for blob in blobs:
-        bodies.append(memoryview(blob)[:-_CHECKSUM_BYTES])
-        if _checksum(bodies[-1]) != blob[-_CHECKSUM_BYTES:] or len(bodies[-1]) % (8 * columns):
-            raise DamagedRowError
-    return np.frombuffer(b"".join(bodies), "<f8").reshape(-1, columns)
+    return np.frombuffer(b"".join(map(checked, blobs)), "<f8").reshape(-1, columns)
 
 
 def pack_forecasts(rows: Forecasts, columns: Columns) -> Iterator[UpdateRow]:

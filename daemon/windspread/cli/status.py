@@ -1,0 +1,53 @@
+"""`windspread status`"""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from windspread.cli.common import ConfigPath
+from windspread.cli.run import Fleets
+from windspread.files.config import load_config
+from windspread.service.report import fleet_report
+
+
+def _fleet_lines(name: str, report: dict[str, Any]) -> Iterator[str]:
+    yield f"{name}: " + (f"running as process {report['process']}" if report["process"] else "not running")
+    if not (store := report["store"]):
+        yield "  nothing is stored yet"
+        return
+    measured = f"actuals until {store['measured_until']}" if store["measured_until"] else "no actuals"
+    yield f"  {store['path']}, {store['bytes'] / 1e6:.1f} MB, {measured}"
+    for product, facts in report["products"].items():
+        yield from _product_lines(product, facts)
+
+
+def _product_lines(product: str, facts: dict[str, Any]) -> Iterator[str]:
+    span = f"updates issued {facts['first_issue']} to {facts['latest_issue']}" if facts["first_issue"] else "no updates"
+    yield f"  {product}: {span}, {facts['unanswered']} awaiting an answer"
+    if fit := facts["last_fit"]:
+        yield f"    last fit {fit['began']}, {fit['outcome']}: {fit['message']}"
+    if not facts["model"]:
+        yield "    no model"
+    role = "  in service, held by a rollback" if facts["held"] else "  in service"
+    for model in facts["models"]:
+        serves = model["id"] == facts["model"]
+        yield f"    {model['id']}  {model['kind']}  fitted {model['fitted']}  data until {model['data_until']}" + (
+            role if serves else ""
+        )
+        role = "" if serves else role
+
+
+def command(
+    config: ConfigPath,
+    fleets: Fleets = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show whether the daemon runs, what is stored, and which models there are."""
+    settings = load_config(config)
+    reports = {name: fleet_report(settings.state_dir, settings.fleet(name)) for name in fleets or settings.fleets}
+    if as_json:
+        typer.echo(json.dumps(reports, indent=2))
+    else:
+        typer.echo("\n".join(line for name, report in reports.items() for line in _fleet_lines(name, report)))

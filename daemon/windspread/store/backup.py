@@ -1,0 +1,95 @@
+"""Copying a store while it is in use, and bringing a copy back. A backup is laid out like a state directory."""
+
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from windspread.errors import InputError
+from windspread.fleet.fleet import Fleet
+from windspread.fleet.times import to_datetime
+from windspread.store.database import DAMAGED, Database, StoreError
+from windspread.store.store import Store, open_store, store_path
+
+# SQLite keeps a database's latest transactions in files beside it.
+_PARTS = ("", "-wal", "-shm")
+
+
+def _verify(path: Path, fleet: Fleet) -> None:
+    """Read all of it, checksums included."""
+    with closing(Database(path)) as database:
+        if database.value("PRAGMA quick_check") != "ok":
+            raise StoreError(f"the store {path} {DAMAGED}")
+        Store(database, fleet).archive.verify()
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _draft(target: Path) -> Iterator[Path]:
+    """A file that takes the target's name only once it is complete and on the disk."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f"{target.name}.{os.getpid()}.partial")
+    try:
+        yield draft
+        _flush(draft)
+        draft.replace(target)
+        _flush(target.parent)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def back_up(state_dir: Path, fleet: Fleet, folder: Path) -> Path:
+    """The store as it was at one moment. The daemon does not wait for it."""
+    target = store_path(folder, fleet.name)
+    if target.exists():
+        raise InputError(f"{target} exists already and is not overwritten; choose a new folder")
+    with open_store(state_dir, fleet) as store, _draft(target) as draft:
+        store.database.rows("VACUUM INTO ?", str(draft.absolute()))
+        try:
+            _verify(draft, fleet)
+        except StoreError as error:
+            raise StoreError(
+                f"no backup of {store.database.path} was made, as its copy is not sound: {error}"
+            ) from None
+    return target
+
+
+def check_backup(folder: Path, fleet: Fleet) -> Path:
+    source = store_path(folder, fleet.name)
+    if not (source.is_file() and source.stat().st_size):
+        raise InputError(f"{folder} holds no backup of fleet {fleet.name}; give a folder made by `windspread backup`")
+    if Path(f"{source}-wal").exists():
+        raise InputError(f"{source} is a store in use, not a backup; make one with `windspread backup`")
+    return source
+
+
+def restore(source: Path, state_dir: Path, fleet: Fleet) -> Path | None:
+    """The caller must hold the fleet's lock. Gives the folder to which the store that was there has been moved."""
+    target = store_path(state_dir, fleet.name)
+    with _draft(target) as draft:
+        shutil.copyfile(source, draft)
+        try:
+            _verify(draft, fleet)
+        except StoreError:
+            raise InputError(f"{source} is damaged or of a later format; restore another backup") from None
+        return _move_aside(target)
+
+
+def _move_aside(store: Path) -> Path | None:
+    files = [path for part in _PARTS if (path := Path(f"{store}{part}")).exists()]
+    if not files:
+        return None
+    folder = store.with_name(f"replaced-{to_datetime(int(time.time())):%Y%m%dT%H%M%SZ}")
+    folder.mkdir()
+    for path in files:
+        path.rename(folder / path.name)
+    return folder
