@@ -4,10 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from windspread.backtest.outputs import Folder
+from windspread.backtest.baselines.trial import training_pairs
+from windspread.backtest.outputs import REPORT, Folder
 from windspread.backtest.plan import Plan
+from windspread.backtest.report.page import render
+from windspread.backtest.scoring.likelihood import joint_likelihood
 from windspread.backtest.scoring.summary import Scores, summarise
-from windspread.backtest.walk import prepare, walk
+from windspread.backtest.walk import Course, Record, prepare, walk
+from windspread.backtest.workers import completed
 from windspread.errors import WindspreadError
 from windspread.fleet.history import History
 from windspread.fleet.times import format_duration, format_time
@@ -24,6 +28,14 @@ def _settings(plan: Plan) -> Scores:
         "step": format_duration(plan.fleet.step),
         "scenarios": settings.scenarios.count,
     }
+
+
+def _likelihood_task(
+    plan: Plan, history: History, course: Course, record: Record
+) -> Callable[[], tuple[str, Scores | None]]:
+    first, fleet, truth = course.timetable.periods[0], plan.fleet, record.truth
+    product, learned = first.product, training_pairs(history.known_at(first.refit_at), fleet, first.product)
+    return lambda: (product, joint_likelihood(learned, truth, fleet))
 
 
 def backtest(
@@ -44,6 +56,12 @@ def backtest(
         raise WindspreadError(f"no update could be answered. {'; '.join(reasons)}")
     folder.write_quantiles(plan.fleet.sites, records)
     products = {product: summarise(plan, product, course, records.get(product)) for product, course in courses.items()}
+    if plan.report:
+        tasks = [_likelihood_task(plan, history, courses[product], record) for product, record in records.items()]
+        for product, table in completed(tasks, jobs):
+            products[product]["joint_likelihood"] = table
     scores = {"schema": SCHEMA, "settings": _settings(plan), "products": products}
     folder.write_scores(scores)
+    if plan.report:
+        folder.write_text(REPORT, render(scores, records, plan.fleet))
     return scores

@@ -86,18 +86,21 @@ def command(
     # These bring in scikit-learn, which `windspread --help` should not wait for.
     from windspread.backtest.outputs import QUANTILES, REPORT, SCORES
     from windspread.backtest.plan import Plan
+    from windspread.backtest.report.verdict import in_brief
     from windspread.backtest.run import backtest
     from windspread.backtest.workers import cluster
 
     keys, times = _product_keys(model, window, scenarios, components, other_products), _times(first, refit_every)
+    if not scenarios and (keep_scenarios or not no_report):
+        raise InputError("--scenarios 0 leaves no paths to keep or to report on; give more, or only --no-report")
     if {(out / name).resolve() for name in (QUANTILES, SCORES)} & {file.resolve() for file in files}:
         raise InputError(f"a file to read would be overwritten in {out}; give --out another folder")
     with cluster(dask):
         history = read_files(files, options).history
         products = _products(history, product)
-        plan = Plan(
-            Fleet.from_history(history, **keys), products, *times, keep_scenarios and scenarios > 0, not no_report
-        )
+        plan = Plan(Fleet.from_history(history, **keys), products, *times, keep_scenarios, not no_report)
         with progress_bar("Backtesting") as progress:
             scores = backtest(plan, history, out, jobs=jobs or -1, progress=progress)
+    for name, each in scores["products"].items():
+        typer.echo("\n".join(f"{name}: {line}" for line in in_brief(each)))
     typer.echo(f"Wrote {out / (SCORES if no_report else REPORT)}", err=True)

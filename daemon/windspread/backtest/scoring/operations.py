@@ -12,7 +12,7 @@ from windspread.fleet.times import format_duration
 from windspread.maths.arrays import Floats
 from windspread.maths.ramps import ramp_chances
 
-_PROBABILITY_EDGES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8])
+_PROBABILITY_EDGES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8])
 _ROUNDING = 1e-6  # of capacity
 
 
@@ -53,19 +53,21 @@ def _happened(truth: Truth, size: float, steps: int, up: bool) -> Floats:
     return np.where(gaps > 0, np.nan, happened)
 
 
+def _rates(stated: Floats, happened: Floats) -> dict[str, Any]:
+    return {"windows": len(stated), "stated": mean(stated), "happened": mean(happened)}
+
+
 def _reliability(stated: Floats, happened: Floats) -> dict[str, Any]:
     brier, rate = np.mean((stated - happened) ** 2), happened.mean()
-    bins = np.searchsorted(_PROBABILITY_EDGES, stated, "right")
+    bins = np.searchsorted(_PROBABILITY_EDGES, stated, "right") - 1
     return {
-        "windows": len(stated),
-        "stated": mean(stated),
-        "happened": mean(happened),
+        **_rates(stated, happened),
         "brier": number(brier),
         # Against always stating the true rate, which is known only in hindsight.
         "skill": number(1 - brier / (rate * (1 - rate))) if 0 < rate < 1 else None,
         "bins": [
-            {"windows": int(inside.sum()), "stated": mean(stated[inside]), "happened": mean(happened[inside])}
-            for inside in (bins == index for index in np.unique(bins))
+            {"from": float(_PROBABILITY_EDGES[index]), **_rates(stated[bins == index], happened[bins == index])}
+            for index in np.unique(bins)
         ],
     }
 

@@ -1,0 +1,194 @@
+"""The three questions that open the report, answered in plain words from one product's scores."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from windspread.backtest.report.words import IN_A_SENTENCE, listed, percent, span, stated
+from windspread.backtest.scoring.cards import BAND
+from windspread.backtest.scoring.groups import FEWEST_DAYS
+from windspread.backtest.scoring.summary import Scores
+from windspread.backtest.walk import MODEL
+
+# Shares of intervals. A band within `_CLOSE` of what it states is right; one that misses by `WEAK` is a weak spot.
+_CLOSE, WEAK = 0.02, 0.05
+_OFF_CENTRE = 0.06
+_FEWEST_VALUES = 150
+_CLEARLY_BEHIND = 1.05
+_RAMP_FACTOR = 1.5
+
+
+@dataclass(frozen=True)
+class Finding:
+    question: str
+    tone: Literal["good", "mixed", "bad"]
+    answer: str
+    reasons: list[str]
+
+
+def _centring(scores: Scores) -> list[str]:
+    below = scores["overall"][MODEL]["below_by_level"][scores["levels"].index(0.5)]
+    if abs(below - 0.5) <= _OFF_CENTRE:
+        return []
+    return [f"Output fell below the median {percent(below, 0)} of the time, where half would be right."]
+
+
+def calibration(scores: Scores) -> Finding:
+    question, overall = "Is it calibrated?", scores["overall"][MODEL]
+    coverage, interval = overall["coverage"], overall["coverage_interval"]
+    held = f"The {stated(BAND)} band held {percent(coverage)} of the time"
+    if interval is None:
+        return Finding(question, "mixed", "Too early to say.", [f"{held}, over fewer than {FEWEST_DAYS} days."])
+    reasons = [f"{held} ({span(interval)}, allowing for chance).", *(off_centre := _centring(scores))]
+    way = "narrow" if coverage < BAND else "wide"
+    if abs(coverage - BAND) > _CLOSE:
+        if interval[0] <= BAND <= interval[1]:
+            return Finding(question, "mixed", f"Perhaps: the bands look too {way}, but that may be chance.", reasons)
+        if abs(coverage - BAND) < WEAK:
+            return Finding(question, "mixed", f"Nearly: the bands are a little too {way}.", reasons)
+        return Finding(question, "bad", f"No: the bands are too {way}.", reasons)
+    if off_centre:
+        return Finding(question, "mixed", "In width, but the bands sit off centre.", reasons)
+    return Finding(question, "good", "Yes.", reasons)
+
+
+def _side(gain: Scores) -> int:
+    """1 if the model is ahead beyond chance, -1 if it is behind, and otherwise 0."""
+    low, high = gain["interval"] or (0, 0)
+    return int(low > 0) - int(high < 0)
+
+
+def _change(gain: Scores) -> str:
+    share = gain["gain"] or 0.0
+    chance = f" (gain {span(gain['interval'])})" if gain["interval"] else ""
+    return f"{percent(abs(share))} {'lower' if share >= 0 else 'higher'}{chance}"
+
+
+def comparison(scores: Scores) -> Finding:
+    question, overall = "Does it beat the baselines?", scores["overall"]
+    gains = {IN_A_SENTENCE[name]: each["crps"] for name, each in scores["gains"].items()}
+    best = IN_A_SENTENCE[min(scores["gains"], key=lambda name: overall[name]["crps"])]
+    reasons = [
+        f"Its CRPS is {percent(overall[MODEL]['crps'], 2)} of capacity. Against the best baseline, {best}, that is "
+        f"{_change(gains[best])}."
+    ]
+    if own := scores["own_band"]:
+        gains["your own band"] = own
+        reasons.append(f"At the levels of your own band, its pinball loss is {_change(own)}.")
+    behind, level = ([name for name, gain in gains.items() if _side(gain) == side] for side in (-1, 0))
+    if gains[best]["interval"] is None:
+        return Finding(question, "mixed", "Too early to say.", reasons)
+    if behind:
+        return Finding(question, "bad", f"No: it loses to {listed(behind)}.", reasons)
+    if len(level) == len(gains):
+        return Finding(question, "mixed", "No: it is level with them all.", reasons)
+    if level:
+        return Finding(question, "mixed", f"Some: it is level with {listed(level)}.", reasons)
+    return Finding(question, "good", "Yes, all of them.", reasons)
+
+
+def gaps(scores: Scores) -> Iterator[str]:
+    """What was not answered or not scored, and why."""
+    if not scores["updates"]:
+        yield f"Nothing was answered: {scores['why_unanswered']}."
+    elif missed := scores["updates"] - scores["answered"]:
+        yield f"{missed:,} of {scores['updates']:,} updates were not answered: {scores['why_unanswered']}."
+    if scores["answered"] and not scores["values"]:
+        yield "No answer has a usable actual to be scored against."
+
+
+def _refused_refits(scores: Scores) -> Iterator[str]:
+    if refused := sum(refit["code"] != "accepted" for refit in scores["refits"]):
+        yield f"{refused} of {len(scores['refits'])} refits gave no new model."
+
+
+_GROUPS: dict[str, tuple[str, Callable[[Scores], str]]] = {
+    "by_site": ("sites", lambda group: f"at {group['site']}"),
+    "by_lead": ("lead times", lambda group: f"{group['lead_hours']:g} h ahead"),
+    "by_month": ("months", lambda group: f"in {group['month']}"),
+}
+
+
+def _weak_groups(scores: Scores) -> Iterator[str]:
+    def behind(group: Scores) -> float:
+        return float(group[MODEL]["crps"] / max(min(group[name]["crps"] for name in scores["gains"]), 1e-9))
+
+    for view, (plural, place) in _GROUPS.items():
+        if len(groups := [group for group in scores[view] if group["values"] >= _FEWEST_VALUES]) < 2:
+            continue
+        if narrow := [group for group in groups if group[MODEL]["coverage"] < BAND - WEAK]:
+            worst = min(narrow, key=lambda group: group[MODEL]["coverage"])
+            yield (
+                f"The band is too narrow for {len(narrow)} of {len(groups)} {plural}: "
+                f"{place(worst)} it held {percent(worst[MODEL]['coverage'], 0)}."
+            )
+        if beaten := [group for group in groups if behind(group) > _CLEARLY_BEHIND]:
+            worst = max(beaten, key=behind)
+            yield (
+                f"A baseline does better for {len(beaten)} of {len(groups)} {plural}: "
+                f"{place(worst)} the model's CRPS is {percent(behind(worst) - 1, 0)} higher."
+            )
+
+
+def runs_short(reserve: Scores) -> bool:
+    """Whether a reserve was exceeded more often than it states, beyond chance."""
+    return bool(reserve["exceeded_interval"] and reserve["exceeded_interval"][0] > 1 - reserve["confidence"])
+
+
+def _short_reserves(scores: Scores) -> Iterator[str]:
+    if short := list(filter(runs_short, scores["reserves"])):
+        worst = max(short, key=lambda reserve: reserve["exceeded"] / (1 - reserve["confidence"]))
+        yield (
+            f"{len(short)} of {len(scores['reserves'])} reserves ran short too often: {worst['direction']} at "
+            f"{stated(worst['confidence'])} did so in {percent(worst['exceeded'])} of intervals."
+        )
+
+
+def misleads(ramp: Scores) -> bool:
+    """Whether a rule's ramps came far more or far less often than was stated."""
+    low, high = sorted((ramp["stated"], ramp["happened"]))
+    return bool(ramp["windows"] >= _FEWEST_VALUES and high > _RAMP_FACTOR * low and high - low > _CLOSE)
+
+
+def _poor_paths(scores: Scores) -> Iterator[str]:
+    overall = scores["overall"][MODEL]
+    coverage = overall.get("energy_coverage")
+    if coverage is not None and overall["coverage_interval"] and coverage < BAND - 2 * WEAK:
+        yield (
+            f"Scenarios vary too little as a whole: their {stated(BAND)} band for an update's total energy "
+            f"held {percent(coverage, 0)} of the time."
+        )
+    if wrong := list(filter(misleads, scores["ramps"])):
+        worst = max(wrong, key=lambda ramp: abs(ramp["stated"] - ramp["happened"]))
+        yield (
+            f"Ramp probabilities are off for {len(wrong)} of {len(scores['ramps'])} rules: {stated(worst['size'])} "
+            f"{worst['direction']} within {worst['within']} was given {percent(worst['stated'], 0)} on average, and "
+            f"came {percent(worst['happened'], 0)} of the time."
+        )
+
+
+def weak_spots(scores: Scores) -> Finding:
+    question = "Where does it fail?"
+    checks = (gaps, _short_reserves, _poor_paths, _weak_groups, _refused_refits)
+    if found := [sentence for check in checks for sentence in check(scores)]:
+        return Finding(question, "mixed", f"{len(found)} weak spot{'s' * (len(found) > 1)}.", found)
+    if scores["overall"][MODEL]["coverage_interval"] is None:
+        return Finding(question, "mixed", "Too early to say.", ["A weak spot needs more days than these to show."])
+    return Finding(question, "good", "No weak spot found.", ["None by site, lead time or month, nor in reserves."])
+
+
+def verdict(scores: Scores) -> list[Finding]:
+    if not scores["values"]:
+        return [Finding("Could it be scored?", "bad", "No.", list(gaps(scores)))]
+    return [calibration(scores), comparison(scores), weak_spots(scores)]
+
+
+def in_brief(scores: Scores) -> Iterator[str]:
+    """A few lines for a terminal. They need no baselines."""
+    yield from gaps(scores)
+    if scores["values"]:
+        overall = scores["overall"][MODEL]
+        yield (
+            f"{scores['answered']:,} updates answered. CRPS {percent(overall['crps'], 2)} of capacity; "
+            f"the {stated(BAND)} band held {percent(overall['coverage'])} of the time."
+        )
