@@ -28,9 +28,13 @@ class Answer:
     warnings: tuple[str, ...]
     fields: Mapping[str, Any] = field(repr=False)  # the message as it came; of a batch, one part without its values
 
+    @property
+    def step(self) -> int:
+        """Seconds."""
+        return parse_duration(self.fields["step"].removeprefix("PT"))
+
     def _starts(self, steps: int) -> NDArray[np.datetime64]:
-        step = parse_duration(self.fields["step"].removeprefix("PT"))
-        return (parse_time(self.fields["start"]) + step * np.arange(steps)).astype("datetime64[s]")
+        return (parse_time(self.fields["start"]) + self.step * np.arange(steps)).astype("datetime64[s]")
 
 
 def shared(fields: Mapping[str, Any]) -> tuple[str, str, str, datetime, int, tuple[str, ...], Mapping[str, Any]]:

@@ -61,3 +61,8 @@ def nearest(name: str, known: Iterable[str], likeness: float = 0.7) -> str | Non
     folded = {each.casefold(): each for each in known}
     matches = get_close_matches(name[:_LONGEST_QUOTE].strip().casefold(), folded, 1, likeness)
     return folded[matches[0]] if matches else None
+
+
+def printable(text: str) -> str:
+    """Safe for a terminal, where a control character could rewrite the screen."""
+    return "".join(character if character.isprintable() else "?" for character in text)

@@ -1,0 +1,127 @@
+"""`windspread demo`."""
+
+import os
+import shlex
+import shutil
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from windspread.cli.live.screen import Framing
+from windspread.cli.live.stage import FLEET, Stage, stage
+from windspread.cli.live.view import filters, open_view, until_stopped
+from windspread.cli.read_options import read_files, with_read_options
+from windspread.cli.watch import Seconds
+from windspread.errors import TooLittleHistoryError
+from windspread.files.options import ReadOptions
+from windspread.fleet.fleet import Fleet, implied_settings
+from windspread.fleet.history import History
+from windspread.fleet.limits import TOTAL
+from windspread.fleet.simulation import Schedule, simulate
+from windspread.fleet.times import DAY, HOUR
+from windspread.models.readiness import shortfall
+from windspread.wire.feed import extent, posts
+from windspread.wire.follower import Follower
+from windspread.wire.messages import Message
+from windspread.wire.replay import Replay, Tempo
+from windspread.wire.session import Session
+from windspread.wire.topics import Topics
+
+HistoryFiles = Annotated[
+    list[Path] | None, typer.Option("--history", metavar="FILE", help="Play your own history. May be repeated.")
+]
+# Enough for a fair model, and little enough to fit in seconds.
+_LEARNT_BEFORE = 60 * DAY
+_SIMULATED_DAYS = 730
+_STEPS_A_SECOND = 3
+# These are played at full speed, so that the chart opens full.
+_RUN_IN_STEPS = 48
+
+
+@dataclass(frozen=True)
+class _Show:
+    title: str
+    history: History
+    fleet_keys: dict[str, Any]
+
+
+@with_read_options
+def command(files: HistoryFiles = None, seconds: Seconds = None, *, options: ReadOptions) -> None:
+    """Run a broker, the daemon and a fast feed, and show the bands beside the actuals. Nothing is kept."""
+    with until_stopped(seconds):
+        show = _recorded(files, options) if files else _simulated()
+        live = range(_opening(show.history), extent(show.history).stop)
+        with stage(show.fleet_keys, show.history.known_at(live.start - 1)) as running:
+            _play(show, live, running)
+        typer.echo("the history has been played to its end")
+
+
+def _simulated() -> _Show:
+    products = {"day_ahead": Schedule(), "intraday": Schedule(3 * HOUR, lead=HOUR, horizon=6 * HOUR)}
+    # It ends today, since the daemon refuses what lies in the future.
+    first = (int(time.time()) // DAY - _SIMULATED_DAYS) * DAY
+    history = simulate(("cape", "dune", "moor", "ridge"), _SIMULATED_DAYS, products=products, first=first)
+    keys = implied_settings(history) | {"regions": {"coast": ["cape", "dune"]}}
+    return _Show("demo on a simulated fleet, not real data", history, keys)
+
+
+def _recorded(files: list[Path], options: ReadOptions) -> _Show:
+    history = read_files(files, options).history
+    return _Show(f"demo on {files[0].name}", history, implied_settings(history))
+
+
+def _opening(history: History) -> int:
+    """The moment from which to play. The first model learns from what lies before."""
+    whole, fleet = extent(history), Fleet.from_history(history)
+    lack = None
+    for length in (min(_LEARNT_BEFORE, len(whole) // 2), len(whole) // 2, len(whole) * 9 // 10):
+        lacks = [shortfall(history.known_at(whole.start + length - 1), fleet, product) for product in fleet.products]
+        if not all(lacks):
+            return whole.start + length
+        lack = lacks[0]
+    raise TooLittleHistoryError(f"the history is too short to learn from one part and play the rest: {lack}")
+
+
+def _play(show: _Show, live: range, running: Stage) -> None:
+    mqtt, fleet = running.config.mqtt, running.config.fleet()
+    topics = Topics(mqtt.prefix)
+    follower = Follower(topics, FLEET, set())
+    framing = Framing(show.title, TOTAL, _hints(running, topics))
+    with (
+        Session(mqtt, filters(topics, FLEET, "+")) as session,
+        open_view(topics, framing, {FLEET: {TOTAL: fleet.sites, **fleet.regions}}) as view,
+    ):
+
+        def turn(message: Message | None) -> None:
+            running.check_daemon()
+            waiting = "fitting the first model" if follower.online else "starting the daemon"
+            view.show(message, waiting if follower.fitting or not follower.fits else "")
+
+        replay = Replay(session, follower, turn)
+        replay.listen(HOUR, lambda: follower.online and follower.fits)
+        run_in = _RUN_IN_STEPS * fleet.step
+        replay.play(posts(show.history, fleet, mqtt, live[:run_in], bundle=False), Tempo())
+        replay.play(posts(show.history, fleet, mqtt, live[run_in:], bundle=False), Tempo(_STEPS_A_SECOND * fleet.step))
+
+
+def _hints(running: Stage, topics: Topics) -> list[tuple[str, str]]:
+    totals = topics.distribution(FLEET, "+", TOTAL)
+    return [
+        ("console", f"http://{running.config.http.host}:{running.config.http.port}/"),
+        ("subscribe", f"{_own_command()} watch --port {running.config.mqtt.port}"),
+        ("or", f"mosquitto_sub -h {running.config.mqtt.host} -p {running.mqtt3_port} -t {totals}"),
+    ]
+
+
+def _own_command() -> str:
+    """As another terminal in the same folder can run it."""
+    script = Path(sys.executable).with_name("windspread")
+    if not script.exists():
+        return f"{shlex.quote(sys.executable)} -m windspread"
+    if shutil.which("windspread") == str(script) and sys.prefix == sys.base_prefix:
+        return "windspread"
+    return shlex.quote(min(str(script), os.path.relpath(script), key=len))

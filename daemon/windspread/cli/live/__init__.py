@@ -1,0 +1,1 @@
+"""The live view in a terminal, which `watch` and `demo` share."""

@@ -1,0 +1,99 @@
+"""Bands and actuals drawn in characters. The blues and the orange stay apart for colour-blind eyes."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from rich.text import Text
+
+from windspread.cli.live.picture import Band, Track
+from windspread.fleet.times import DAY, to_datetime
+
+OUTER, INNER, ACTUAL, FORECAST = "color(24)", "color(32)", "color(214)", "color(153)"
+AXIS = 8
+# By depth: outside both bands, in the outer, in the inner. The shades show only where there is no colour.
+_COLOURS, _SHADES = ("", OUTER, INNER), " ░▒"
+
+
+def megawatts(value: float, capacity: float) -> str:
+    """To about a thousandth of the capacity."""
+    return "" if math.isnan(value) else f"{value:,.{max(0, 2 - math.floor(math.log10(capacity)))}f}"
+
+
+def legend(track: Track) -> Text:
+    outer, inner = (f" {width:.0%} band  " for width in track.widths)
+    marks = ("─", FORECAST), " forecast  ", ("●", ACTUAL), " actual"
+    return Text.assemble(_filled(1), _filled(1), outer, _filled(2), _filled(2), inner, *marks)
+
+
+def fan(track: Track, actual: Callable[[int], float], now: int, width: int, height: int) -> Iterator[Text]:
+    """`height` lines of MW over time, and one of times. `now` keeps its place, and the steps scroll past it."""
+    each = 2 if width >= 2 * 44 else 1
+    steps = max((width - AXIS) // each, 1)
+    starts = [now + track.step * (index - steps * 3 // 5) for index in range(steps)]
+    top = max(band.capacity for band in track.bands.values())
+    columns = [_column(track.bands.get(start), actual(start), top, height) for start in starts]
+    for row in reversed(range(height)):
+        value = {0: 0, height - 1: top}.get(row, top * (row + 0.5) / height if row == height // 2 else None)
+        line = Text.assemble((f"{'' if value is None else megawatts(value, top):>{AXIS - 2}} │", "dim"))
+        for column in columns:
+            glyph, style = column[row]
+            line.append(glyph.ljust(each) if glyph == "●" else glyph * each, style)
+        yield line
+    yield _time_axis(starts, now, track.step, each)
+
+
+def gauge(band: Band, actual: float, width: int) -> Text:
+    """One interval from zero to capacity."""
+    marked = None if math.isnan(actual) else _cell(actual, band.capacity, width)
+    line = Text()
+    for index in range(width):
+        depth = _depth(band, band.capacity * index / width, band.capacity * (index + 1) / width)
+        glyph, style = ("━", _COLOURS[depth]) if depth else ("─", "dim")
+        line.append(*(("●", ACTUAL) if index == marked else (glyph, style)))
+    return line
+
+
+def _cell(value: float, top: float, cells: int) -> int:
+    return min(max(int(value / top * cells), 0), cells - 1)
+
+
+def _depth(band: Band, low: float, high: float) -> int:
+    """How far into the bands this stretch of MW reaches."""
+    return (band.low <= high and band.high >= low) + (band.inner_low <= high and band.inner_high >= low)
+
+
+def _filled(depth: int) -> tuple[str, str]:
+    return _SHADES[depth], f"{_COLOURS[depth]} on {_COLOURS[depth]}" if depth else ""
+
+
+def _column(band: Band | None, actual: float, top: float, height: int) -> list[tuple[str, str]]:
+    """Glyphs and styles from the bottom up. Half blocks give each line two levels."""
+    half = top / height / 2
+    depths = [_depth(band, (at + 0.3) * half, (at + 0.7) * half) if band else 0 for at in range(2 * height)]
+    cells = [_halves(lower, upper) for lower, upper in zip(depths[::2], depths[1::2], strict=True)]
+    for value, glyph, colour in ((band.forecast if band else math.nan, "─", FORECAST), (actual, "●", ACTUAL)):
+        if not math.isnan(value):
+            row = _cell(value, top, height)
+            behind = _COLOURS[max(depths[2 * row : 2 * row + 2])]
+            cells[row] = glyph, f"{colour} on {behind}" if behind else colour
+    return cells
+
+
+def _halves(lower: int, upper: int) -> tuple[str, str]:
+    if lower == upper:
+        return _filled(lower)
+    front, behind = _COLOURS[max(lower, upper)], _COLOURS[min(lower, upper)]
+    return "▄" if lower > upper else "▀", f"{front} on {behind}" if behind else front
+
+
+def _time_axis(starts: list[int], now: int, step: int, each: int) -> Text:
+    width = len(starts) * each
+    spans = (DAY // 96, DAY // 24, DAY // 8, DAY // 4, DAY // 2, DAY, 7 * DAY, 14 * DAY)
+    every = next((span for span in spans if span * each >= 10 * step), spans[-1])
+    line, here = " " * width, starts.index(now) * each
+    for index, start in enumerate(starts):
+        at = index * each
+        if start % every < step and not here - 8 < at < here + 5 and at + 7 <= width:
+            label = f"╵{to_datetime(start):{'%d %b' if start % DAY < step else '%H:%M'}}"
+            line = line[:at] + label + line[at + len(label) :]
+    return Text.assemble((f"{'MW':>{AXIS - 2}}  {line[:here]}", "dim"), ("▲now", ACTUAL), (line[here + 4 :], "dim"))

@@ -1,0 +1,149 @@
+"""What has been heard of one fleet: the latest band for each interval, and the actuals beside it."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from windspread.fleet.limits import TOTAL
+from windspread.fleet.times import parse_time, to_datetime
+from windspread.wire.batches import Assembler
+from windspread.wire.decoding import MAX_ACTUAL_STEPS
+from windspread.wire.events import Bands
+from windspread.wire.fields import Fields
+from windspread.wire.messages import Message
+from windspread.wire.notices import Notice
+from windspread.wire.topics import Topics
+
+# Intervals that are remembered, behind the newest actual and ahead of it.
+_KEPT = 400
+
+
+class Band(NamedTuple):
+    """One interval of one area, in MW."""
+
+    low: float
+    inner_low: float
+    inner_high: float
+    high: float
+    forecast: float
+    capacity: float
+
+    def holds(self, actual: float) -> bool:
+        return self.low <= min(max(actual, 0), self.capacity) <= self.high
+
+
+@dataclass
+class Track:
+    """One product's bands for one area."""
+
+    bands: dict[int, Band] = field(default_factory=dict)  # by start
+    step: int = 0
+    widths: tuple[float, float] = (0, 0)  # the probability inside the outer and the inner band
+    warnings: tuple[str, ...] = ()
+    held: int = 0
+    judged: int = 0
+
+    def add(self, answer: Bands) -> None:
+        rows = [int(np.abs(np.array(answer.levels) - level).argmin()) for level in (0.05, 0.25, 0.75, 0.95)]
+        low, inner_low, inner_high, high = (answer.levels[row] for row in rows)
+        self.step, self.widths, self.warnings = answer.step, (high - low, inner_high - inner_low), answer.warnings
+        columns = np.vstack([answer.quantiles_mw[rows], answer.forecast_mw, answer.capacity_mw]).T[:_KEPT].tolist()
+        self.bands |= dict(zip(answer.starts.astype(int).tolist(), (Band(*each) for each in columns), strict=False))
+        _forget_oldest(self.bands, 2 * _KEPT)
+
+
+class Picture:
+    def __init__(self, topics: Topics, name: str, members: Mapping[str, Sequence[str]]) -> None:
+        """`members` are the sites of each region. Without them a region has bands, but no actuals."""
+        self.name, self._topics, self._members = name, topics, members
+        self._assembler = Assembler(topics)
+        self.tracks: dict[str, dict[str, Track]] = {}  # by product, then area
+        self._sites: dict[str, None] = {}
+        self._actuals: dict[int, dict[str, float]] = {}  # by start, then site
+        self.now: int | None = None  # the start of the newest measured interval
+        self.news: deque[str] = deque(maxlen=20)
+
+    def hear(self, message: Message, kind: str, area: str) -> list[str]:
+        """Lines that tell what is new about `area`. Raises `ValueError` for a message that it cannot read."""
+        if kind == "actual":
+            return list(self._measured(Fields(message.topic, message.payload), area))
+        if kind == "model":
+            return [self._tell(_model_news(orjson.loads(message.payload)))]
+        match self._assembler.add(message, 0):
+            case [Bands() as answer]:
+                self._add(answer)
+                return [_answer_news(answer)] if answer.area == area else []
+            case [Notice() as notice]:
+                return [self._tell(f"{notice.code}: {notice.message}")]
+        return []
+
+    def actual(self, area: str, start: int) -> float:
+        """NaN unless all of its sites were measured."""
+        sites = self._members.get(area) or (list(self._sites) if area == TOTAL else []) or [area]
+        return sum(self._actuals.get(start, {}).get(site, math.nan) for site in sites)
+
+    def areas(self, product: str) -> list[str]:
+        """`total`, then regions, then sites."""
+        return sorted(self.tracks[product], key=lambda area: (area != TOTAL, area in self._sites, area))
+
+    def _tell(self, news: str) -> str:
+        self.news.append(news if self.now is None else f"{clock_text(self.now)}  {news}")
+        return news
+
+    def _add(self, answer: Bands) -> None:
+        self.tracks.setdefault(answer.product, {}).setdefault(answer.area, Track()).add(answer)
+        if "mixture" in answer.fields:
+            self._sites[answer.area] = None
+
+    def _measured(self, fields: Fields, shown: str) -> Iterator[str]:
+        step = next((track.step for areas in self.tracks.values() for track in areas.values()), 0)
+        first, mw = fields.time("start"), fields.mw(MAX_ACTUAL_STEPS)
+        rows = np.column_stack(list(mw.values())).tolist() if step else []
+        for index, row in list(enumerate(rows))[-_KEPT:]:
+            if given := {site: value for site, value in zip(mw, row, strict=True) if not math.isnan(value)}:
+                yield from self._judge(first + index * step, given, shown)
+        _forget_oldest(self._actuals, _KEPT)
+
+    def _judge(self, start: int, given: dict[str, float], shown: str) -> Iterator[str]:
+        tracks = [(product, area, track) for product, areas in self.tracks.items() for area, track in areas.items()]
+        waiting = [each for each in tracks if start in each[2].bands and math.isnan(self.actual(each[1], start))]
+        self._actuals.setdefault(start, {}).update(given)
+        self.now = max(self.now or start, start)
+        for product, area, track in waiting:
+            if math.isnan(actual := self.actual(area, start)):
+                continue
+            band = track.bands[start]
+            track.held, track.judged = track.held + band.holds(actual), track.judged + 1
+            if area == shown:
+                side = "inside" if band.holds(actual) else "below" if actual < band.low else "above"
+                bounds = f"{track.widths[0]:.0%} band of {band.low:g} to {band.high:g}"
+                yield f"{product}: actual {area} for {clock_text(start)} is {actual:.6g} MW, {side} the {bounds}"
+
+
+def clock_text(moment: int) -> str:
+    return f"{to_datetime(moment):%Y-%m-%d %H:%M}"
+
+
+def _forget_oldest(by_start: dict[int, Any], keep: int) -> None:
+    for start in sorted(by_start)[:-keep]:
+        del by_start[start]
+
+
+def _model_news(model: dict[str, Any]) -> str:
+    until = clock_text(parse_time(model["data_until"]))
+    return f"{model['product']}: refit in service, {model['kind']} model on {model['fit']['days']:.0f} days to {until}"
+
+
+def _answer_news(answer: Bands) -> str:
+    low, high = answer.quantiles_mw[[0, -1], 0]
+    band = f"{answer.levels[-1] - answer.levels[0]:.0%} band {low:g} to {high:g}"
+    warnings = f"; warnings: {', '.join(answer.warnings)}" if answer.warnings else ""
+    return (
+        f"{answer.product}: answer for {answer.area}, issued {answer.issued:%Y-%m-%d %H:%M}, {len(answer.mean_mw)} "
+        f"steps; the first has mean {answer.mean_mw[0]:g} MW, {band}{warnings}"
+    )

@@ -1,0 +1,87 @@
+"""What the demo runs on: a broker and a real daemon, as child processes with a folder that is thrown away."""
+
+import ctypes
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from windspread.errors import WindspreadError
+from windspread.files.config import Config, load_config
+from windspread.files.yaml_text import dump_yaml
+from windspread.fleet.history import History
+from windspread.store.store import open_store
+from windspread.wire.embedded_broker import LOOPBACK, embedded_broker, free_port
+
+FLEET = "demo"
+_STOP_PATIENCE = 10
+_SET_PARENT_DEATH_SIGNAL = 1
+
+
+@dataclass(frozen=True)
+class Stage:
+    config: Config
+    mqtt3_port: int
+    daemon: "subprocess.Popen[bytes]"
+    log: Path
+
+    def check_daemon(self) -> None:
+        if self.daemon.poll() is not None:
+            last = "\n".join(self.log.read_text(errors="replace").splitlines()[-10:])
+            raise WindspreadError(
+                f"the demo's daemon ended with status {self.daemon.returncode}. Its log ends:\n{last}"
+            )
+
+
+@contextmanager
+def stage(fleet_keys: Mapping[str, Any], known: History) -> Iterator[Stage]:
+    """The daemon starts with `known` in its store."""
+    with tempfile.TemporaryDirectory(prefix="windspread-demo-") as name:
+        # Not 1883 or 9477, where a real feed, daemon or scraper on this machine would take the demo for its own.
+        mqtt5_port, mqtt3_port, http_port = free_port(18835), free_port(18833), free_port(19477)
+        folder, path = Path(name), Path(name, "windspread.yaml")
+        keys = {"mqtt": {"port": mqtt5_port}, "http": {"host": LOOPBACK, "port": http_port}}
+        path.write_text(dump_yaml(keys | {"fleets": {FLEET: dict(fleet_keys)}}), encoding="utf-8")
+        config = load_config(path)
+        with open_store(config.state_dir, config.fleet(), create=True) as store:
+            store.archive.add(known)
+        log = folder / "daemon.log"
+        with embedded_broker(folder, mqtt5_port=mqtt5_port, mqtt3_port=mqtt3_port), _daemon(path, log) as daemon:
+            yield Stage(config, mqtt3_port, daemon, log)
+
+
+@contextmanager
+def _daemon(config_path: Path, log: Path) -> Iterator["subprocess.Popen[bytes]"]:
+    command = [sys.executable, "-P", "-m", "windspread", "run", "-c", str(config_path)]
+    with log.open("wb") as output:
+        # In a group of its own, so that Ctrl-C reaches only the demo, which then stops things in order.
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            process_group=0,
+            preexec_fn=_dying_with_parent(),
+        )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(_STOP_PATIENCE)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def _dying_with_parent() -> Callable[[], object] | None:
+    """What a child can call so that it does not outlive a demo that is killed, and so cannot clean up."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)

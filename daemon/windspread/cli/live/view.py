@@ -1,0 +1,89 @@
+"""Shows what is heard: as a screen that redraws itself in a terminal, and as plain lines anywhere else."""
+
+import signal
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+
+import typer
+from rich.console import Console
+from rich.live import Live
+
+from windspread.cli.live.picture import Picture
+from windspread.cli.live.screen import Framing, screen
+from windspread.wire.messages import Message
+from windspread.wire.notices import printable
+from windspread.wire.topics import Topics
+
+_FRAME = 0.1
+Regions = Mapping[str, Mapping[str, Sequence[str]]]
+
+
+class View:
+    """The screen shows the first fleet that answers. Plain lines tell of all."""
+
+    def __init__(self, topics: Topics, framing: Framing, regions: Regions, live: Live | None) -> None:
+        self._topics, self._framing, self._regions, self._live = topics, framing, regions, live
+        self._pictures: dict[str, Picture] = {}
+        self._shown: Picture | None = None
+        self._state, self._drawn = "", 0.0
+
+    def show(self, message: Message | None, state: str = "") -> None:
+        """`state` says what is being waited for, if anything."""
+        lines = self._hear(message) if message else []
+        if not self._live:
+            for line in [state] * (state not in ("", self._state)) + lines:
+                typer.echo(printable(line))
+        elif time.monotonic() > self._drawn + _FRAME:
+            self._live.update(screen(self._shown, self._framing, state, *self._live.console.size), refresh=True)
+            self._drawn = time.monotonic()
+        self._state = state
+
+    def _hear(self, message: Message) -> list[str]:
+        if not (message.payload and (address := self._topics.parse(message.topic))):
+            return []
+        if address.fleet not in self._pictures:
+            self._pictures[address.fleet] = Picture(self._topics, address.fleet, self._regions.get(address.fleet, {}))
+        picture = self._pictures[address.fleet]
+        if not (self._shown and self._shown.tracks):
+            self._shown = picture
+        # The daemon reports a bad actual itself, and what else cannot be read is not the daemon's.
+        with suppress(ValueError, LookupError, TypeError):
+            return [f"{address.fleet} {line}" for line in picture.hear(message, address.kind, self._framing.area)]
+        return []
+
+
+def filters(topics: Topics, fleet: str, product: str) -> list[str]:
+    """All that a view shows."""
+    answers = [topics.distribution(fleet, product, "+"), topics.model(fleet, product)]
+    return [*answers, topics.actual(fleet), topics.notice(fleet), topics.status("+")]
+
+
+@contextmanager
+def open_view(topics: Topics, framing: Framing, regions: Regions) -> Iterator[View]:
+    console = Console()
+    if console.is_terminal and not console.is_dumb_terminal:
+        with Live(console=console, screen=True, auto_refresh=False) as live:
+            yield View(topics, framing, regions, live)
+        return
+    for line in [framing.title, *(f"{label}: {text}" for label, text in framing.hints)]:
+        typer.echo(printable(line))
+    yield View(topics, framing, regions, None)
+
+
+@contextmanager
+def until_stopped(seconds: float | None) -> Iterator[None]:
+    """Ctrl-C, SIGTERM, a closed terminal or the end of `seconds` leaves the block quietly, by its usual clean-up."""
+    signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGALRM)
+
+    def stop(*_: object) -> None:
+        # A second signal must not cut the clean-up short.
+        for each in signals:
+            signal.signal(each, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for each in signals:
+        signal.signal(each, stop)
+    signal.setitimer(signal.ITIMER_REAL, seconds or 0)
+    with suppress(KeyboardInterrupt, BrokenPipeError):
+        yield

@@ -1,0 +1,55 @@
+"""`windspread watch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import ValidationError
+
+from windspread.cli.live.screen import Framing
+from windspread.cli.live.view import filters, open_view, until_stopped
+from windspread.errors import InputError
+from windspread.files.config import load_config
+from windspread.fleet.limits import TOTAL, check_name
+from windspread.wire.connection import MqttSettings
+from windspread.wire.follower import Follower
+from windspread.wire.session import Session
+from windspread.wire.topics import Topics
+
+Config = Annotated[Path | None, typer.Option("--config", "-c", help="Takes the broker, login and regions from it.")]
+Seconds = Annotated[float | None, typer.Option(min=0.001, max=1e8, metavar="N", help="Stop after this many seconds.")]
+
+
+def command(
+    config_path: Config = None,
+    host: Annotated[str | None, typer.Option(help="The broker, if not 127.0.0.1 or the configured one.")] = None,
+    port: Annotated[int | None, typer.Option(min=1, max=65535, help="Its port.")] = None,
+    fleet: Annotated[str | None, typer.Option(help="Only this fleet.")] = None,
+    product: Annotated[str | None, typer.Option(help="Only this product.")] = None,
+    area: Annotated[str, typer.Option(help="The site or region to chart.")] = TOTAL,
+    seconds: Seconds = None,
+) -> None:
+    """Show live answers beside the actuals. Piped, it prints a line for each."""
+    config = load_config(config_path) if config_path else None
+    mqtt = _broker(config.mqtt if config else MqttSettings(), host, port)
+    fleets = ({fleet: config.fleet(fleet)} if fleet else config.all_fleets()) if config else {}
+    regions = {name: {TOTAL: each.sites, **each.regions} for name, each in fleets.items()}
+    topics = Topics(mqtt.prefix)
+    wanted = filters(topics, check_name(fleet) if fleet else "+", check_name(product) if product else "+")
+    follower = Follower(topics, "+", {mqtt.client_id_for(config.fleets)} if config else set())
+    framing = Framing(f"watching {mqtt.address}", area)
+    with until_stopped(seconds), Session(mqtt, wanted) as session, open_view(topics, framing, regions) as view:
+        while True:
+            if message := session.receive(0.2):
+                follower.hear(message)
+            offline = "the daemon is offline" if follower.has_daemon and not follower.online else ""
+            view.show(message, session.trouble or offline)
+
+
+def _broker(settings: MqttSettings, host: str | None, port: int | None) -> MqttSettings:
+    try:
+        return MqttSettings.model_validate(
+            dict(settings) | {"host": host or settings.host, "port": port or settings.port}
+        )
+    except ValidationError:
+        raise InputError(f"--host: {host!r} is not a name or an address; give the port with --port") from None
