@@ -48,7 +48,7 @@ def _solve(weights: Floats, means: Floats, stds: Floats, level: Floats, at: Floa
 
 
 def mixture_quantiles(weights: Floats, means: Floats, stds: Floats, table: Floats, levels: Floats) -> Floats:
-    """[level, cell], for ascending levels, of mixtures [component, cell] censored to [0, 1]. `table` gives the start."""
+    """[level, cell] at ascending levels of mixtures [component, cell] censored to [0, 1]. `table` starts it off."""
     share, column = np.modf(positions(ndtri(levels)))
     left = column.astype(int)
     guess = np.clip(table[:, left] * (1 - share) + table[:, left + 1] * share, 0, 1).T

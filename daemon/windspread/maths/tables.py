@@ -1,6 +1,10 @@
 """Quantile functions tabulated over normal scores, so that a correlated normal draw becomes output by one look-up."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 from windspread.maths.arrays import Floats
@@ -77,3 +81,24 @@ def look_up(table: Floats, scores: Floats) -> None:
         block *= line.imag
         block += line.real
         np.clip(block, np.float32(0), np.float32(1), out=block)
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """Looks up fixed scores in a table for each site and adds over the sites, as one sparse product."""
+
+    matrix: csr_array  # [point, site x score]
+
+    @classmethod
+    def of(cls, scores: Floats) -> Self:
+        """For scores [site, point]."""
+        sites, points = scores.shape
+        share, left = np.modf(positions(scores.T))
+        columns = (left + len(SCORES) * np.arange(sites)).astype(np.int32)[..., None] + np.arange(2, dtype=np.int32)
+        weights = np.stack([1 - share, share], axis=-1).astype(np.float32)
+        firsts = 2 * sites * np.arange(points + 1, dtype=np.int32)
+        return cls(csr_array((weights.ravel(), columns.ravel(), firsts), shape=(points, sites * len(SCORES))))
+
+    def sums(self, tables: Floats) -> Floats:
+        """[step, point], for tables [step, site, score]."""
+        return np.ascontiguousarray((self.matrix @ tables.reshape(len(tables), -1).T.astype(np.float32, order="C")).T)

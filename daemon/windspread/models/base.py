@@ -56,7 +56,7 @@ class Prediction(Protocol):
         """[step, site, scenario], per unit, float32, inside [0, 1]. Any leading run is a fair sample."""
 
     def sums(self, shares: Floats) -> Floats:
-        """[area, step, point]: a fixed, even sample of sums of output, for shares [area, step, site] of the sites."""
+        """[step, point]: a fixed, even sample of the sum of output, each site's times its share [step, site]."""
 
 
 class Predictor(Protocol):

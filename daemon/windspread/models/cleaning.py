@@ -16,7 +16,7 @@ _CALM, _FULL = 0.02, 0.9
 # At calm or full power it does, and a storm can stop a farm for hours. There a run must be longer, and the other
 # series must contradict it: by more than a usual error, adding up to this many hours at full load.
 _BOUND_STUCK_AFTER = 12 * HOUR
-_USUAL_ERROR, _CONTRADICTION = 0.15, 2 * HOUR
+_USUAL_ERROR, _CONTRADICTION = 0.15, 3 * HOUR
 
 
 def possible(per_unit: Floats) -> Bools:
@@ -44,7 +44,7 @@ def frozen(mw: Floats, per_unit: Floats, other: Floats, step: int) -> Bools:
 
 def _at_a_bound(value: float, series: Floats) -> bool:
     # A grid connection may cap a farm well below its capacity.
-    return bool(value <= _CALM or value >= _FULL or value >= max(0.6, 0.98 * np.fmax.reduce(series)))
+    return bool(value <= _CALM or value >= _FULL or value >= max(0.3, 0.97 * np.fmax.reduce(series)))
 
 
 def faults(mw: Floats, capacity_mw: Floats, curtailed: Bools, forecast: Floats, step: int) -> dict[str, Bools]:

@@ -29,3 +29,11 @@ def fleet_moments(values: Floats) -> tuple[Floats, Floats]:
     # Pairs measured on different rows can disagree. The most negative eigenvalue shows by how much.
     floor = max(_LEAST_VARIANCE, -float(np.linalg.eigvalsh(covariance)[0]))
     return mean.ravel(), positive_definite(covariance, floor)
+
+
+def fleet_correlation(values: Floats) -> Floats:
+    """[site, site] of values [row, site]."""
+    spread = np.sqrt(np.nanmean(values**2)) or 1.0
+    covariance = fleet_moments(values[:, None] / spread)[1]
+    stds = np.sqrt(covariance.diagonal())
+    return np.asarray(covariance / stds / stds[:, None])

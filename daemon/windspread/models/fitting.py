@@ -14,7 +14,8 @@ from windspread.models.frame import Frame
 from windspread.models.holdout import Trained, score, split
 from windspread.models.joint import training as joint
 from windspread.models.packing import fingerprint
-from windspread.models.readiness import frame_shortfall, is_current, recipe, training_frame
+from windspread.models.readiness import can_serve, frame_shortfall, is_current, recipe, training_frame
+from windspread.models.refined import training as refined
 
 # Sound fits of overlapping windows differ by a few percent in CRPS.
 _CLEARLY_WORSE = 1.15
@@ -58,7 +59,8 @@ def _fit(frame: Frame, fitted: int, previous: Model | None, jobs: int) -> Model:
     if message := frame_shortfall(frame):
         raise TooLittleHistoryError(message)
     kind = fleet.products[product].model
-    trained = joint.train(frame)
+    start = previous.predictor if previous and can_serve(previous, fleet) else None
+    trained = joint.train(frame) if kind == "joint" else refined.train(frame, start, jobs)
     info = ModelInfo(
         id=fingerprint(trained.predictor),
         kind=kind,

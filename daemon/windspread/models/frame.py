@@ -80,10 +80,13 @@ class Past:
     def forecast_before(self, product: str, start: Ints, moment: Ints) -> Floats:
         """[row, site], per unit: the newest forecast of each start that a product had issued before that moment."""
         rows = self.history.product(product)
-        found = newest_before(rows, start, moment)
-        forecast = np.full((len(start), len(self.fleet.sites)), np.nan)
+        found, place = np.unique(newest_before(rows, start, moment), return_inverse=True)
+        forecast = np.full((len(found), len(self.fleet.sites)), np.nan)
         forecast[found >= 0] = site_forecasts(rows[found[found >= 0]], self.fleet, self.sum_fed)
-        return forecast
+        return forecast.take(place, axis=0)
+
+    def since(self, moment: int) -> "Past":
+        return replace(self, history=self.history.since(moment))
 
     @cached_property
     def series(self) -> Series:
@@ -139,11 +142,19 @@ class Frame:
         """[row, site], per unit: what a product had last said of each row's interval before the row was issued."""
         return self.past.forecast_before(product, self.rows.start, self.rows.issued)
 
-    def thinned(self, most_rows: int) -> "Frame":
-        """No more than about this many rows, as whole updates picked by their issue time alone."""
+    def lots(self, salt: int = 0, *, whole_updates: bool = False) -> Floats:
+        """[row]: numbers spread evenly over [0, 1) that depend on the row's times alone.
+
+        Unlike random draws they stay with their rows as the window rolls, so one day's fit resembles the last.
+        """
+        mixed = (self.rows.issued + salt + (0 if whole_updates else self.rows.start << 20)).astype(np.uint64)
+        for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # those of SplitMix64
+            mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(multiplier)
+        return (mixed >> np.uint64(11)) / 2.0**53
+
+    def thinned(self, most_rows: int, *, whole_updates: bool = False) -> "Frame":
+        """No more than about this many rows, picked by lot."""
         if len(self) <= most_rows:
             return self
-        # A hash keeps the same updates from one day to the next, and favours no hour of the day.
-        mixed = self.rows.issued.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-        draw = ((mixed ^ (mixed >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)) / 2.0**64
-        return self[draw <= np.partition(draw, most_rows)[most_rows]]
+        lots = self.lots(whole_updates=whole_updates)
+        return self[lots <= np.partition(lots, most_rows)[most_rows]]

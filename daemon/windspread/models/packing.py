@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from windspread.errors import InputError
 from windspread.models.base import Experience, Model, ModelInfo, Predictor
 from windspread.models.joint.predictor import JointPredictor
+from windspread.models.refined.predictor import RefinedPredictor
 
 # The names of the dataclasses' fields are part of the format. A field added later needs a default.
 FORMAT = 1
-_PREDICTORS: dict[str, type] = {"joint": JointPredictor, "refined": JointPredictor}
+_PREDICTORS: dict[str, type] = {"joint": JointPredictor, "refined": RefinedPredictor}
 _Arrays = dict[str, NDArray[Any]]
 
 

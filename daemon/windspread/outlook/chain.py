@@ -24,6 +24,9 @@ def frame_for(model: Model, fleet: Fleet, update: Update, history: History) -> F
     if not can_serve(model, fleet):
         raise InputError(f"the model was fitted for other sites or another step than {fleet.name} has; fit it again")
     known = history.known_at(update.issued).since(update.issued - CONTEXT).for_sites(fleet.capacities)
+    stored = known.product(update.product).issued_between(update.issued, update.issued)
+    if [each.digest for each in stored.updates(update.product, fleet.step)] != [update.digest]:
+        known = known.with_update(update)
     return Frame(Past(fleet, update.product, known, model.experience.sum_fed), Forecasts.of(update))
 
 

@@ -49,7 +49,7 @@ def _groups(prediction: Prediction, members: Floats, sites: _Summary, forecast: 
     # These sums are exact for means, and for an area of one site. The rest comes from the joint distribution.
     capacity, std, quantiles = members @ sites.capacity, members @ sites.std, members @ sites.quantiles
     for area in np.flatnonzero(members.sum(axis=1) > 1):
-        sample = prediction.sums((members[area] * sites.capacity.T)[None])[0]
+        sample = prediction.sums(members[area] * sites.capacity.T)
         std[area] = sample.std(axis=-1)
         quantiles[:, area] = np.clip(sample_quantiles(sample, levels), 0, capacity[area])
     return _Summary(capacity, forecast, members @ sites.mean, std, quantiles)

@@ -45,7 +45,7 @@ class JointPrediction:
     def sums(self, shares: Floats) -> Floats:
         normals, shares = fixed_normals(self.means.shape[2]), shares.astype(np.float32)
         allotted = enumerate(allot(self.weights, FIXED_POINTS, 0.5))
-        return np.stack([shares[:, step] @ self._draws(step, counts, normals) for step, counts in allotted], axis=1)
+        return np.stack([shares[step] @ self._draws(step, counts, normals) for step, counts in allotted])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,48 @@
+"""Widening or narrowing the bands by how often they have held of late, on days that the fit had not seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from windspread.fleet.times import DAY, HOUR
+from windspread.maths.arrays import Floats, Ints
+from windspread.maths.censored import CensoredMixture
+
+_BAND = 0.9
+_FORGETTING = 21 * DAY
+# Hours of nominal coverage that the fleet's record starts with, and hours of the fleet's that a site's starts with.
+_FLEET_PRIOR, _SITE_PRIOR = 100.0, 300.0
+_STRETCH_RANGE = (0.7, 4.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """How often the uncorrected 90% band held. An hour counts for less the longer ago it was."""
+
+    until: int
+    hours: Floats  # [site]
+    held: Floats  # [site], in hours
+
+    def extended(self, mixtures: CensoredMixture, actual: Floats, start: Ints, step: int) -> "Record":
+        """With rows [row, site] of later intervals. They may be a sample of those, or hold each several times."""
+        until = int(start.max()) + step
+        each = (until - start.min()) / len(start) / HOUR
+        weight, kept = each * np.exp((start - until) / _FORGETTING), np.exp(min(self.until - until, 0) / _FORGETTING)
+        inside = mixtures.coverage(actual, _BAND)
+        hours, held = weight @ ~np.isnan(inside), weight @ np.nan_to_num(inside)
+        return Record(until, kept * self.hours + hours, kept * self.held + held)
+
+    def stretch(self) -> Floats:
+        """[site]: the factor that would bring a normal distribution from the coverage seen to the nominal one."""
+        fleet = (self.held.mean() + _BAND * _FLEET_PRIOR) / (self.hours.mean() + _FLEET_PRIOR)
+        coverage = (self.held + fleet * _SITE_PRIOR) / (self.hours + _SITE_PRIOR)
+        return np.asarray(np.clip(ndtri((1 + _BAND) / 2) / ndtri((1 + coverage) / 2), *_STRETCH_RANGE))
+
+
+def stretched(mixtures: CensoredMixture, factor: Floats) -> CensoredMixture:
+    """Mixtures [row, site] stretched by factors [site] about where they are densest."""
+    height = mixtures.weights / mixtures.stds
+    centre = np.clip((height * mixtures.means).sum(axis=-1, keepdims=True) / height.sum(axis=-1, keepdims=True), 0, 1)
+    each = factor[:, None]
+    return CensoredMixture.per_unit(mixtures.weights, centre + each * (mixtures.means - centre), each * mixtures.stds)

@@ -1,0 +1,68 @@
+"""Joining the sites and steps of an update through correlated normal scores.
+
+The scores are a mix of independent modes. The first is the weather that the whole fleet shares; it has a persistence
+of its own, and the rest share another.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from windspread.maths.arrays import Floats, Ints
+from windspread.maths.censored import CensoredMixture
+from windspread.maths.persistence import PACES, Persistence
+from windspread.maths.sampling import fixed_normals
+from windspread.maths.tables import Blend, look_up
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    loadings: Floats  # [site, mode], float32: times its transpose, the correlation of the sites' scores
+    common: Persistence
+    local: Persistence
+
+    @cached_property
+    def blend(self) -> Blend:
+        return _blend(self.loadings)
+
+    def modes(self, steps: int, count: int, rng: np.random.Generator) -> Floats:
+        """[step, mode, path]"""
+        paces = rng.integers(PACES, size=(steps, count))
+        return np.concatenate([self.common.draw(paces, 1, rng), self.local.draw(paces, len(self.loadings) - 1, rng)], 1)
+
+    def with_doubt(self, stds: Floats, doubt: Floats) -> Floats:
+        """The loadings for errors of these spreads [site], plus stand-in forecasts with that covariance."""
+        covariance = (self.loadings @ self.loadings.T) * stds * stds[:, None] + doubt
+        scale = np.sqrt(covariance.diagonal())
+        sizes, axes = np.linalg.eigh(covariance / scale / scale[:, None])
+        # The symmetric root keeps each mode pointing where it does at the other steps.
+        root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T
+        return np.asarray(root @ (self.loadings / np.linalg.norm(self.loadings, axis=0)), np.float32)
+
+
+def _blend(loadings: Floats) -> Blend:
+    return Blend.of(loadings @ fixed_normals(len(loadings)))
+
+
+@dataclass(frozen=True, eq=False)
+class RefinedPrediction:
+    marginals: CensoredMixture
+    dependence: Dependence
+    special: list[tuple[Ints, Floats]]  # steps with missing forecasts, and their own loadings
+    warnings: tuple[str, ...]
+
+    def paths(self, count: int, rng: np.random.Generator) -> Floats:
+        modes = self.dependence.modes(len(self.marginals.upper), count, rng)
+        scores = self.dependence.loadings @ modes
+        for steps, loadings in self.special:
+            scores[steps] = loadings @ modes[steps]
+        look_up(self.marginals.table, scores.reshape(-1, count))
+        return scores
+
+    def sums(self, shares: Floats) -> Floats:
+        tables = np.clip(self.marginals.table, 0, 1).reshape(*shares.shape, -1) * shares[..., None]
+        sums = self.dependence.blend.sums(tables)
+        for steps, loadings in self.special:
+            sums[steps] = _blend(loadings).sums(tables[steps])
+        return sums

@@ -1,0 +1,159 @@
+"""All that is known of a row when its update is issued, as numbers [feature, row, site].
+
+A missing feature is zero. What each feature means is part of the saved model's format.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from windspread.fleet.times import HOUR
+from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.models.frame import Frame
+from windspread.models.refined.recent import Named, Recent, day_angle, error_features, room
+
+# What a feature is for: where output will lie, how uncertain that is, or which feeds are alive.
+SIGNAL, RISK, PRESENCE = 0, 1, 2
+_HOURS_AWAY = (1, 2, 3, 4, 5, 6, 9, 12)
+_STRETCHES = {"1h": slice(0, 1), "3h": slice(1, 3), "6h": slice(3, 6), "12h": slice(6, 8)}
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """What a model's features draw on, settled when it is fitted."""
+
+    products: tuple[str, ...]  # those that often speak of an interval first; the model's own, if its updates overlap
+    usual_share: Floats  # [product]: of rows that it has spoken of
+    patience: Ints  # [product]: seconds without an update after which it counts as silent
+    neighbours: Floats  # [site, site]: column j weighs the other sites by how their errors follow those of site j
+    usual_size: Floats  # [site]: mean absolute error over `room`
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    values: Floats  # [feature, row, site], float32
+    names: tuple[str, ...]
+    roles: Ints  # [feature]
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A frame with the feeds as each row saw them. Training holds some back, to learn what an outage costs."""
+
+    frame: Frame
+    sources: Sources
+    actuals_delay: Ints | int = 0  # [row], seconds
+    withheld: Bools | bool = False  # [product, row]
+
+    @cached_property
+    def recent(self) -> Recent:
+        return Recent(self.frame.past.series, self.frame.rows.issued - self.actuals_delay)
+
+    def around(self, product: str, hours: tuple[int, ...], moment: Ints) -> Floats:
+        """[offset, row, site]: a product's newest forecasts for so many hours from each row, or at least a step."""
+        step, start = self.frame.past.fleet.step, self.frame.rows.start
+        offsets = np.sign(hours) * np.maximum(np.abs(hours) * HOUR // step, 1) * step
+        found = self.frame.past.forecast_before(
+            product, (start + offsets[:, None]).ravel(), np.tile(moment, len(hours))
+        )
+        return found.reshape(len(hours), len(start), -1)
+
+    @cached_property
+    def spoken(self) -> list[Floats]:
+        """For each product, [offset, row, site]: what it had said of the row, the hour before and the two after."""
+        issued, found = self.frame.rows.issued, []
+        withheld = np.broadcast_to(self.withheld, (len(self.sources.products), len(issued)))
+        for product, patience, hidden in zip(self.sources.products, self.sources.patience, withheld, strict=True):
+            silent = hidden | (silence(self.frame, product) > patience)
+            found.append(np.where(silent[:, None], np.nan, self.around(product, (0, -1, 1, 2), issued)))
+        return found
+
+
+def silence(frame: Frame, product: str) -> Ints:
+    """[row]: seconds from a product's last earlier update to the row's issue."""
+    issued = frame.past.history.product(product).issued
+    place = np.searchsorted(issued, frame.rows.issued)
+    return frame.rows.issued - np.where(place > 0, issued[place - 1] if len(issued) else 0, -(2**40))
+
+
+def _weighted(values: Floats, weights: Floats) -> Floats:
+    """[row, site]: weighted means over the sites that have a value."""
+    present = ~np.isnan(values)
+    total = present @ weights
+    return np.asarray(np.where(present, values, 0) @ weights / np.where(total > 0, total, np.nan))
+
+
+def _outward(forecast: Floats, around: Floats) -> Floats:
+    """Forecasts ever further from the row, less its own. Where they end, the last one holds."""
+    inner = forecast
+    for outer in around:
+        np.copyto(outer, inner, where=np.isnan(outer))
+        inner = outer
+    return around - forecast
+
+
+def _shape(view: View) -> tuple[Named, Named]:
+    """How the forecast runs before and after the row. Earlier updates fill in beyond the ends of this one."""
+    frame, signals, path = view.frame, {}, []
+    for side, sign in (("before", -1), ("after", 1)):
+        hours = tuple(sign * each for each in _HOURS_AWAY)
+        path.append(_outward(frame.forecast, view.around(frame.past.product, hours, frame.rows.issued + 1)))
+        signals |= {f"{side}_{name}": path[-1][stretch].mean(axis=0) for name, stretch in _STRETCHES.items()}
+    swings = sum(np.abs(np.diff(side[:3], axis=0, prepend=0)).sum(axis=0) for side in path)
+    return signals, {"roughness": np.sqrt(swings / 6), "swing": np.sqrt(np.concatenate(path).std(axis=0))}
+
+
+def _clock(frame: Frame) -> Named:
+    angle, scale = day_angle(frame.rows.start), room(frame.forecast)
+    lead = np.maximum(frame.rows.start - frame.rows.issued, 0)[:, None] / HOUR
+    waves = {"sine": np.sin(angle), "cosine": np.cos(angle), "sine2": np.sin(2 * angle), "cosine2": np.cos(2 * angle)}
+    return {f"hour_{name}": 0.1 * wave * scale for name, wave in waves.items()} | {"lead": 0.1 * np.log(lead + 2)}
+
+
+def _fleet(view: View, signals: Named) -> tuple[Named, Named]:
+    forecast, weights = view.frame.forecast, view.sources.neighbours
+    near = _weighted(forecast, weights)
+    fleet = {
+        "fleet": _weighted(forecast, 1 - np.eye(len(weights))) - forecast,
+        "neighbours": near - forecast,
+        "neighbours_before": _weighted(signals["before_1h"] + signals["before_3h"], weights),
+        "neighbours_after": _weighted(signals["after_1h"] + signals["after_3h"], weights),
+        "neighbours_error": _weighted(signals["error"], weights),
+        "neighbours_error_6h": _weighted(signals["error_6h"], weights),
+    }
+    apart = _weighted(forecast**2, weights) - 2 * near * forecast + forecast**2
+    return fleet, {"neighbours_apart": np.abs(apart) ** 0.25}
+
+
+def _products(view: View) -> tuple[Named, Named, Named]:
+    signals, risks, presence = {}, {}, {}
+    for product, (same, before, after, later) in zip(view.sources.products, view.spoken, strict=True):
+        gap = same - view.frame.forecast
+        signals[f"{product}:gap"], signals[f"{product}:before"] = gap, before - same
+        signals[f"{product}:after"] = (after + np.where(np.isnan(later), after, later)) / 2 - same
+        risks[f"{product}:apart"] = np.sqrt(np.abs(gap))
+        presence[f"{product}:missing"] = np.isnan(same).astype(float)
+    return signals, risks, presence
+
+
+def features(view: View) -> Features:
+    frame = view.frame
+    signals, risks, presence = error_features(view.recent, frame, view.sources.usual_size)
+    shape, roughness = _shape(view)
+    gaps, disagreement, missing = _products(view)
+    signals, risks, presence = (
+        signals | shape | gaps | _clock(frame),
+        risks | roughness | disagreement,
+        presence | missing,
+    )
+    if len(frame.past.fleet.sites) > 1:
+        fleet, apart = _fleet(view, signals)
+        signals, risks = signals | fleet, risks | apart
+    named = signals | risks | presence
+    values = np.empty((len(named), *frame.forecast.shape), np.float32)
+    for index, each in enumerate(named.values()):
+        values[index] = each
+    values[np.isnan(values)] = 0
+    roles = np.repeat([SIGNAL, RISK, PRESENCE], [len(signals), len(risks), len(presence)])
+    return Features(values, tuple(named), roles)

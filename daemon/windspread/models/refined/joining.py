@@ -1,0 +1,89 @@
+"""Fitting the dependence to the normal scores of past outcomes."""
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import ndtri
+
+from windspread.fleet.records import Forecasts
+from windspread.fleet.times import HOUR
+from windspread.maths.arrays import Floats, Ints
+from windspread.maths.censored import CensoredMixture
+from windspread.maths.persistence import Persistence, carries
+from windspread.maths.quantiles import normal_pdf
+from windspread.models.completion import fleet_correlation
+from windspread.models.refined.dependence import Dependence
+
+_LAG_HOURS = np.array([0, 0.5, 1, 2, 3, 4, 6, 8, 12, 16, 20, 30, 42])
+# The slow share, and the logs of both memories in hours: what is assumed where updates are too short to show them.
+_USUAL = np.array([0.25, np.log(3), np.log(30)])
+_BOUNDS = ([0.01, np.log(0.02), np.log(3)], [0.99, np.log(24), np.log(500)])
+_USUAL_GUSTINESS = 1.0
+_GUSTINESS = np.linspace(0, 2, 11)
+_EDGE = 1e-4
+
+
+def normal_scores(mixtures: CensoredMixture, actual: Floats) -> Floats:
+    """[row, site], with unit variance. An outcome on a bound gets the mean score of the mass that sits there."""
+    low, high = (np.clip(level, _EDGE, 1 - _EDGE) for level in mixtures.level_range(actual))
+    on_bound = (normal_pdf(ndtri(low)) - normal_pdf(ndtri(high))) / np.maximum(high - low, _EDGE)
+    scores = np.where(np.isnan(actual), np.nan, np.where(high - low > _EDGE, on_bound, ndtri(low)))
+    spread = np.sqrt((np.nansum(scores**2, axis=0) + 1) / ((~np.isnan(scores)).sum(axis=0) + 1))
+    return np.asarray(scores / spread)
+
+
+def _changes(series: Floats, rows: Forecasts, lag: int, step: int) -> Floats:
+    """Of series [row, mode] over a lag within one update."""
+    together = (rows.issued[lag:] == rows.issued[:-lag]) & (rows.start[lag:] - rows.start[:-lag] == lag * step)
+    changes = (series[lag:] - series[:-lag])[together]
+    return changes[~np.isnan(changes)]
+
+
+def _persistence(parameters: Floats, step: int, gustiness: float) -> Persistence:
+    fast, slow = np.exp(-step / HOUR / np.exp(parameters[1:]))
+    return Persistence(float(parameters[0]), carries(fast, gustiness), carries(slow, gustiness))
+
+
+def _fit_memories(lags: Ints, variogram: Floats, counts: Floats, step: int) -> Floats:
+    """The variogram is matched in proportion, so that small changes over short lags matter as much as large ones."""
+
+    def misfit(parameters: Floats) -> Floats:
+        fast, slow = np.exp(-lags * step / HOUR / np.exp(parameters[1:, None]))
+        modelled = 1 - (1 - parameters[0]) * fast - parameters[0] * slow
+        weights = np.sqrt(counts / (counts + 100)) * np.where(lags == 1, 2, 1)
+        return np.r_[weights * np.log(modelled / variogram), 0.02 * (parameters - _USUAL)]
+
+    return np.asarray(least_squares(misfit, _USUAL, bounds=_BOUNDS).x)
+
+
+def _peakedness(persistence: Persistence) -> float:
+    """Mean absolute change over one step, relative to that of a normal change of the same variance."""
+    variance = 1 - (1 - persistence.slow_share) * persistence.fast - persistence.slow_share * persistence.slow
+    return float(np.sqrt(variance).mean() / np.sqrt(variance.mean()))
+
+
+def fit_persistence(series: Floats, rows: Forecasts, step: int) -> Persistence:
+    """For series [row, mode] that are taken to be alike."""
+    series = series / np.sqrt(np.nansum(series**2) / max((~np.isnan(series)).sum(), 1) + 1e-12)
+    lags = np.unique(np.maximum(_LAG_HOURS * HOUR // step, 1)).astype(int)
+    changes = [_changes(series, rows, lag, step) for lag in lags]
+    counts = np.array([len(each) for each in changes], float)
+    variogram = np.maximum([(each**2).sum() / 2 for each in changes] / np.maximum(counts, 1), 1e-4)
+    parameters = _fit_memories(lags, variogram, counts, step)
+    if counts[0] < 100:
+        return _persistence(parameters, step, _USUAL_GUSTINESS)
+    seen = np.abs(changes[0]).mean() / np.sqrt(4 / np.pi * variogram[0])
+    modelled = np.array([_peakedness(_persistence(parameters, step, each)) for each in _GUSTINESS])
+    return _persistence(parameters, step, float(np.interp(-seen, -modelled, _GUSTINESS)))
+
+
+def fit_dependence(scores: Floats, rows: Forecasts, step: int) -> Dependence:
+    """From scores [row, site] of whole updates."""
+    sizes, axes = np.linalg.eigh(fleet_correlation(scores))
+    sizes, axes = sizes[::-1], axes[:, ::-1] * np.where(axes[:, ::-1].sum(axis=0) < 0, -1, 1)
+    # The common mode by least squares on the sites that have a score, and the local ones as what it leaves.
+    present, first = ~np.isnan(scores), axes[:, 0]
+    cover = present @ first**2
+    common = (np.nan_to_num(scores) @ first / np.where(cover > 0.25, cover, np.nan))[:, None]
+    local = scores - common * first
+    loadings = np.ascontiguousarray(axes * np.sqrt(sizes), np.float32)
+    return Dependence(loadings, fit_persistence(common, rows, step), fit_persistence(local, rows, step))

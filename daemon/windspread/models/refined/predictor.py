@@ -1,0 +1,87 @@
+"""Answering with the refined model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from windspread.fleet.records import Forecasts
+from windspread.fleet.times import DAY, HOUR
+from windspread.maths.arrays import Floats
+from windspread.maths.censored import CensoredMixture
+from windspread.maths.mixture import Mixture
+from windspread.models.frame import Frame
+from windspread.models.refined.calibration import Record, stretched
+from windspread.models.refined.dependence import Dependence, RefinedPrediction
+from windspread.models.refined.features import Sources, View, features
+from windspread.models.refined.gaps import Filled, fill
+from windspread.models.refined.margins import Margins
+from windspread.models.refined.recent import MEMORY
+
+# Rows since the fit that are scored again with each answer, to keep the record of coverage up to date.
+_MOST_REVIEWED = 300
+_REVIEW_SPAN = 28 * DAY
+_STALE_AFTER = 2 * HOUR
+
+
+def plain_mixtures(view: View, margins: Margins, forecasts: Mixture) -> tuple[CensoredMixture, Filled]:
+    """[row, site], before the correction for coverage and before allowing for stand-in forecasts."""
+    filled = fill(view.frame, forecasts)
+    return margins.mixtures(margins.scaling.apply(features(view).values), filled.forecast), filled
+
+
+@dataclass(frozen=True, eq=False)
+class RefinedPredictor:
+    sources: Sources
+    margins: Margins
+    forecasts: Mixture  # one Gaussian over the sites' forecasts, to stand in for missing ones
+    record: Record
+    dependence: Dependence
+
+    @property
+    def components(self) -> int:
+        return int(self.margins.experts.shape[2])
+
+    def marginals(self, frame: Frame) -> CensoredMixture:
+        mixtures, _ = plain_mixtures(View(frame, self.sources), self.margins, self.forecasts)
+        return stretched(mixtures, self.record.stretch())
+
+    def predict(self, frame: Frame) -> RefinedPrediction:
+        review = self._to_review(frame)
+        # Both go through the features at once, which costs little more than the update alone.
+        view = View(Frame(review.past, Forecasts.joined([review.rows, frame.rows])), self.sources)
+        mixtures, filled = plain_mixtures(view, self.margins, self.forecasts)
+        first, record = len(review), self.record
+        if first:
+            record = record.extended(mixtures[:first], review.actual, review.rows.start, frame.past.fleet.step)
+        own = stretched(mixtures[first:], record.stretch())
+        doubts = [(rows[rows >= first] - first, doubt) for rows, doubt in filled.doubts if rows[-1] >= first]
+        special = [(steps, self.dependence.with_doubt(_spread(own[steps]), doubt)) for steps, doubt in doubts]
+        widened = replace(own, stds=np.sqrt(own.stds**2 + filled.variance[first:, :, None]))
+        return RefinedPrediction(widened, self.dependence, special, self._warnings(view, first))
+
+    def _to_review(self, frame: Frame) -> Frame:
+        """Earlier rows whose actuals have come in since the fit."""
+        issued, past = int(frame.rows.issued[0]), frame.past
+        rows, measured = past.history.product(past.product), past.history.actuals.start
+        newest = measured[-1] if len(measured) else self.record.until - 1
+        rows = rows[(rows.start >= max(self.record.until, issued - _REVIEW_SPAN)) & (rows.start <= newest)]
+        rows = rows[rows.issued < issued]
+        oldest = int(rows.issued[0]) if len(rows) else issued
+        review = Frame(past.since(oldest - MEMORY - DAY), rows).thinned(_MOST_REVIEWED)
+        return review[~np.isnan(review.actual).all(axis=1)]
+
+    def _warnings(self, view: View, first: int) -> tuple[str, ...]:
+        step, own = view.frame.past.fleet.step, view.frame.past.product
+        silent_for = view.recent.since_last(view.frame.rows.issued)[first] - step
+        shares = [(~np.isnan(spoken[0, first:])).any(axis=1).mean() for spoken in view.spoken]
+        usual = zip(self.sources.products, shares, self.sources.usual_share, strict=True)
+        holds = {
+            "actuals_stale": silent_for.max() > max(_STALE_AFTER, 2 * step),
+            "product_missing": any(name != own and typical > 0.9 and share < 0.5 for name, share, typical in usual),
+        }
+        return tuple(code for code, held in holds.items() if held)
+
+
+def _spread(mixtures: CensoredMixture) -> Floats:
+    """[site]: the typical standard deviation over the steps."""
+    return np.asarray(np.sqrt((mixtures.moments()[1] ** 2).mean(axis=0) + 1e-8))

@@ -1,0 +1,125 @@
+"""What the latest measured errors tell about each row. It fades with the time from the measurement to the row."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from windspread.fleet.times import DAY, HOUR
+from windspread.maths.arrays import Floats, Ints
+from windspread.models.frame import Frame, Series
+
+# The longest stretch that any feature averages over.
+MEMORY = 30 * DAY
+_LEVELS = np.linspace(0, 1, 5)[:, None, None]
+Named = dict[str, Floats]
+
+
+def room(level: Floats) -> Floats:
+    """How large errors tend to be at a level of output: small at calm and at full power, where the curve is flat."""
+    return np.asarray(0.15 + 2 * np.sqrt(level * (1 - level)))
+
+
+def day_angle(start: Ints) -> Floats:
+    return (2 * np.pi / DAY) * (start % DAY)[:, None]
+
+
+def _nearness(level: Floats) -> Floats:
+    """[level, ..., site]: triangular weights that share a value between its two nearest `_LEVELS`."""
+    return np.fmax(1 - np.abs(level - _LEVELS) * (len(_LEVELS) - 1), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Recent:
+    """The series as each row saw it, up to each site's last measured error."""
+
+    series: Series
+    known_until: Ints  # [row]: the moment up to which actuals had arrived
+
+    @cached_property
+    def error(self) -> Floats:
+        return self.series.actual - self.series.forecast
+
+    @cached_property
+    def last(self) -> Ints:
+        """[row, site]: the index of that error, or -1."""
+        measured = np.where(np.isnan(self.error), -1, np.arange(len(self.error))[:, None])
+        now = self.series.index(self.known_until) - 1
+        return np.where(now[:, None] < 0, -1, np.maximum.accumulate(measured).take(now, axis=0, mode="clip"))
+
+    def since_last(self, moment: Ints) -> Floats:
+        """[row, site]: seconds from the start of that error's interval to the moment."""
+        return np.where(self.last < 0, np.inf, moment[:, None] - (self.series.first + self.last * self.series.step))
+
+    def _steps(self, seconds: int) -> int:
+        return max(1, seconds // self.series.step)
+
+    def value(self, values: Floats, earlier: int = 0) -> Floats:
+        """[row, site]: values [time, site] at the last error, or so many seconds before it."""
+        index = self.last - (self._steps(earlier) if earlier else 0)
+        return np.where(index < 0, np.nan, values[np.maximum(index, 0), np.arange(values.shape[1])])
+
+    def sums(self, values: Floats, *spans: int) -> list[Floats]:
+        """For each span, [..., row, site]: the sum of values [..., time, site] over it, in hours. NaN adds nothing."""
+        first = max(0, int(self.last.min()) - self._steps(max(spans)))
+        part = values[..., first : self.last.max() + 1, :]
+        running = np.zeros((*part.shape[:-2], part.shape[-2] + 1, part.shape[-1]))
+        np.cumsum(np.where(np.isnan(part), 0, part), axis=-2, out=running[..., 1:, :])
+        end, sites = self.last + 1 - first, np.arange(part.shape[-1])
+        begins = (np.maximum(end - self._steps(span), 0) for span in spans)
+        return [(running[..., end, sites] - running[..., at, sites]) * (self.series.step / HOUR) for at in begins]
+
+    def means(self, values: Floats, *spans: int) -> list[Floats]:
+        """The like for means, drawn toward zero where a span holds few values."""
+        sums = self.sums(np.stack([values, ~np.isnan(values)]), *spans)
+        return [total / (hours + 0.1 * span / HOUR) for (total, hours), span in zip(sums, spans, strict=True)]
+
+
+def _fading(recent: Recent, frame: Frame) -> list[Floats]:
+    distance = recent.since_last(frame.rows.start)
+    return [np.exp(-np.maximum(distance, 0) / time) for time in (0.75 * HOUR, 3 * HOUR, 12 * HOUR, 3 * DAY, MEMORY)]
+
+
+def _running_bias(recent: Recent, frame: Frame) -> Named:
+    """The mean error of late at the row's level of forecast, and at its hour of the day."""
+    series, error = recent.series, recent.error
+    near, spans = _nearness(series.forecast) * ~np.isnan(error), (5 * DAY, MEMORY)
+    wanted, bias = _nearness(frame.forecast), {}
+    for span, total, hours in zip(spans, recent.sums(near * error, *spans), recent.sums(near, *spans), strict=True):
+        bias[f"bias_at_level_{span // DAY}d"] = (wanted * total / (hours + np.sqrt(span / HOUR))).sum(axis=0)
+    angle, row_angle = day_angle(series.first + series.step * np.arange(len(error))), day_angle(frame.rows.start)
+    sine, cosine = recent.sums(np.stack([error * np.sin(angle), error * np.cos(angle)]), MEMORY)[0] / (MEMORY / HOUR)
+    return bias | {"bias_at_hour": sine * np.sin(row_angle) + cosine * np.cos(row_angle)}
+
+
+def error_features(recent: Recent, frame: Frame, usual_size: Floats) -> tuple[Named, Named, Named]:
+    """Signals of where output will lie, signs of how uncertain it is, and how fresh the measurements are."""
+    series, error = recent.series, recent.error
+    minutes, hours, half_day, days, month = _fading(recent, frame)
+    last, output = recent.value(error), recent.value(series.actual)
+    over_6h, over_day, over_week, over_month = recent.means(error, 6 * HOUR, DAY, 7 * DAY, MEMORY)
+    signals = {
+        "error": last * hours,
+        "error_lasting": last * half_day,
+        "error_trend": (last - recent.value(error, series.step)) * hours,
+        "error_in_proportion": last / room(output - last) * room(frame.forecast) * hours,
+        "persistence_now": (output - frame.forecast) * minutes,
+        "persistence": (output - frame.forecast) * hours,
+        "persistence_lasting": (output - frame.forecast) * half_day,
+        "output_trend": (output - recent.value(series.actual, HOUR)) * hours,
+        "error_6h": over_6h * half_day,
+        "error_1d": over_day * days,
+        "error_7d": over_week * month,
+        "error_30d": over_month * month,
+        **{name: bias * month for name, bias in _running_bias(recent, frame).items()},
+    }
+    sizes = recent.means(np.abs(error) / room(series.forecast) / usual_size - 1, 6 * HOUR, 2 * DAY, 14 * DAY)
+    jitter = recent.means(np.abs(np.diff(error, axis=0, prepend=np.nan)), 3 * HOUR)[0]
+    risks = {
+        "size_last": np.sqrt(np.abs(last)) * hours,
+        "size_6h": np.log1p(sizes[0]) * half_day,
+        "size_2d": np.log1p(sizes[1]) * days,
+        "size_14d": np.log1p(sizes[2]) * month,
+        "jitter": np.sqrt(np.abs(jitter)) * half_day,
+    }
+    return signals, risks, {"fresh_minutes": minutes, "fresh_hours": hours, "fresh_half_day": half_day}

@@ -1,0 +1,55 @@
+"""Fitting the refined model: once without the newest days, to score it on them, and then on from there with all."""
+
+import numpy as np
+
+from windspread.fleet.times import HOUR
+from windspread.maths.mixture import Mixture
+from windspread.models.base import Predictor
+from windspread.models.completion import fleet_moments
+from windspread.models.frame import Frame
+from windspread.models.holdout import Scores, Trained, split
+from windspread.models.refined.calibration import Record
+from windspread.models.refined.features import Sources, View, features
+from windspread.models.refined.joining import fit_dependence, normal_scores
+from windspread.models.refined.learning import Lessons, fit_margins, fit_scaling
+from windspread.models.refined.margins import Margins, Scaling
+from windspread.models.refined.predictor import RefinedPredictor, plain_mixtures
+from windspread.models.refined.sources import choose_sources, with_outages
+
+# Rows of neighbouring minutes, or of overlapping updates, repeat each other: a sample of them teaches as much.
+_ROWS_PER_HOUR, _LEAST_ROW_LIMIT = 2, 12_000
+_MOST_SCORED_VALUES = 400_000
+
+
+def _lessons(frame: Frame, sources: Sources, hours: float) -> tuple[Lessons, Scaling]:
+    found = features(with_outages(frame, sources))
+    scaling = fit_scaling(found, frame.actual)
+    return Lessons(scaling.apply(found.values), frame.forecast, frame.actual, hours / len(frame)), scaling
+
+
+def _warm_start(previous: Predictor | None, scaling: Scaling) -> Margins | None:
+    same = isinstance(previous, RefinedPredictor) and previous.margins.scaling.names == scaling.names
+    return previous.margins if isinstance(previous, RefinedPredictor) and same else None
+
+
+def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
+    """`previous` must be of the same sites."""
+    step, sites = frame.past.fleet.step, len(frame.past.fleet.sites)
+    frame = frame[~np.isnan(frame.actual).all(axis=1)]
+    hours = len(np.unique(frame.rows.start)) * step / HOUR
+    sample = frame.thinned(max(int(_ROWS_PER_HOUR * hours), _LEAST_ROW_LIMIT))
+    sources, held_out = choose_sources(sample), split(frame)[1]
+    lessons, scaling = _lessons(sample, sources, hours)
+    earlier = lessons[np.flatnonzero(sample.rows.start < held_out.rows.start.min())]
+    trial, _ = fit_margins(earlier, scaling, _warm_start(previous, scaling), jobs)
+    margins, converged = fit_margins(lessons, scaling, trial, jobs)
+
+    mean, covariance = fleet_moments(sample.forecast[:, None])
+    forecasts = Mixture(np.ones(1), mean[None], covariance[None])
+    tried, _ = plain_mixtures(View(held_out, sources), trial, forecasts)
+    record = Record(0, np.zeros(sites), np.zeros(sites)).extended(tried, held_out.actual, held_out.rows.start, step)
+
+    updates = frame.thinned(min(len(sample), _MOST_SCORED_VALUES // min(sites, 100)), whole_updates=True)
+    scores = normal_scores(plain_mixtures(View(updates, sources), margins, forecasts)[0], updates.actual)
+    predictor = RefinedPredictor(sources, margins, forecasts, record, fit_dependence(scores, updates.rows, step))
+    return Trained(predictor, converged, Scores.of(tried, held_out))
