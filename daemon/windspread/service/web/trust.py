@@ -6,7 +6,7 @@ from typing import Any, Literal
 from windspread.fleet.times import DAY, HOUR
 from windspread.service.web.board import Score
 
-Verdict = Literal["early", "holding", "leaning_narrow", "narrow", "wide"]
+Verdict = Literal["early", "holding", "leaning_narrow", "narrow", "wide", "no_band"]
 
 _JUDGED_BAND = 0.9
 _LEAST_TO_JUDGE = 2 * DAY
@@ -27,11 +27,11 @@ def verdict(band: float, held: float, seconds: int) -> Verdict:
 
 
 def trust(score: Score | None) -> dict[str, Any] | None:
-    if score is None or not score.values or not score.coverage:
+    if score is None or not score.values:
         return None
-    band = min(score.coverage, key=lambda each: abs(each - _JUDGED_BAND))
+    band = min(score.coverage, key=lambda each: abs(each - _JUDGED_BAND), default=None)
     return {
-        "verdict": verdict(band, score.coverage[band], score.seconds),
+        "verdict": "no_band" if band is None else verdict(band, score.coverage[band], score.seconds),
         "coverage": [{"inside": each, "held": held} for each, held in score.coverage.items()],
         "seconds": score.seconds,
         "crps": score.crps_mw,

@@ -38,6 +38,7 @@ function heatmap(ramps, { ahead, status, zone, number }) {
     `From ${zone.short(ahead.starts[at])}<br>${rampName(ramp, number)}: ${chance(share)}`;
   return {
     type: "heatmap",
+    name: "ramps",
     x: middles(ahead.starts, status.step),
     z: ramps.map((ramp) => ramp.chance),
     hovertext: ramps.map((ramp) => ramp.chance.map((share, at) => tip(ramp, share, at).replace(": <", ": &lt;"))),

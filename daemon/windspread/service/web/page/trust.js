@@ -5,6 +5,7 @@ import { badge, element, fill, strong } from "./dom.js";
 import { DAY, counted, duration, exactPercent } from "./format.js";
 
 const VERDICTS = {
+  no_band: ["neutral", "No band", "To judge a band, configure two levels that mirror each other."],
   early: ["neutral", "Too early", "Too few days are scored to judge the bands."],
   holding: ["good", "Yes", "Output stayed inside about as often as it should."],
   leaning_narrow: ["caution", "On the narrow side", "That may be chance over so few days. Lean to the higher reserve."],
