@@ -8,11 +8,11 @@ from functools import cache
 from typing import Annotated, Any, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationError
 
 from windspread.errors import InputError
-from windspread.fleet.limits import check_name
-from windspread.fleet.settings import AreaName, Duration, Settings
+from windspread.fleet.limits import TOTAL, check_area_name, check_name
+from windspread.fleet.settings import Duration, Settings
 from windspread.fleet.times import DAY, HOUR, MINUTE, parse_duration
 
 Value = TypeVar("Value")
@@ -149,7 +149,7 @@ class ReadOptions(Settings):
     """Each field is also a flag: `date_order` is `--date-order`."""
 
     timezone: Annotated[str, _checked(parse_zone)] | None = None
-    site: AreaName | None = None
+    site: Annotated[str, _checked(lambda name: name == TOTAL or check_area_name(name))] | None = None
     map: Entries[Annotated[str, _checked(parse_mapping)]] = ()
     where: Entries[Annotated[str, _checked(parse_filter)]] = ()
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -162,6 +162,7 @@ class ReadOptions(Settings):
     decimal: Literal["point", "comma"] | None = None
     encoding: Annotated[str, _checked(_known_encoding)] | None = None
     sheet: Entries[str] = ()
+    _kept: frozenset[str] = PrivateAttr(frozenset())  # the fields that came from a configuration
 
     @classmethod
     def from_flags(cls, **flags: Any) -> Self:
@@ -175,7 +176,13 @@ class ReadOptions(Settings):
 
     def over(self, kept: "ReadOptions") -> "ReadOptions":
         """These options, and those kept in a configuration wherever these are silent."""
-        return kept.model_copy(update={name: getattr(self, name) for name in self.model_fields_set})
+        merged = kept.model_copy(update={name: getattr(self, name) for name in self.model_fields_set})
+        merged._kept = frozenset(kept.model_fields_set - self.model_fields_set)
+        return merged
+
+    def for_history_tables(self) -> "ReadOptions":
+        """What a configuration keeps for a publisher's files would misread a table that windspread wrote."""
+        return self.model_copy(update={name: ReadOptions.model_fields[name].default for name in self._kept})
 
     def mapped(self, *roles: str) -> list[Mapped]:
         return [entry for entry in map(parse_mapping, self.map) if entry.role in roles]

@@ -17,7 +17,8 @@ from windspread.fleet.records import UNSTATED, Actuals, Forecasts
 from windspread.maths.arrays import Bools, Floats, Ints
 
 # A name that already begins with apostrophes gets one more, so that taking one off is always right.
-_FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r])")  # noqa: RUF001
+# Padding is guarded in the same way, as readers strip it.
+_FORMULA = re.compile(r"'*[=+\-@\s\uff1d\uff0b\uff0d\uff20]|.*\s$")
 _CELLS_AT_ONCE = 200_000
 _COLUMNS = ("product", "issued", "start", "site", "forecast_mw", "actual_mw", "capacity_mw", "curtailed")
 

@@ -1,20 +1,32 @@
-"""One reader for every command and the library."""
+"""One reader for every command and the library. Its stages, by the module that leads each:
+
+1. `sources`: files, archives and data frames become tables of cells.
+2. `extraction`: each table's times, labels and numbers become series.
+3. `gathering`: every series gets its role, site and product.
+4. `regular`: every series becomes MW on one grid.
+5. `assembly`, `checks`: the series become a history, which is described and checked.
+
+A stage that can read something in two ways raises `InputError` with the options that settle it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 
-import numpy as np
 import pandas as pd
 
 from windspread.files.options import ReadOptions
+from windspread.files.reading.assembly import Assembly
+from windspread.files.reading.checks import review
+from windspread.files.reading.gathering import gather
+from windspread.files.reading.regular import regularise
+from windspread.files.reading.sources import Source, tables_in
 from windspread.files.reading.summary import Summary
-from windspread.files.tables import plain_name
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.history import History
-from windspread.fleet.records import Actuals, Forecasts
 
-Source = str | PathLike[str] | pd.DataFrame
+__all__ = ["Reading", "Source", "read_history"]
+_HISTORY_TABLE = {"start", "site", "forecast_mw", "actual_mw"}
 
 
 @dataclass(frozen=True)
@@ -29,37 +41,22 @@ def read_history(
     options: ReadOptions | None = None,
     *,
     fleet: Fleet | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Reading:
     """With a `fleet`, the history has exactly its sites, in its order, and its step."""
-    listed = [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else sources
-    table = pd.concat([s if isinstance(s, pd.DataFrame) else pd.read_csv(s, dtype={"site": str}) for s in listed])
-    for name in {"start", "issued"} & set(table):
-        table[name] = pd.to_datetime(table[name], utc=True).dt.as_unit("s").astype("int64")
-    table["site"] = table["site"].map(plain_name)
-    defaults = {"product": "day_ahead", "issued": table["start"] // 86400 * 86400 - 21600, "curtailed": 0}
-    defaults |= {"actual_mw": np.nan, "capacity_mw": table.groupby("site")["forecast_mw"].transform("max")}
-    table = table.assign(**{name: value for name, value in defaults.items() if name not in table})
-    sites = list(table["site"].unique())
-
-    def wide(rows, keys, column):
-        return (
-            rows.drop_duplicates([*keys, "site"])
-            .pivot(index=keys, columns="site", values=column)
-            .reindex(columns=sites)
-        )
-
-    def capacity(rows, keys):
-        return wide(rows, keys, "capacity_mw").ffill().bfill().fillna(1.0).to_numpy(float)
-
-    mw = wide(table, ["start"], "actual_mw")
-    flags = wide(table, ["start"], "curtailed").fillna(0).to_numpy(np.int8)
-    actuals = Actuals(mw.index.to_numpy(), mw.to_numpy(float), capacity(table, ["start"]), flags)
-    forecasts, keys = {}, ["issued", "start"]
-    for product, rows in table.groupby("product"):
-        mw = wide(rows, keys, "forecast_mw")
-        bands = {float(name[1:]): wide(rows, keys, name).to_numpy(float) for name in rows if name.startswith("q0.")}
-        times = [mw.index.get_level_values(key).to_numpy() for key in keys]
-        forecasts[product] = Forecasts(*times, mw.to_numpy(float), capacity(rows, keys), {}, bands)
-    history = History(tuple(sites), fleet.step if fleet else int(np.diff(actuals.start).min()), actuals, forecasts)
-    return Reading(history.for_sites(fleet.capacities) if fleet else history, Summary())
+    files = [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else sources
+    options, summary, stages = options or ReadOptions(), Summary(), len(files) + 3
+    tables = []
+    for done, source in enumerate(files, 1):
+        tables.append(tables_in(source, options, summary))
+        progress(done, stages)
+    if all({column.name for column in table.columns} >= _HISTORY_TABLE for own in tables for table in own):
+        options = options.for_history_tables()
+    series = gather(tables, options, fleet, summary)
+    progress(stages - 2, stages)
+    series, grid = regularise(series, options, fleet, summary)
+    progress(stages - 1, stages)
+    assembly = Assembly(series, grid.step, fleet)
+    history = assembly.history()
+    review(history, assembly.assumed_capacity, summary)
+    return Reading(history, summary, assembly.assumed_capacity)

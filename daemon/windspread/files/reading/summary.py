@@ -9,6 +9,11 @@ from dataclasses import dataclass, field
 from windspread.errors import InputError
 
 _MOST_LISTED = 12
+_HEADINGS = (
+    "read", "columns", "values", "not used", "numbers", "dates", "zone", "step", "span", "sites", "issued", "capacity",
+    "kept",
+)  # fmt: skip
+_ON_ONE_LINE = {"columns", "dates", "zone", "step", "sites"}
 
 
 @dataclass
@@ -33,7 +38,9 @@ class Summary:
 
     def __str__(self) -> str:
         dropped = [f"{count:,} {reason}" for reason, count in self.dropped.items()] or ["nothing"]
-        sections = {**self.facts, "dropped": dropped, "warning": self.warnings}
+        facts = {heading: self.facts[heading] for heading in _HEADINGS if heading in self.facts}
+        facts |= {heading: [listed(facts[heading], "; ")] for heading in facts.keys() & _ON_ONE_LINE}
+        sections = {**facts, "dropped": dropped, "warning": self.warnings}
         return "\n".join(
             printable(f"{heading + ':':<10}{line}") for heading, lines in sections.items() for line in _cut(lines)
         )

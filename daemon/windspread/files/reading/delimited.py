@@ -1,0 +1,126 @@
+"""Reads CSV and its kin."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windspread.errors import InputError
+from windspread.files.reading.header import ROWS_SEARCHED, Header, Row, find_header
+from windspread.files.reading.table import Column, Table
+from windspread.files.reading.vocabulary import label_kind
+
+_SEPARATORS = "\t;|,"
+_TOP_BYTES = 2**21
+MAX_COLUMNS = 20_000
+_BLANKS = ["", "NaN", "nan", "NA", "N/A", "n/e", "-", "null"]
+_COMMENT = re.compile(rb"\n(?:#(?![\dN])|//)[^\n]*")
+
+
+def delimited_tables(name: str, data: bytes, *, decimal_comma: bool) -> Iterator[Table]:
+    """`data` is UTF-8 with plain line ends."""
+    # Market reports such as AEMO's hold several tables, each under a header row marked I.
+    sectioned = re.match(rb'"?C"?,', data) and b"\nI," in data
+    try:
+        for section in re.split(rb"\n(?=I,)", data)[1:] if sectioned else [data]:
+            yield _table(name, section, decimal_comma)
+    except (csv.Error, pd.errors.ParserError) as error:
+        cause = str(error).strip().rpartition("C error: ")[2]
+        raise InputError(f"{name} is not a regular table ({cause}); mend that line, or its quotes") from None
+
+
+def _table(name: str, data: bytes, decimal_comma: bool) -> Table:
+    separator = _separator(data)
+    if separator is None:
+        aligned = re.search(rb"\S  +\S", data[:_TOP_BYTES])
+        data, separator = re.sub(rb"(?<=\S) {2,}(?=\S)" if aligned else rb" +", b"\t", data), "\t"
+    top, ends = _top_rows(data, separator)
+    if max(map(len, top), default=0) > MAX_COLUMNS:
+        raise InputError(f"{name} has more than {MAX_COLUMNS:,} columns; put time down the rows")
+    header = find_header(top)
+    skipped = ends[header.first_row - 1] if header.first_row else 0
+    floats = set() if decimal_comma else _plainly_numeric(header, top[header.first_row :])
+    frame = _parsed(data, skipped, separator, len(header.names), floats)
+    columns = [_column(title, frame.pop(position)) for position, title in enumerate(header.names)]
+    table = Table(name, columns, skipped + 1 + np.arange(len(frame), dtype=np.int32), header.title, separator)
+    _refuse_overflow(table, header)
+    return table
+
+
+def _top_rows(data: bytes, separator: str) -> tuple[list[Row], list[int]]:
+    """The first rows, and the line on which each ends."""
+    lines = data[:_TOP_BYTES].decode(errors="ignore").split("\n", ROWS_SEARCHED)
+    whole = lines if len(lines) <= ROWS_SEARCHED and len(data) <= _TOP_BYTES else lines[:-1] or lines
+    reader = csv.reader(whole, delimiter=separator, skipinitialspace=True)
+    found = [(row, reader.line_num) for row in reader]
+    return [row for row, _ in found], [end for _, end in found]
+
+
+def _separator(data: bytes) -> str | None:
+    """Of those that cut most rows into the same number of cells, the likeliest."""
+    shapes = {}
+    for separator in (each for each in _SEPARATORS if each.encode() in data[:_TOP_BYTES]):
+        widths = Counter(len(row) for row in _top_rows(data, separator)[0] if len(row) > 1)
+        shapes[separator] = max(((rows, width) for width, rows in widths.items()), default=(0, 0))
+    most = max((rows for rows, _ in shapes.values()), default=0)
+    regular = [separator for separator, (rows, _) in shapes.items() if rows > 0.8 * most]
+    # Commas and bars also turn up inside numbers and names.
+    return max(regular, key=lambda each: (each in "\t;", shapes[each][1]), default=None)
+
+
+def _plainly_numeric(header: Header, rows: list[Row]) -> set[int]:
+    """Columns whose top shows a decimal point beyond doubt. Parsing them as numbers at once is much faster."""
+
+    def is_plain(position: int) -> bool:
+        cells = [row[position] for row in rows if position < len(row) and row[position] not in _BLANKS]
+        numeric = all(re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", cell) for cell in cells)
+        return numeric and any(re.search(r"^0\.|\.(\d\d?|\d{4,})$", cell) for cell in cells)
+
+    return {position for position, name in enumerate(header.names) if not label_kind(name) and is_plain(position)}
+
+
+def _parsed(data: bytes, skipped: int, separator: str, width: int, floats: set[int]) -> pd.DataFrame:
+    offset = 0
+    for _ in range(skipped):
+        offset = data.find(b"\n", offset) + 1 or len(data)
+    if data.find(b"\n#", max(offset - 1, 0)) >= 0 or b"\n//" in data:
+        data, offset = _COMMENT.sub(b"\n", b"\n" + data[offset:]), 1
+    stream = io.BytesIO(data)
+    stream.seek(offset)
+    types: dict[Any, Any] = {position: float if position in floats else object for position in range(width)}
+    try:
+        return pd.read_csv(
+            stream, sep=separator, header=None, names=range(width), index_col=False, dtype=types,
+            keep_default_na=False, na_values=dict.fromkeys(floats, _BLANKS),
+            skip_blank_lines=False, skipinitialspace=True,
+        )  # fmt: skip
+    except pd.errors.ParserError as error:
+        moved = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + skipped), str(error))
+        raise pd.errors.ParserError(moved) from None
+    except ValueError:  # further down, a column of numbers holds words
+        if not floats:
+            raise
+        return _parsed(data[offset:], 0, separator, width, set())
+
+
+def _column(name: str, cells: "pd.Series[Any]") -> Column:
+    if cells.dtype == object:
+        codes, texts = pd.factorize(cells.to_numpy())
+        return Column.of_texts(name, codes, texts.tolist())
+    return Column(name, cells.to_numpy(float))
+
+
+def _refuse_overflow(table: Table, header: Header) -> None:
+    """A row with more cells than the header may have its values under the wrong names."""
+    for column in table.columns[header.width :]:
+        if column.sample:
+            line = table.lines[column.each(bool, bool).argmax()]
+            raise InputError(
+                f"{table.name}, line {line}: there are more cells than the header has names; "
+                f"put quotes around cells that hold {table.separator!r}, or name every column"
+            )

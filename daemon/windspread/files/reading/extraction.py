@@ -1,0 +1,179 @@
+"""Takes the series out of one table."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from windspread.errors import InputError
+from windspread.files.options import ReadOptions
+from windspread.files.reading.labels import Label, Labels, find_labels, groups, row_codes
+from windspread.files.reading.numbers import read_numbers
+from windspread.files.reading.quantities import MAIN_ROLES, Quantity, find_quantities
+from windspread.files.reading.series import CAPACITY, CURTAILED, Origin, Series
+from windspread.files.reading.summary import Questions, Summary, flag, listed
+from windspread.files.reading.table import MISSING, Column, Table
+from windspread.files.reading.time_columns import NoTimesError, find_timing
+from windspread.files.reading.timeline import Timeline, TimelineReader
+from windspread.files.reading.vocabulary import describe, name_key, sole_role
+from windspread.fleet.limits import check_name
+from windspread.maths.arrays import Floats, Ints
+
+MAX_SERIES = 20_000
+_FALSE = re.compile(r"[-+]?0*[.,]?0*|no?|f(alse)?|ne[ei]n?|non|off|falsch|faux", re.IGNORECASE)
+
+
+class NoValuesError(InputError):
+    """The table has times, but nothing like a forecast or an actual."""
+
+
+PASSED_OVER = (NoTimesError, NoValuesError)
+
+
+class Extraction:
+    """Making one finds the columns. `series` then reads their cells."""
+
+    def __init__(self, table: Table, options: ReadOptions, summary: Summary) -> None:
+        self._table, self._options, self._summary = table, options, summary
+        self._timing = find_timing(table, options)
+        others = [column for column in table.columns if column not in self._timing.all_columns]
+        self._labels = find_labels(table, others, options)
+        values = [column for column in others if column not in [*self._labels.used, *self._labels.spare]]
+        self._quantities = find_quantities(table, values, self._labels, options)
+        self._main = [each for each in self._quantities if each.role in (*MAIN_ROLES, None)]
+        if not self._main:
+            raise NoValuesError(
+                f"{table.name}: found no forecast and no actual; add --map forecast=COLUMN or --map actual=COLUMN. "
+                f"The columns are {listed(repr(column.name) for column in others)}"
+            )
+
+    def outline(self) -> list[Series]:
+        """The series without their rows. It lets later stages ask their questions while the times are still open."""
+        blank = np.zeros(len(self._table))
+        numbers = dict.fromkeys((quantity.column for quantity in self._quantities), blank)
+        codes = row_codes(self._labels.used, len(self._table))
+        rows = np.unique(codes, return_index=True)[1]
+        return list(self._all_series(numbers, Timeline(blank, blank * np.nan, False, None), codes, rows))
+
+    def series(self) -> list[Series]:
+        questions, numbers = Questions(), {}
+        with questions.gathering():
+            numbers = self._numbers()
+        valued = np.any([~np.isnan(numbers[each.column]) for each in self._main if numbers] or [[True]], axis=0)
+        codes = row_codes(self._labels.used, len(self._table))
+        with questions.gathering():
+            reader = TimelineReader(self._table, self._timing, self._options, self._summary)
+            timeline = reader.read([codes], np.broadcast_to(valued, len(codes)))
+        questions.stop_if_any()
+        self._summary.drop("rows without a forecast or an actual", (~valued).sum())
+        self._note_columns()
+        return list(self._all_series(numbers, timeline, codes, np.flatnonzero(~np.isnan(timeline.stamp))))
+
+    def _numbers(self) -> dict[Column, Floats]:
+        flags = [each.column for each in self._quantities if each.role == CURTAILED]
+        columns = [each.column for each in self._quantities if each.role != CURTAILED]
+        numbers = read_numbers(self._table, columns, self._options.decimal, self._summary)
+        return numbers | {column: column.each(_flag) for column in flags}
+
+    def _all_series(self, numbers: dict[Column, Floats], times: Timeline, codes: Ints, keep: Ints) -> Iterator[Series]:
+        if (codes.max() + 1) * len(self._main) > MAX_SERIES:
+            names = listed(repr(column.name) for column in self._labels.used)
+            raise InputError(f"{self._table.name} has over {MAX_SERIES:,} series by {names}; set --map site=COLUMN")
+        splitters = _splitters(self._labels)
+        columns = {quantity: self._companions(quantity) for quantity in self._main}
+        context = _context_role(self._table, times)
+        for label, rows in groups(self._labels, codes, keep, self._options):
+            if label.left_out:
+                self._summary.drop(label.left_out, len(rows))
+                continue
+            start, issued = times.stamp[rows].astype(np.int64), times.issued[rows]
+            for quantity, companions in columns.items():
+                role = _role(quantity, label, context)
+                capacity_unit = companions[CAPACITY].unit if CAPACITY in companions else None
+                unit = quantity.unit or label.unit or _unit_in_title(self._table)
+                origin = Origin(
+                    self._table.name, quantity.column.name, unit, capacity_unit, times.marks_end, times.zone, splitters
+                )
+                extras = {name: numbers[each.column][rows] for name, each in companions.items()}
+                site, stated = " ".join(filter(None, [*label.site, quantity.site])), label.stated and not quantity.site
+                product = None if role == "actual" else _product(quantity, label, self._table)
+                yield Series(origin, role, site, stated, product, start, issued, numbers[quantity.column][rows], extras)
+
+    def _companions(self, main: Quantity) -> dict[str, Quantity]:
+        """The capacity, the flag and the bands that belong to a column."""
+        found: dict[str, Quantity] = {}
+        for each in self._quantities:
+            name = each.column.name.lower() if each.role == "band" else str(each.role)
+            applies = main.role != {"band": "actual", CURTAILED: "forecast"}.get(str(each.role), "")
+            if each in self._main or not applies or name_key(each.site) != name_key(main.site):
+                continue
+            if name in found:
+                choices = " or ".join(flag("map", f"{name}={one.column.name}") for one in (found[name], each))
+                raise InputError(f"{self._table.name}: two columns could be the {name}; add {choices}")
+            found[name] = each
+        return found
+
+    def _note_columns(self) -> None:
+        labels = self._labels
+        taken = {"site": labels.sites, "product": labels.products, "kind": labels.kinds, "unit": labels.units}
+        for quantity in self._quantities:
+            if quantity not in self._main:
+                taken.setdefault(str(quantity.role), []).append(quantity.column)
+        for role, columns in taken.items():
+            if columns:
+                self._summary.note("columns", f"{role} = {listed(repr(column.name) for column in columns)}")
+        start, issued = self._timing.start, self._timing.issued
+        used = {*labels.used, *(each.column for each in self._quantities), *start.parts.values(), self._timing.lead}
+        used |= set(issued.parts.values() if issued else [])
+        if unused := [repr(column.name) for column in self._table.columns if column not in used and column.sample]:
+            self._summary.note("not used", listed(unused))
+
+
+def _flag(text: str) -> float:
+    """Anything but a blank, a zero or a no is a yes: curtailed MW and the id of a bid count too."""
+    return np.nan if text.lower() in MISSING else float(not _FALSE.fullmatch(text))
+
+
+def _context_role(table: Table, times: Timeline) -> str | None:
+    """What is published before its interval is a forecast. Failing that, the sheet, the file or the title may tell."""
+    lead = (times.stamp - times.issued)[~np.isnan(times.stamp - times.issued)]
+    if len(lead) and ((lead > 0).mean() > 0.5 or (lead < 0).all()):
+        return "forecast" if (lead > 0).any() else "actual"
+    return next(filter(None, map(sole_role, [*reversed(table.name.split("/")), table.title])), None)
+
+
+def _role(quantity: Quantity, label: Label, context: str | None) -> str | None:
+    by_label = "actual" if label.role == "output" else label.role
+    # A mapped column may hold both kinds, row by row, or have a namesake of the other kind in another file.
+    if quantity.mapped and not describe(quantity.column.name).role:
+        return by_label or quantity.role or context
+    return quantity.role or by_label or context
+
+
+def _product(quantity: Quantity, label: Label, table: Table) -> str | None:
+    from_names = (describe(name).product for name in reversed(table.name.split("/")))
+    if quantity.product and quantity.mapped:
+        return quantity.product
+    if label.product is None:
+        return quantity.product or next(filter(None, from_names), None)
+    try:
+        return check_name(label.product)
+    except InputError:
+        return re.sub(r"[^a-z0-9]+", "_", label.product.lower()).strip("_")[:64] or "forecast"
+
+
+def _unit_in_title(table: Table) -> str | None:
+    """As in `All values in kW`. A title that gives a capacity in MW says nothing of the values."""
+    found = re.search(r"(?i)(?:\b(?:in|en|units?|einheit)\W+|[\[(])([kmg]wh?)\b", table.title)
+    return describe(found[1]).unit if found else None
+
+
+def _splitters(labels: Labels) -> tuple[str, ...]:
+    """For each unrecognised column of labels, the options that would make use of it."""
+    sites = [column.name for column in labels.sites]
+    return tuple(
+        f"{flag('map', 'site=' + ','.join([*sites, column.name]))} or {flag('map', f'product={column.name}')} or "
+        f"{flag('where', f'{column.name}={column.sample[0]}')}"
+        for column in labels.spare
+        if len(set(column.sample)) > 1
+    )

@@ -1,0 +1,77 @@
+"""Times of day given as numbers: hour ending 1 to 24, or period 1 to 48."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from windspread.errors import InputError
+from windspread.files.options import ReadOptions
+from windspread.files.reading.table import Column
+from windspread.files.reading.time_columns import PERIOD_NUMBER, TimeColumns
+from windspread.files.reading.zones import both_readings
+from windspread.fleet.times import DAY, HOUR, MINUTE, format_duration
+from windspread.maths.arrays import Floats
+
+_LENGTHS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
+
+
+@dataclass(frozen=True)
+class Periods:
+    since_midnight: Floats  # [row], seconds to the start
+    note: str
+
+
+def number_in(column: Column) -> Floats:
+    return column.each(lambda text: float(found[1]) if (found := PERIOD_NUMBER.fullmatch(text)) else np.nan)
+
+
+def read_periods(time: TimeColumns, options: ReadOptions, where: str) -> Periods:
+    column = time.parts.get("hour") or time.parts["period"]
+    numbers = number_in(column)
+    highest = np.nanmax(numbers, initial=0)
+    length = HOUR if "hour" in time.parts and highest <= 25 else _length(highest, options, f"{where}, {column.name!r}")
+    first = _first_number(numbers, length, time, options, where)
+    seconds = np.where((numbers >= first) & (numbers * length <= DAY + HOUR), (numbers - first) * length, np.nan)
+    if "minute" in time.parts:
+        seconds += number_in(time.parts["minute"]) * MINUTE
+    elif {"hour", "period"} <= set(time.parts):
+        within = number_in(time.parts["period"])
+        count = np.nanmax(within) - np.nanmin(within) + 1
+        if count > 60 or 60 % count:  # it counts through the day, and so says more than the hour
+            return read_periods(TimeColumns({"period": time.parts["period"]}), options, where)
+        seconds += (within - np.nanmin(within)) * HOUR / count
+    return Periods(seconds, f"{column.name!r} {first} is the {format_duration(length)} from midnight")
+
+
+def _length(highest: float, options: ReadOptions, where: str) -> int:
+    """The length that makes the highest number end a day, give or take a clock change."""
+    fitting = (length for length in _LENGTHS if DAY - HOUR - length <= highest * length <= DAY + HOUR)
+    if length := next(fitting, options.step):
+        return length
+    raise InputError(f"{where}: periods up to {highest:g} do not fill a day; give their length, as in --step 30m")
+
+
+def _first_number(numbers: Floats, length: int, time: TimeColumns, options: ReadOptions, where: str) -> int:
+    """Whether the first period of a day is number 0 or number 1."""
+    if (numbers == 0).any() or (options.stamps == "start" and "hour" in time.parts):
+        return 0
+    if "hour" not in time.parts or options.stamps or time.marks_end or (numbers * length >= DAY).any():
+        return 1
+    raise InputError(f"{where}: hour 1 may begin at 00:00 or at 01:00; add --stamps end for 00:00, or --stamps start")
+
+
+def counted_starts(day: Floats, since_midnight: Floats, zone: tzinfo) -> Floats:
+    """UTC for the rows of days on which periods are simply counted on through a clock change; NaN for the others.
+
+    Some publishers count 23 or 25 hours. Others follow the wall clock, and skip or repeat a number.
+    """
+    begins, ends = both_readings(day, zone)[0], both_readings(day + DAY, zone)[0]
+    starts = np.full(len(day), np.nan)
+    for changing in np.unique(day[np.abs(ends - begins - DAY) > 0]):
+        rows = np.flatnonzero(day == changing)
+        seconds, length = since_midnight[rows], (ends - begins)[rows[0]]
+        skipped = np.isnan(both_readings(changing + seconds, zone)[0]) & ~np.isnan(seconds)
+        if (seconds >= DAY).any() if length > DAY else skipped.any() and not (seconds >= length).any():
+            starts[rows] = begins[rows] + seconds
+    return starts

@@ -1,0 +1,113 @@
+"""Decides which columns of numbers are forecasts, actuals, capacities and flags."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from windspread.files.options import PER_UNIT, ReadOptions
+from windspread.files.reading.labels import Labels, named_columns
+from windspread.files.reading.numbers import looks_numeric, unit_in_cells
+from windspread.files.reading.table import Column, Table
+from windspread.files.reading.vocabulary import SHORE, Meaning, describe, name_key
+from windspread.fleet.limits import TOTAL
+
+MAIN_ROLES = ("forecast", "actual")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    column: Column
+    role: str | None  # None while only the labels, the file's name or the other files can tell
+    product: str | None
+    unit: str | None
+    site: str  # from its header; empty if the table has no columns by site
+    mapped: bool = False
+
+
+def find_quantities(table: Table, columns: list[Column], labels: Labels, options: ReadOptions) -> list[Quantity]:
+    mapped = _mapped(table, options)
+    settled = {quantity.role for quantity in mapped}
+    free = [column for column in columns if column not in {quantity.column for quantity in mapped}]
+    meanings = _of_wind({column: describe(column.name) for column in free if _may_be_a_quantity(column)}, mapped)
+    named = [_quantity(column, meaning.role) for column, meaning in meanings.items() if meaning.role]
+    named = mapped + _in_power_if_possible([each for each in named if each.role not in settled])
+    unnamed = [_quantity(column, None) for column, meaning in meanings.items() if not meaning.role and column.sample]
+    return _with_sites(named + _that_may_count(unnamed, named, labels), labels)
+
+
+def _mapped(table: Table, options: ReadOptions) -> list[Quantity]:
+    found: dict[Column, Quantity] = {}
+    for entry in options.mapped(*MAIN_ROLES, "capacity", "curtailed"):
+        for column in named_columns(table, entry.column):
+            # One name for both roles, as two files may have it, leaves the choice to each file.
+            role = None if column in found and found[column].role != entry.role else entry.role
+            quantity = _quantity(column, role)
+            found[column] = replace(quantity, product=entry.product or quantity.product, mapped=True)
+    return list(found.values())
+
+
+def _quantity(column: Column, role: str | None) -> Quantity:
+    meaning = describe(column.name)
+    unit = meaning.unit or (describe(f"[{unit_in_cells(column)}]").unit if role != "curtailed" else None)
+    return Quantity(column, role, meaning.product, unit, TOTAL if meaning.is_total else meaning.rest)
+
+
+def _may_be_a_quantity(column: Column) -> bool:
+    meaning = describe(column.name)
+    return not meaning.is_no_output and bool(meaning.role or any(map(looks_numeric, column.sample)))
+
+
+def _of_wind(meanings: dict[Column, Meaning], mapped: list[Quantity]) -> dict[Column, Meaning]:
+    """Without other fuels, the load, and columns such as `alpha max` beside `alpha`."""
+    everything = [*meanings.values(), *(describe(quantity.column.name) for quantity in mapped)]
+    if any(each.is_wind for each in everything) and any(each.is_other_source for each in everything):
+        return {
+            column: meaning
+            for column, meaning in meanings.items()
+            if (meaning.is_wind or meaning.role in ("capacity", "curtailed", "band")) and not meaning.is_other_source
+        }
+    names = {name_key(meaning.rest) for meaning in everything} | {frozenset()}
+
+    def is_qualified(meaning: Meaning) -> bool:
+        bare = name_key(meaning.unqualified)
+        numbered = not meaning.role and all(word.isdecimal() for word in bare)
+        return bare != name_key(meaning.rest) and (bare in names or numbered)
+
+    return {column: meaning for column, meaning in meanings.items() if not is_qualified(meaning)}
+
+
+def _in_power_if_possible(quantities: list[Quantity]) -> list[Quantity]:
+    """A share of capacity beside the same in MW says nothing new."""
+    in_power = {each.role for each in quantities if each.unit not in PER_UNIT}
+    return [each for each in quantities if each.unit not in PER_UNIT or each.role not in {*in_power, "capacity"}]
+
+
+def _that_may_count(unnamed: list[Quantity], named: list[Quantity], labels: Labels) -> list[Quantity]:
+    """Those columns without a telling header that are needed, as nothing else fills their role."""
+    roles = {quantity.role for quantity in named}
+    if "actual" in roles or None in roles:
+        return []
+    outputs = [each for each in unnamed if describe(each.column.name).is_output or describe(each.column.name).is_wind]
+    if "forecast" in roles:
+        sites = {name_key(quantity.site) for quantity in named if quantity.role == "forecast"}
+        namesakes = [each for each in unnamed if name_key(each.site) in sites]
+        return [replace(each, role="actual") for each in namesakes or outputs]
+    return (outputs or unnamed) if labels.used else unnamed
+
+
+def _with_sites(quantities: list[Quantity], labels: Labels) -> list[Quantity]:
+    """What is left of a header names a site only if the table has a column for each of several."""
+    main = [each for each in quantities if each.role in (*MAIN_ROLES, None)]
+    if max(Counter((each.role, each.product) for each in main).values(), default=0) > 1:
+        return [replace(each, site=_whole_name(each, main)) for each in quantities]
+    names = {each.site for each in main}
+    shared = main[0].site if len({name_key(name) for name in names}) == 1 else ""
+    keep = shared != TOTAL and (SHORE.search(shared) or not labels.used)
+    return [replace(each, site=shared if keep else "") for each in quantities]
+
+
+def _whole_name(quantity: Quantity, main: list[Quantity]) -> str:
+    """A header that is only a name stays whole, even if it is `Wind Ridge`."""
+    meaning = describe(quantity.column.name)
+    is_bare = not (meaning.role or meaning.unit or meaning.is_total or SHORE.search(meaning.rest))
+    has_namesakes = any(describe(each.column.name).role for each in main)
+    return quantity.column.name if is_bare and not has_namesakes else quantity.site

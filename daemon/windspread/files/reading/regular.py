@@ -1,0 +1,54 @@
+"""Brings every series to MW on one grid, with one value for each interval and issue."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from windspread.errors import InputError
+from windspread.files.options import ReadOptions
+from windspread.files.reading.issue_times import given_rule, with_issue_times
+from windspread.files.reading.repeats import without_repeats
+from windspread.files.reading.series import LENGTH, Series, joined
+from windspread.files.reading.steps import Grid, Spacing, choose_grid, is_sentinel, lengths, on_grid, spacings
+from windspread.files.reading.summary import Summary
+from windspread.files.reading.units import in_megawatts
+from windspread.fleet.fleet import Fleet
+
+
+def regularise(
+    series: list[Series], options: ReadOptions, fleet: Fleet | None, summary: Summary
+) -> tuple[list[Series], Grid]:
+    """One series for each site and product. Empties `series` on the way."""
+    spacing = spacings(series)
+    grid = choose_grid(spacing, options, fleet)
+    parts = defaultdict(list)
+    for each in series:
+        parts[each.site, each.product].append(each)
+    series.clear()
+    regular = []
+    while parts:
+        own = [
+            _as_readings(each, spacing.pop(each), grid, options, fleet, summary)
+            for each in parts.pop(next(iter(parts)))
+        ]
+        readings = without_repeats(joined(own), options, summary)
+        gridded = with_issue_times(on_grid(readings, grid, summary), options, summary)
+        regular.append(without_repeats(gridded, options, summary))
+    if not any(map(len, regular)):
+        raise InputError("no interval has enough readings; give a finer --step")
+    return [each for each in regular if len(each)], grid
+
+
+def _as_readings(
+    series: Series, spacing: Spacing | None, grid: Grid, options: ReadOptions, fleet: Fleet | None, summary: Summary
+) -> Series:
+    """In MW, stamped with its start, and with the length of each reading."""
+    length = lengths(series, spacing, grid)
+    unread = (length < grid.step) & is_sentinel(series.mw)
+    summary.drop("readings that stand for none, such as -9999", unread.sum())
+    start = series.start - length if series.origin.marks_end else series.start
+    issued = series.issued * np.nan if given_rule(series.product, options) and series.product else series.issued
+    readings = replace(series, start=start, issued=issued, mw=np.where(unread, np.nan, series.mw))
+    readings = in_megawatts(readings, length, options, fleet, summary)
+    return replace(readings, extras={**readings.extras, LENGTH: length.astype(float)})

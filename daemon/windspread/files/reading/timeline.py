@@ -1,0 +1,212 @@
+"""Gives each row of a table its moment in UTC, and its time of issue if the table has one."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+
+from windspread.errors import InputError
+from windspread.files.options import ReadOptions, parse_zone
+from windspread.files.reading.dates import ORDERS, midnight, month_named
+from windspread.files.reading.periods import counted_starts, number_in, read_periods
+from windspread.files.reading.stamps import Stamps, has_offset, read_stamps
+from windspread.files.reading.summary import Questions, Summary
+from windspread.files.reading.table import MISSING, Column, Table
+from windspread.files.reading.time_columns import REVISED, TimeColumns, Timing
+from windspread.files.reading.vocabulary import label_kind, words
+from windspread.files.reading.zone_names import ZoneHint, offset_of, zone_hint
+from windspread.files.reading.zones import WallTimes, choose_zone, latest_reading, misfits, to_utc
+from windspread.fleet.times import DAY, HOUR, MINUTE
+from windspread.maths.arrays import Bools, Floats, Ints
+
+_SUMMARY_ROW = words(
+    r"sub~total (grand~)?total[es]? sum(me|ma)? gesamt average avg mean mittel(wert)? m[ai][xn](imum)? count end "
+    r"source notes? rows? records?"
+)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    stamp: Floats  # [row], UTC; NaN for a row that is left out
+    issued: Floats  # [row], UTC; NaN where the table does not say
+    marks_end: bool
+    zone: tzinfo | None  # of its wall clock, if it has one
+
+
+@dataclass(frozen=True)
+class _Wall:
+    """Times as they were written."""
+
+    stamps: Stamps
+    counted: bool = False  # from numbered periods, which always give a start
+
+    @property
+    def seconds(self) -> Floats:
+        return self.stamps.day + np.nan_to_num(self.stamps.clock)
+
+
+class TimelineReader:
+    def __init__(self, table: Table, timing: Timing, options: ReadOptions, summary: Summary) -> None:
+        self._table, self._timing, self._options, self._summary = table, timing, options, summary
+        self._given_zone = parse_zone(options.timezone) if options.timezone else None
+
+    def read(self, series: Sequence[Ints], valued: Bools) -> Timeline:
+        """`series` tells apart rows that share a time. Only `valued` rows need a sound one."""
+        start, questions = self._timing.start, Questions()
+        with questions.gathering():
+            wall = self._wall(start, self._options.date_order)
+        offsets = any(column.mostly(has_offset) for column in start.parts.values()) or self._zone_columns()
+        if not (self._given_zone or offsets or self._hint(start)):
+            with questions.gathering():
+                choose_zone(None, None, WallTimes(np.empty(0), [], valued), self._table.name)
+        questions.stop_if_any()
+        self._refuse_unreadable(start, wall, valued)
+        issue = self._issue_wall(wall, valued)
+        keys = [*series, *([issue.seconds] if issue else []), *([self._timing.lead.codes] if self._timing.lead else [])]
+        marks_end = self._marks_end(wall)
+        stamp, zone = self._placed(wall, WallTimes(wall.seconds, keys, valued), marks_end)
+        self._summary.note("columns", f"{'end' if marks_end else 'start'} = {start}")
+        return Timeline(stamp, self._issued(issue, stamp, zone), marks_end, zone)
+
+    def _wall(self, time: TimeColumns, order: str | None) -> _Wall:
+        stamps = self._calendar(time, order)
+        if stamps.order:
+            self._summary.note("dates", ORDERS[stamps.order])
+        if "stamp" in time.parts:
+            return _Wall(replace(stamps, offset=self._with_tags(stamps.offset)))
+        if "clock" in time.parts:
+            clock, offset = _clocks(time.parts["clock"])
+        elif time is self._timing.start:
+            periods = read_periods(time, self._options, self._table.name)
+            self._summary.note("dates", periods.note)
+            clock, offset = periods.since_midnight, np.full(len(self._table), np.nan)
+        else:
+            clock, offset = number_in(time.parts.get("hour") or time.parts["period"]) * HOUR, stamps.offset
+        day = np.where(np.isnan(clock), np.nan, stamps.day)
+        return _Wall(Stamps(day, clock, self._with_tags(offset), stamps.order), "clock" not in time.parts)
+
+    def _calendar(self, time: TimeColumns, order: str | None) -> Stamps:
+        if "year" in time.parts:
+            day = _days(*(time.parts[part] for part in ("year", "month", "day")))
+            return Stamps(day, day * np.nan, day * np.nan)
+        column = time.parts.get("stamp") or time.parts["date"]
+        stamps = read_stamps(column, order, self._table.name, trust_names=not self._given_zone)
+        if "date" not in time.parts:
+            return stamps
+        # Spreadsheets often give the date once, on a day's first row.
+        blank = column.each(lambda text: not text, bool)
+        return replace(stamps, day=np.where(blank, pd.Series(stamps.day).ffill(), stamps.day))
+
+    def _zone_columns(self) -> list[Column]:
+        return [column for column in self._table.columns if label_kind(column.name) == "zone"]
+
+    def _with_tags(self, offset: Floats) -> Floats:
+        """A column of its own may tell CET from CEST. If it never does, it is only a hint."""
+        tagged = [column for column in self._zone_columns() if len(set(column.sample)) > 1]
+        return np.where(np.isnan(offset), tagged[0].each(offset_of), offset) if tagged else offset
+
+    def _hint(self, time: TimeColumns) -> ZoneHint | None:
+        """From the header, a column of zones or a tag at the end of the cells; failing those, from the title."""
+        tags = [" ".join(re.findall(r"\([^()]*\)$", text)) for each in time.parts.values() for text in each.sample]
+        zones = [text for column in self._zone_columns() for text in set(column.sample)]
+        titled = re.findall(r"(?im)^.*(?:time ?zone|zeitzone|times? (?:are )?in).*$", self._table.title)
+        places = [time.headers, " ".join(zones), " ".join(set(tags)), "" if self._given_zone else " ".join(titled)]
+        return next(filter(None, map(zone_hint, places)), None)
+
+    def _refuse_unreadable(self, time: TimeColumns, wall: _Wall, valued: Bools) -> None:
+        """Totals, footers and rows with no time at all are dropped. Any other unreadable time is a fault."""
+        unread = np.isnan(wall.seconds) & valued
+        if not unread.any():
+            return
+        columns = list(time.parts.values())
+        blank = columns[-1].each(lambda text: text.lower() in MISSING, bool)
+        summing = np.any([column.each(_sums_up, bool) for column in columns], axis=0)
+        if len(faulty := np.flatnonzero(unread & ~blank & ~summing)):
+            text = " ".join(column.texts[column.codes[faulty[0]]] for column in columns)[:80]
+            order = f" ({ORDERS[wall.stamps.order]}, or set --date-order)" if wall.stamps.order else ""
+            more = f", and {len(faulty) - 1:,} more like it" if len(faulty) > 1 else ""
+            place = self._table.place(columns[0], faulty[0])
+            raise InputError(f"{place}: {text!r} is not a time{order}; mend or delete that row{more}")
+        self._summary.drop("rows with values but no time, such as totals", unread.sum())
+
+    def _marks_end(self, wall: _Wall) -> bool:
+        if wall.counted:
+            return False
+        if self._options.stamps:
+            return self._options.stamps == "end"
+        clock = wall.stamps.clock
+        return self._timing.start.marks_end or bool((clock == DAY).any() and not (clock == 0).any())
+
+    def _placed(self, wall: _Wall, times: WallTimes, marks_end: bool) -> tuple[Floats, tzinfo | None]:
+        stamp = wall.seconds - wall.stamps.offset
+        local = np.isnan(stamp) & ~np.isnan(wall.seconds)
+        if not np.isnan(stamp).all():
+            self._summary.note("zone", "as each time states it")
+        if not (local & times.valued).any():
+            return stamp, self._given_zone
+        times = replace(times, seconds=np.where(local, times.seconds, np.nan))
+        zone = choose_zone(self._hint(self._timing.start), self._given_zone, times, self._table.name)
+        self._summary.note("zone", f"{zone}{'' if zone == self._given_zone else ', as the file says'}")
+        if wall.counted:
+            stamp = np.where(local, counted_starts(wall.stamps.day, wall.stamps.clock, zone), stamp)
+            times = replace(times, seconds=np.where(np.isnan(stamp), times.seconds, np.nan))
+        # An end may be read off the clock, or be its start plus one step. The two differ at a clock change.
+        just_before = replace(times, seconds=times.seconds - 1)
+        if marks_end and misfits(just_before, zone) <= misfits(times, zone):
+            return np.where(np.isnan(stamp), to_utc(just_before, zone, self._summary) + 1, stamp), zone
+        return np.where(np.isnan(stamp), to_utc(times, zone, self._summary), stamp), zone
+
+    def _issue_wall(self, start: _Wall, valued: Bools) -> _Wall | None:
+        time = self._timing.issued
+        if time is None:
+            return None
+        wall = self._wall(time, self._options.date_order or start.stamps.order)
+        mostly_late = (wall.seconds > start.seconds).sum() > 0.9 * (~np.isnan(wall.seconds)).sum()
+        if mostly_late and REVISED.search(time.headers) and not self._options.mapped("issued"):
+            return None
+        written = next(iter(time.parts.values())).each(lambda text: text.lower() not in MISSING, bool)
+        self._refuse_unreadable(time, wall, valued & written & ~np.isnan(start.seconds))
+        if np.isnan(wall.stamps.clock).all():
+            self._summary.note("issued", f"{time} gives only the day, so its last minute was taken")
+            return _Wall(replace(wall.stamps, clock=np.full(len(valued), DAY - MINUTE)))
+        return wall
+
+    def _issued(self, wall: _Wall | None, stamp: Floats, zone: tzinfo | None) -> Floats:
+        time, lead = self._timing.issued, self._timing.lead
+        if wall is None or time is None:
+            if lead:
+                self._summary.note("columns", f"lead in hours = {lead.name!r}")
+            return stamp - lead.each(_hours) * HOUR if lead else stamp * np.nan
+        self._summary.note("columns", f"issued = {time}")
+        issued = wall.seconds - wall.stamps.offset
+        if (np.isnan(issued) & ~np.isnan(wall.seconds)).any():
+            none = WallTimes(np.empty(0), [], np.empty(0, bool))
+            own = choose_zone(self._hint(time), self._given_zone or zone, none, f"{self._table.name}, column {time}")
+            issued = np.where(np.isnan(issued), latest_reading(wall.seconds, own), issued)
+        return issued
+
+
+def _sums_up(text: str) -> bool:
+    return len(text) < 200 and not text[:1].isdecimal() and bool(_SUMMARY_ROW.search(text))
+
+
+def _hours(text: str) -> float:
+    return float(text.replace(",", ".")) if re.fullmatch(r"\d{1,4}([.,]\d+)?", text) else np.nan
+
+
+def _days(year: Column, month: Column, day: Column) -> Floats:
+    months = np.fmax(number_in(month), month.each(lambda text: month_named(text) or np.nan))
+    codes, dates = pd.factorize(np.nan_to_num(number_in(year) * 1e8 + months * 1e4 + number_in(day)).astype(np.int64))
+    return np.array([midnight((date // 10**8, date // 10**4 % 10**4, date % 10**4, "ymd")) for date in dates])[codes]
+
+
+def _clocks(column: Column) -> tuple[Floats, Floats]:
+    """Seconds since midnight, and offsets. Numbers are shares of a day, or hours and minutes run together."""
+    if column.mostly(re.compile(r"0[.,]\d+").fullmatch):
+        return (column.each(_hours) * DAY / MINUTE).round() * MINUTE, np.full(len(column.codes), np.nan)
+    texts = [f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdecimal() else text for text in column.texts]
+    stamps = read_stamps(Column.of_texts(column.name, column.codes, texts), "ymd", column.name)
+    return stamps.clock, stamps.offset

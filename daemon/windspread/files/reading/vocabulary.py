@@ -1,0 +1,187 @@
+"""The words by which headers, labels and file names are recognised."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from windspread.files.options import parse_unit
+
+# A word ends at anything but a letter, and where camelCase begins another.
+_EDGE = r"(?:(?<![^\W\d_])|(?![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})))"
+
+
+def words(whole: str, anywhere: str = "") -> re.Pattern[str]:
+    """Patterns set apart by spaces, in which `~` is an optional gap. Short ones must stand as `whole` words."""
+    patterns = anywhere.split() + ([f"{_EDGE}(?:{'|'.join(whole.split())}){_EDGE}"] if whole else [])
+    return re.compile("|".join(patterns).replace("~", r"[\s_.-]{0,3}"), re.IGNORECASE)
+
+
+_FORECAST = words(
+    "fc fcs?t fcast pred prev prog expected scheduled? planned stwpf windfor uigf p50 poe50 median nominat(ed|ion)",
+    r"forecast(ed|s)? predict(ed|ions?) predicci[oó]n progno[sz][aeiy]?[nr]? pr[eé]vis(ion[eis]?|ión|[aã]o|t[ao]) "
+    "vorhersage voorspelling verwachting ennuste base~point pron[oó]stico prognostiziert(e)?",
+)
+_ACTUAL = words(
+    "act actl obs meas real reale? ist rt mesure scada~value scada~mw settlement truth toteuma",
+    "actuals? measure(d|ments?) observ(ed|ations?) metered reali[sz](ed|ation) r[eé]alis[eé]e? realisierte? outturn "
+    "hochrechnung gemessen messwerte? istwerte? tats[aä]chlich mesur[eé]e? medid[ao] misurat[ao] consuntivo gemeten "
+    "werkelijk faktisk upscaled real~time telemetered",
+)
+# These mean an actual only where something else is the forecast.
+_OUTPUT = words(
+    "gen generated power output energy value values quantity volume wert valor valeur mw",
+    "generation production produced active~power erzeugung einspeisung leistung produ[ck]+[it]+[oó]n produzione "
+    "generaci[oó]n generazione productie tuotanto",
+)
+_CAPACITY = words(
+    "cap pmax rated rating nominal monitored",
+    "capacit(y|é|à) capacidad capaciteit kapazit[aä]e?t kapacitet install(ed|ierte?|ée?) nameplate nennleistung",
+)
+_CURTAILED = words("", "curtail(ed|ment)? decremental dispatch~down abregelung semi~dispatch~cap")
+_WIND = words("wnd b1[89] vind tuuli", "wind [eé]oli(en|c[ao])(ne)? eólic[ao] o(ff|n)~shore tuulivoima vindkraft")
+SHORE = words("", "o(ff|n)~shore")
+_OTHER_SOURCE = words(
+    "pv sun gas gaz coal oil fioul peat waste marine other others load(?!~zone) last net~load ccgt ocgt npshyd",
+    "solar solaire photovolta fotovolta hydr[oa] hidr[aá] wasser nucl[eé]a[ir] kernenergie biomass fossil lignite "
+    "kohle erdgas charbon thermal demand consum consomm verbrauch interchange exchange import export battery storage",
+)
+_NO_OUTPUT = words(
+    r"err diff mae rmse mape std rpm id p(oe)?(?!50)\d\d q\d\d wgrpp m/s eur usd dst",
+    "error deviation difference abweichung speed geschwindigkeit direction temperature pressure factor confidence "
+    "quantile percentile status quality availab reactive setpoint resolution(?!s)",
+)
+# These also turn up in names, such as High Plains; they count where the name is there without them too.
+_QUALIFIER = words(
+    "delta bias ws dir temp index no nr code flag count rank version revision min max low high lower upper cf lat lon "
+    "year month day week weekday hours? minute sequence position price minimum maximum unnamed column",
+    _OTHER_SOURCE.pattern,
+)
+_PRODUCTS = {
+    "week_ahead": words("wa", "week~ahead"),
+    "day_ahead": words("da dam d-1 j-1 vortag", "day~ahead next~day"),
+    "intraday": words("rtpd hasp", "intra~day untert[aä]gig"),
+    "latest": words("current latest rtd", "most~recent"),
+}
+_DAYS_AHEAD = words(r"(?<!\d)([2-9])~days?~ahead [dj]-([2-9])(?!\d)")
+_HOURS_AHEAD = words(r"(?<![\d:])(\d{1,3})~(?:hours?|hrs?|h)(?![\d])(?:~ahead)? hour~ahead")
+_ISSUE_HOUR = re.compile(r"(?<!\d)([01]?\d|2[0-3])(?:h(?:00)?|:00)(?!\d)", re.IGNORECASE)
+_UNIT = re.compile(rf"{words('[kmg]wh? p[.]?u[.]?').pattern}|%|(?<=[\[(])Wh?(?=[\])])", re.IGNORECASE)
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_FILLER = words(
+    "wind vind [eé]oli(en|c[ao]) total sum system~wide system aggregated? in of for the and de online data avg average "
+    r"mean active net lz load~zone \d\d?:\d\d uhr (berechnete|original)~aufl[oö]sungen (calculated|original)~resolutions"
+)
+_TOTAL = words("total sum system~wide gesamt")
+
+_LABELS = {
+    "remark": words("notes? remarks? flag status quality", "comment"),
+    "zone": words("tz", "time~zone zeitzone utc~offset"),
+    "product": words("product"),
+    "site": words(
+        "sites? farm park parc plant zone area duid bmu? asset unit name tag node hub ba standort anlage gebiet parque",
+        "wind~(farm|park) region location station facility resource generator turbine country respondent connection "
+        "price~area bidding~zone site(name|id|code)",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a header or a label says."""
+
+    role: str | None = None  # forecast, actual, capacity, curtailed or band
+    product: str | None = None
+    unit: str | None = None
+    rest: str = ""  # the words that are left, which may name a site
+    unqualified: str = ""  # those words without such as `max` or `solar`
+    is_output: bool = False  # it speaks of power, though not of which kind
+    is_wind: bool = False
+    is_other_source: bool = False
+    is_total: bool = False
+    is_no_output: bool = False  # a speed, an error, an id and so on
+
+
+@lru_cache(16384)
+def describe(text: str) -> Meaning:
+    text = text[:400]
+    if re.fullmatch(r"q0\.\d*[1-9]\d*", text.lower()):
+        return Meaning("band")
+    product, plain = _product(text)
+    unit = next(reversed(list(_UNIT.finditer(text))), None)  # the last, as in `Over100MW_MWh`
+    role = _role(plain, product)
+    rest = _rest(plain)
+    return Meaning(
+        role=role,
+        product=product if role != "actual" else None,
+        unit=parse_unit(unit[0].replace(".", "")) if unit else None,
+        rest=rest,
+        unqualified=_QUALIFIER.sub(" ", rest),
+        is_output=bool(_OUTPUT.search(text) or unit),
+        is_wind=bool(_WIND.search(text)),
+        is_other_source=bool(_OTHER_SOURCE.search(text)),
+        is_total=bool(_TOTAL.search(text)) and not rest,
+        is_no_output=bool(_NO_OUTPUT.search(plain)) and (role != "curtailed"),
+    )
+
+
+def sole_role(text: str) -> str | None:
+    """The role that a file's name or title gives, unless it speaks of both."""
+    role = describe(text).role
+    return role if role == "actual" or (role == "forecast" and not _ACTUAL.search(text)) else None
+
+
+def label_kind(header: str) -> str | None:
+    """`site`, `product`, `zone` or `remark`, if this heads a column of such labels."""
+    meaning = describe(header)
+    if meaning.role or meaning.unit:
+        return None
+    return next((kind for kind, pattern in _LABELS.items() if pattern.search(header[:400])), None)
+
+
+def is_unit_note(cell: str) -> bool:
+    """Such as the cells of a second header row: `MW`, `[kW]`, `UTC`, `dd.mm.yyyy`."""
+    return bool(_UNIT.fullmatch(cell) or _BRACKETS.fullmatch(cell) or re.fullmatch(r"(?i)utc|m/s|[dmyhs\W]{5,}", cell))
+
+
+def name_key(name: str) -> frozenset[str]:
+    """The words of a name, whatever their order, case and punctuation."""
+    found = re.findall(r"[^\W_]+", SHORE.sub(r" \g<0> ", name).casefold())
+    return frozenset(word for word in found if not _FILLER.fullmatch(word))
+
+
+def _role(text: str, product: str | None) -> str | None:
+    roles = {"curtailed": _CURTAILED, "capacity": _CAPACITY, "forecast": _FORECAST, "actual": _ACTUAL}
+    found = [role for role, pattern in roles.items() if pattern.search(text)]
+    if found[:2] == ["capacity", "forecast"] or found[:2] == ["capacity", "actual"]:
+        # Cap Chat is a place; and a forecast of capacity is no forecast of output.
+        return found[1] if re.search(r"(?i)\bcap[ _-]", text) else "capacity"
+    return found[0] if found else "forecast" if product else None
+
+
+def _product(text: str) -> tuple[str | None, str]:
+    """The product that a text names, and the text without it."""
+    if days := _DAYS_AHEAD.search(text):
+        return f"{days[1] or days[2]}d", _DAYS_AHEAD.sub(" ", text)
+    for product, pattern in _PRODUCTS.items():
+        if pattern.search(text):
+            rest = pattern.sub(" ", text)
+            hour = _ISSUE_HOUR.search(rest) if product == "day_ahead" else None
+            return (f"day_ahead_{int(hour[1])}h", _ISSUE_HOUR.sub(" ", rest)) if hour else (product, rest)
+    hours = _HOURS_AHEAD.search(text)
+    if hours and (_FORECAST.search(text) or "ahead" in text.lower()):
+        return f"{int(hours[1] or 1)}h", _HOURS_AHEAD.sub(" ", text)
+    return None, text
+
+
+def _rest(text: str) -> str:
+    text = _BRACKETS.sub(lambda found: " " if _UNIT.search(found[0]) else found[0], text)
+    for pattern in (_CURTAILED, _FORECAST, _ACTUAL, _CAPACITY, _UNIT, _OUTPUT):
+        text = pattern.sub(" ", text)
+    text = re.sub(r"[()\[\]]", " ", text)
+    blanked = _FILLER.sub(lambda found: " " * len(found[0]), text)
+    core = re.search(r"[^\W_](.*[^\W_])?", blanked, re.DOTALL)
+    if not core:
+        return ""
+    # In `wind01` or `309_WIND_1`, the word wind is part of the name.
+    kept = text[core.start() : core.end()] if re.search(r"[^\W\d_]", blanked) else text
+    return " ".join(filter(None, (piece.strip("_-.,;:/&|") for piece in kept.split())))
