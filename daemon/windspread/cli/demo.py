@@ -40,6 +40,8 @@ _SIMULATED_DAYS = 730
 _STEPS_A_SECOND = 3
 # These are played at full speed, so that the chart opens full.
 _RUN_IN_STEPS = 48
+# Seconds to wait for the other products' models once one is there. An update that waits for its model gets a notice.
+_OTHER_FITS_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def _simulated() -> _Show:
     first = (int(time.time()) // DAY - _SIMULATED_DAYS) * DAY
     history = simulate(("cape", "dune", "moor", "ridge"), _SIMULATED_DAYS, products=products, first=first)
     keys = implied_settings(history) | {"regions": {"coast": ["cape", "dune"]}}
-    return _Show("demo on a simulated fleet, not real data", history, keys)
+    return _Show("demo on a simulated fleet, with daily refits", history, keys)
 
 
 def _recorded(files: list[Path], options: ReadOptions) -> _Show:
@@ -78,7 +80,7 @@ def _opening(history: History) -> int:
     """The moment from which to play. The first model learns from what lies before."""
     whole, fleet = extent(history), Fleet.from_history(history)
     lack = None
-    for length in (min(_LEARNT_BEFORE, len(whole) // 2), len(whole) // 2, len(whole) * 9 // 10):
+    for length in (min(_LEARNT_BEFORE, len(whole) // 2), len(whole) // 2, len(whole) * 3 // 4):
         lacks = [shortfall(history.known_at(whole.start + length - 1), fleet, product) for product in fleet.products]
         if not all(lacks):
             return whole.start + length
@@ -103,6 +105,7 @@ def _play(show: _Show, live: range, running: Stage) -> None:
 
         replay = Replay(session, follower, turn)
         replay.listen(HOUR, lambda: follower.online and follower.fits)
+        replay.listen(_OTHER_FITS_PATIENCE, lambda: len(follower.fits) == len(fleet.products))
         run_in = _RUN_IN_STEPS * fleet.step
         replay.play(posts(show.history, fleet, mqtt, live[:run_in], bundle=False), Tempo())
         replay.play(posts(show.history, fleet, mqtt, live[run_in:], bundle=False), Tempo(_STEPS_A_SECOND * fleet.step))

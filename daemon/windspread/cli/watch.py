@@ -49,7 +49,7 @@ def command(
 def _broker(settings: MqttSettings, host: str | None, port: int | None) -> MqttSettings:
     try:
         return MqttSettings.model_validate(
-            dict(settings) | {"host": host or settings.host, "port": port or settings.port}
+            settings.model_dump() | {"host": host or settings.host, "port": port or settings.port}
         )
     except ValidationError:
         raise InputError(f"--host: {host!r} is not a name or an address; give the port with --port") from None

@@ -33,7 +33,7 @@ def fan(track: Track, actual: Callable[[int], float], now: int, width: int, heig
     top = max(band.capacity for band in track.bands.values())
     columns = [_column(track.bands.get(start), actual(start), top, height) for start in starts]
     for row in reversed(range(height)):
-        value = {0: 0, height - 1: top}.get(row, top * (row + 0.5) / height if row == height // 2 else None)
+        value = {0: 0, height // 2: top / 2, height - 1: top}.get(row)
         line = Text.assemble((f"{'' if value is None else megawatts(value, top):>{AXIS - 2}} │", "dim"))
         for column in columns:
             glyph, style = column[row]

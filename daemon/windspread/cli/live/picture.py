@@ -43,6 +43,7 @@ class Track:
 
     bands: dict[int, Band] = field(default_factory=dict)  # by start
     step: int = 0
+    horizon: int = 0  # steps in the longest update
     widths: tuple[float, float] = (0, 0)  # the probability inside the outer and the inner band
     warnings: tuple[str, ...] = ()
     held: int = 0
@@ -52,18 +53,20 @@ class Track:
         rows = [int(np.abs(np.array(answer.levels) - level).argmin()) for level in (0.05, 0.25, 0.75, 0.95)]
         low, inner_low, inner_high, high = (answer.levels[row] for row in rows)
         self.step, self.widths, self.warnings = answer.step, (high - low, inner_high - inner_low), answer.warnings
+        self.horizon = max(self.horizon, len(answer.mean_mw))
         columns = np.vstack([answer.quantiles_mw[rows], answer.forecast_mw, answer.capacity_mw]).T[:_KEPT].tolist()
         self.bands |= dict(zip(answer.starts.astype(int).tolist(), (Band(*each) for each in columns), strict=False))
         _forget_oldest(self.bands, 2 * _KEPT)
 
 
 class Picture:
-    def __init__(self, topics: Topics, name: str, members: Mapping[str, Sequence[str]]) -> None:
+    def __init__(self, topics: Topics, members: Mapping[str, Sequence[str]]) -> None:
         """`members` are the sites of each region. Without them a region has bands, but no actuals."""
-        self.name, self._topics, self._members = name, topics, members
+        self._topics, self._members = topics, members
         self._assembler = Assembler(topics)
         self.tracks: dict[str, dict[str, Track]] = {}  # by product, then area
-        self._sites: dict[str, None] = {}
+        self._sites: set[str] = set()
+        self._models: dict[str, dict[str, Any]] = {}  # by product
         self._actuals: dict[int, dict[str, float]] = {}  # by start, then site
         self.now: int | None = None  # the start of the newest measured interval
         self.news: deque[str] = deque(maxlen=20)
@@ -73,7 +76,7 @@ class Picture:
         if kind == "actual":
             return list(self._measured(Fields(message.topic, message.payload), area))
         if kind == "model":
-            return [self._tell(_model_news(orjson.loads(message.payload)))]
+            return self._changed_model(orjson.loads(message.payload))
         match self._assembler.add(message, 0):
             case [Bands() as answer]:
                 self._add(answer)
@@ -84,7 +87,8 @@ class Picture:
 
     def actual(self, area: str, start: int) -> float:
         """NaN unless all of its sites were measured."""
-        sites = self._members.get(area) or (list(self._sites) if area == TOTAL else []) or [area]
+        all_heard = area == TOTAL and any(len(self._sites) == model["site_count"] for model in self._models.values())
+        sites = self._members.get(area) or (self._sites if all_heard else [area])
         return sum(self._actuals.get(start, {}).get(site, math.nan) for site in sites)
 
     def areas(self, product: str) -> list[str]:
@@ -95,10 +99,17 @@ class Picture:
         self.news.append(news if self.now is None else f"{clock_text(self.now)}  {news}")
         return news
 
+    def _changed_model(self, model: dict[str, Any]) -> list[str]:
+        before = self._models.get(model["product"])
+        learnt = f"{model['fit']['days']:.0f} days to {clock_text(parse_time(model['data_until']))}"
+        news = f"{model['product']}: {'refit' if before else 'model'} in service ({model['kind']}, {learnt})"
+        self._models[model["product"]] = {"id": model["id"], "site_count": model["site_count"]}
+        return [] if before and before["id"] == model["id"] else [self._tell(news)]
+
     def _add(self, answer: Bands) -> None:
         self.tracks.setdefault(answer.product, {}).setdefault(answer.area, Track()).add(answer)
         if "mixture" in answer.fields:
-            self._sites[answer.area] = None
+            self._sites.add(answer.area)
 
     def _measured(self, fields: Fields, shown: str) -> Iterator[str]:
         step = next((track.step for areas in self.tracks.values() for track in areas.values()), 0)
@@ -132,11 +143,6 @@ def clock_text(moment: int) -> str:
 def _forget_oldest(by_start: dict[int, Any], keep: int) -> None:
     for start in sorted(by_start)[:-keep]:
         del by_start[start]
-
-
-def _model_news(model: dict[str, Any]) -> str:
-    until = clock_text(parse_time(model["data_until"]))
-    return f"{model['product']}: refit in service, {model['kind']} model on {model['fit']['days']:.0f} days to {until}"
 
 
 def _answer_news(answer: Bands) -> str:

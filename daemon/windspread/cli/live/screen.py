@@ -13,7 +13,7 @@ from windspread.cli.live.chart import ACTUAL, fan, gauge, legend, megawatts
 from windspread.cli.live.picture import Picture, Track, clock_text
 from windspread.wire.notices import printable
 
-_TALLEST_CHART, _LOWEST_CHART = 22, 6
+_TALLEST_CHART, _LOWEST_CHART = 23, 7
 _NEWS = 2
 # The heading, the chart's title and axis, the table's heading, and three empty lines.
 _FIXED_LINES = 7
@@ -28,19 +28,19 @@ class Framing:
 
 def screen(picture: Picture | None, framing: Framing, state: str, width: int, height: int) -> RenderableType:
     """`state` says what is being waited for, if anything."""
-    hints = [_line((f"{label:<10}", "dim"), text) for label, text in framing.hints]
+    hints = [_line((f"{label:<11}", "dim"), text) for label, text in framing.hints]
     if picture is None or not (products := [name for name, areas in picture.tracks.items() if framing.area in areas]):
         waiting = _line((state or f"waiting for an answer about {framing.area}", "italic"))
         return Group(_heading(framing.title, "", width), Text(), waiting, Text(), *_news(picture), *hints)
-    # The product that reaches furthest fills the chart best.
-    product = max(sorted(products), key=lambda name: max(picture.tracks[name][framing.area].bands))
+    # The product with the longest updates fills the chart best.
+    product = max(sorted(products), key=lambda name: picture.tracks[name][framing.area].horizon)
     track = picture.tracks[product][framing.area]
     now = picture.now if picture.now in track.bands else min(track.bands, key=lambda s: abs(s - (picture.now or 0)))
     room = height - _FIXED_LINES - _NEWS - len(hints)
     areas = picture.areas(product)[: max(1, min(room - _LOWEST_CHART, room // 2))]
-    chart = fan(
-        track, partial(picture.actual, framing.area), now, width, max(min(room - len(areas), _TALLEST_CHART), 2)
-    )
+    # An odd number of lines has one in the middle, for half the capacity.
+    lines = max(min(room - len(areas), _TALLEST_CHART) - 1, 2) | 1
+    chart = fan(track, partial(picture.actual, framing.area), now, width, lines)
     return Group(
         _heading(framing.title, state or f"{clock_text(now)} UTC", width),
         Text(),

@@ -43,7 +43,7 @@ class View:
         if not (message.payload and (address := self._topics.parse(message.topic))):
             return []
         if address.fleet not in self._pictures:
-            self._pictures[address.fleet] = Picture(self._topics, address.fleet, self._regions.get(address.fleet, {}))
+            self._pictures[address.fleet] = Picture(self._topics, self._regions.get(address.fleet, {}))
         picture = self._pictures[address.fleet]
         if not (self._shown and self._shown.tracks):
             self._shown = picture
