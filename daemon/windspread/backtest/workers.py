@@ -27,9 +27,6 @@ def _on_one_thread(task: Callable[[], Result]) -> Result:
 
 def completed(tasks: Sequence[Callable[[], Result]], jobs: int) -> Iterator[Result]:
     """The tasks' results as they come, so that none waits in memory for a slower one."""
-    if len(tasks) < 2:
-        yield from map(_on_one_thread, tasks)
-        return
     parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     yield from parallel(delayed(_on_one_thread)(task) for task in tasks)
 

@@ -59,9 +59,11 @@ def _side(gain: Scores) -> int:
 
 
 def _change(gain: Scores) -> str:
-    share = gain["gain"] or 0.0
-    chance = f" (gain {span(gain['interval'])})" if gain["interval"] else ""
-    return f"{percent(abs(share))} {'lower' if share >= 0 else 'higher'}{chance}"
+    def worded(share: float) -> str:
+        return f"{percent(abs(share))} {'lower' if share >= 0 else 'higher'}"
+
+    chance = f" (between {listed(list(map(worded, gain['interval'])))})" if gain["interval"] else ""
+    return worded(gain["gain"] or 0.0) + chance
 
 
 def comparison(scores: Scores) -> Finding:
@@ -102,32 +104,44 @@ def _refused_refits(scores: Scores) -> Iterator[str]:
         yield f"{refused} of {len(scores['refits'])} refits gave no new model."
 
 
-_GROUPS: dict[str, tuple[str, Callable[[Scores], str]]] = {
-    "by_site": ("sites", lambda group: f"at {group['site']}"),
-    "by_lead": ("lead times", lambda group: f"{group['lead_hours']:g} h ahead"),
-    "by_month": ("months", lambda group: f"in {group['month']}"),
-}
+def _place(group: Scores) -> str:
+    if "lead_hours" in group:
+        return f"{group['lead_hours']:g} h ahead"
+    return f"at {group['site']}" if "site" in group else f"in {group['month']}"
 
 
-def _weak_groups(scores: Scores) -> Iterator[str]:
+def _failing(scores: Scores, fails: Callable[[Scores], bool]) -> tuple[str, list[Scores]]:
+    """How many sites, lead times and months fail a test, in words, and which."""
+    counts, found = [], []
+    for view, plural in (("by_site", "sites"), ("by_lead", "lead times"), ("by_month", "months")):
+        groups = [group for group in scores[view] if group["values"] >= _FEWEST_VALUES]
+        if len(groups) > 1 and (failed := list(filter(fails, groups))):
+            counts.append(f"{len(failed)} of {len(groups)} {plural}")
+            found += failed
+    return listed(counts) if counts else "", found
+
+
+def _narrow_groups(scores: Scores) -> Iterator[str]:
+    counts, narrow = _failing(scores, lambda group: bool(group[MODEL]["coverage"] < BAND - WEAK))
+    if narrow:
+        worst = min(narrow, key=lambda group: group[MODEL]["coverage"])
+        yield (
+            f"The {stated(BAND)} band held less than {stated(BAND - WEAK)} of the time for {counts}; "
+            f"least {_place(worst)}, with {percent(worst[MODEL]['coverage'], 0)}."
+        )
+
+
+def _beaten_groups(scores: Scores) -> Iterator[str]:
     def behind(group: Scores) -> float:
         return float(group[MODEL]["crps"] / max(min(group[name]["crps"] for name in scores["gains"]), 1e-9))
 
-    for view, (plural, place) in _GROUPS.items():
-        if len(groups := [group for group in scores[view] if group["values"] >= _FEWEST_VALUES]) < 2:
-            continue
-        if narrow := [group for group in groups if group[MODEL]["coverage"] < BAND - WEAK]:
-            worst = min(narrow, key=lambda group: group[MODEL]["coverage"])
-            yield (
-                f"The band is too narrow for {len(narrow)} of {len(groups)} {plural}: "
-                f"{place(worst)} it held {percent(worst[MODEL]['coverage'], 0)}."
-            )
-        if beaten := [group for group in groups if behind(group) > _CLEARLY_BEHIND]:
-            worst = max(beaten, key=behind)
-            yield (
-                f"A baseline does better for {len(beaten)} of {len(groups)} {plural}: "
-                f"{place(worst)} the model's CRPS is {percent(behind(worst) - 1, 0)} higher."
-            )
+    counts, beaten = _failing(scores, lambda group: behind(group) > _CLEARLY_BEHIND)
+    if beaten:
+        worst = max(beaten, key=behind)
+        yield (
+            f"A baseline did clearly better for {counts}; most {_place(worst)}, "
+            f"where the model's CRPS was {percent(behind(worst) - 1, 0)} higher."
+        )
 
 
 def runs_short(reserve: Scores) -> bool:
@@ -150,7 +164,7 @@ def misleads(ramp: Scores) -> bool:
     return bool(ramp["windows"] >= _FEWEST_VALUES and high > _RAMP_FACTOR * low and high - low > _CLOSE)
 
 
-def _poor_paths(scores: Scores) -> Iterator[str]:
+def _narrow_paths(scores: Scores) -> Iterator[str]:
     overall = scores["overall"][MODEL]
     coverage = overall.get("energy_coverage")
     if coverage is not None and overall["coverage_interval"] and coverage < BAND - 2 * WEAK:
@@ -158,6 +172,9 @@ def _poor_paths(scores: Scores) -> Iterator[str]:
             f"Scenarios vary too little as a whole: their {stated(BAND)} band for an update's total energy "
             f"held {percent(coverage, 0)} of the time."
         )
+
+
+def _misleading_ramps(scores: Scores) -> Iterator[str]:
     if wrong := list(filter(misleads, scores["ramps"])):
         worst = max(wrong, key=lambda ramp: abs(ramp["stated"] - ramp["happened"]))
         yield (
@@ -167,11 +184,21 @@ def _poor_paths(scores: Scores) -> Iterator[str]:
         )
 
 
+_CHECKS = {
+    "unanswered updates": gaps,
+    "reserves": _short_reserves,
+    "scenarios": _narrow_paths,
+    "ramps": _misleading_ramps,
+    "some bands": _narrow_groups,
+    "accuracy in places": _beaten_groups,
+    "refits": _refused_refits,
+}
+
+
 def weak_spots(scores: Scores) -> Finding:
     question = "Where does it fail?"
-    checks = (gaps, _short_reserves, _poor_paths, _weak_groups, _refused_refits)
-    if found := [sentence for check in checks for sentence in check(scores)]:
-        return Finding(question, "mixed", f"{len(found)} weak spot{'s' * (len(found) > 1)}.", found)
+    if found := {topic: sentence for topic, check in _CHECKS.items() for sentence in check(scores)}:
+        return Finding(question, "mixed", f"{listed(list(found)).capitalize()}.", list(found.values()))
     if scores["overall"][MODEL]["coverage_interval"] is None:
         return Finding(question, "mixed", "Too early to say.", ["A weak spot needs more days than these to show."])
     return Finding(question, "good", "No weak spot found.", ["None by site, lead time or month, nor in reserves."])

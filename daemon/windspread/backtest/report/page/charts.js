@@ -6,6 +6,8 @@ const SYMBOLS = { model: "circle", t_copula: "diamond", gaussian_copula: "square
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const faded = (name, opacity) => colour(name) + Math.round(255 * opacity).toString(16).padStart(2, "0");
 const percent = (shares) => shares.map((share) => (share === null ? null : 100 * share));
+const total = (values) => values.reduce((sum, value) => sum + value, 0);
+const transposed = (table) => table[0].map((_, column) => table.map((row) => row[column]));
 // plotly reads tags, entities and %{...} in its labels.
 const asText = (name) => name.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
 const titled = (text, more = {}) => ({ title: { text, standoff: 8 }, ...more });
@@ -52,7 +54,7 @@ function fan({ charts, root }) {
     { name: "Forecast", x, y: week.forecast, mode: "lines", line: { color: colour("t_copula"), width: 1.6, dash: "dot" } },
     { name: "Actual", x, y: week.actual, mode: "lines+markers", marker: { size: 2.5 }, line: { color: colour("ink"), width: 1.6 } },
   ];
-  return [traces, { yaxis: titled("MW", { rangemode: "tozero", tickformat: ",~f" }) }];
+  return [traces, { xaxis: { range: [x[0], x.at(-1)] }, yaxis: titled("MW", { rangemode: "tozero", tickformat: ",~f" }) }];
 }
 
 function reliability({ scores, view }) {
@@ -60,7 +62,7 @@ function reliability({ scores, view }) {
   const y = (method) => percent(scores.overall[method].below_by_level).map((share, at) => share - (gap ? x[at] : 0));
   return [methodLines(scores, x, y), {
     xaxis: titled("Stated level", { ticksuffix: "%", range: [-1, 101] }),
-    yaxis: gap ? { tickformat: "+~f", rangemode: "tozero" } : { ticksuffix: "%", range: [-2, 102] },
+    yaxis: gap ? { rangemode: "tozero" } : { ticksuffix: "%", range: [-2, 102] },
     shapes: [guide(0, 0, 100, gap ? 0 : 100)],
   }];
 }
@@ -72,7 +74,7 @@ function grouped({ scores, view }, name, layout) {
   return [methodLines(scores, x, (method) => percent(groups.map((group) => group[method][name]))), { xaxis, ...layout }];
 }
 
-const crps = (context) => grouped(context, "crps", { yaxis: { ticksuffix: "%", rangemode: "tozero" } });
+const crps = (context) => grouped(context, "crps", { yaxis: { ticksuffix: "%" } });
 const coverage = (context) =>
   grouped(context, "coverage", { yaxis: { ticksuffix: "%" }, shapes: [guide(0, 90, 1, 90, "paper")] });
 
@@ -87,8 +89,8 @@ function ramps({ scores }) {
   const traces = [["up", "model", "triangle-up"], ["down", "t_copula", "triangle-down"]].map(([way, tint, symbol]) => {
     const all = scores.ramps.filter((ramp) => ramp.direction === way).flatMap((ramp) => ramp.bins);
     const pooled = [...new Set(all.map((bin) => bin.from))].sort((a, b) => a - b).map((from) => {
-      const bins = all.filter((bin) => bin.from === from), windows = bins.reduce((sum, bin) => sum + bin.windows, 0);
-      const mean = (name) => bins.reduce((sum, bin) => sum + 100 * bin[name] * bin.windows, 0) / windows;
+      const bins = all.filter((bin) => bin.from === from), windows = total(bins.map((bin) => bin.windows));
+      const mean = (name) => total(bins.map((bin) => 100 * bin[name] * bin.windows)) / windows;
       return { windows, stated: mean("stated"), happened: mean("happened") };
     }).filter((bin) => bin.windows >= FEWEST_WINDOWS);
     return {
@@ -102,9 +104,7 @@ function ramps({ scores }) {
 
 // The first and last bin that hold all but a sliver of the mass.
 function bulk(masses) {
-  const total = masses.reduce((sum, mass) => sum + mass, 0);
-  let sum = 0;
-  const shares = masses.map((mass) => (sum += mass) / total);
+  const shares = masses.map((_, at) => total(masses.slice(0, at + 1)) / total(masses));
   return [shares.findIndex((share) => share > 0.003), shares.findIndex((share) => share >= 0.997)];
 }
 
@@ -128,22 +128,24 @@ function histograms({ scores, charts, view }) {
   return [traces, { ...layout, margin: { l: 44, r: 16, t: 64, b: 36 }, legend: { orientation: "h", y: 1.05, yanchor: "bottom" } }];
 }
 
-// Sums over blocks of bins. Single bins of what happened hold too few values to show a shape.
-function coarse(table, first, size, count) {
-  const places = [...Array(count).keys()].map((block) => first + block * size);
-  const sum = (values, from) => values.slice(from, from + size).reduce((total, value) => total + value, 0);
-  return places.map((column) => places.map((row) => sum(table.map((line) => sum(line, column)), row)));
+// About twenty blocks of bins along one axis. Single bins of what happened hold too few values to show a shape.
+function blocks(masses, centres) {
+  const [low, high] = bulk(masses), size = Math.ceil((high - low + 1) / 20);
+  const firsts = [...Array(Math.ceil((high - low + 1) / size)).keys()].map((block) => low + block * size);
+  return {
+    centres: firsts.map((first) => centres[first] + ((size - 1) / 2) * (centres[1] - centres[0])),
+    sums: (values) => firsts.map((first) => total(values.slice(first, first + size))),
+  };
 }
 
 function pair({ charts, view }) {
   const { observed, model, sites } = charts.pair, centres = percent(charts.error_centres);
-  const [low, high] = bulk(observed.map((row, at) => row.reduce((sum, count, other) => sum + count + observed[other][at], 0)));
-  const size = Math.ceil((high - low + 1) / 20), count = Math.ceil((high - low + 1) / size);
-  const [seen, said] = [observed, model].map((table) => coarse(table, low, size, count));
-  const x = seen.map((_, block) => centres[low] + (block * size + (size - 1) / 2) * (centres[1] - centres[0]));
+  const across = blocks(observed.map(total), centres), up = blocks(transposed(observed).map(total), centres);
+  const [seen, said] = [observed, model].map((table) => transposed(table.map(up.sums)).map(across.sums));
   const counts = view === "observed" ? seen : said;
   const trace = {
-    type: "heatmap", x, y: x, z: counts.map((row) => row.map(Math.sqrt)), customdata: counts, showscale: false,
+    type: "heatmap", x: across.centres, y: up.centres, z: counts.map((row) => row.map(Math.sqrt)),
+    customdata: counts, showscale: false,
     zmin: 0, zmax: Math.sqrt(Math.max(...seen.flat(), ...said.flat())), colorscale: [[0, colour("card")], [1, colour("model")]],
     hovertemplate: "%{x:.0f}, %{y:.0f}: %{customdata:.1f} intervals<extra></extra>",
   };

@@ -1,0 +1,169 @@
+"""Measures the claims of Wang, Shen and Liu on a folder of histories, and prints the tables of docs/paper.md.
+
+    python benchmarks/paper_claims.py FOLDER [--only claims|leads|options]
+
+As in the paper, each method is fitted once and tested on what follows: here, on the second half of each history.
+"""
+
+import argparse
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from windspread.backtest.baselines.base import Question
+from windspread.backtest.baselines.trial import BASELINES, training_pairs
+from windspread.backtest.plan import Plan
+from windspread.backtest.report.words import figure, percent
+from windspread.backtest.run import backtest
+from windspread.backtest.scoring import histograms
+from windspread.files.reading.reader import read_history
+from windspread.fleet.fleet import Fleet
+from windspread.fleet.history import History
+from windspread.fleet.times import DAY
+from windspread.maths.arrays import Floats
+from windspread.maths.mixture import Mixture
+from windspread.models.fitting import fit
+from windspread.models.leads import fit_leads
+from windspread.models.readiness import training_frame
+
+COPULAS = ("gaussian_copula", "t_copula")
+PATHS = 200
+CDF_POINTS = 1000
+NEVER = 10_000 * DAY
+Histories = dict[str, History]
+Row = Sequence[object]
+
+
+def print_table(title: str, header: Row, rows: Iterable[Row]) -> None:
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def halfway(history: History) -> int:
+    return int(history.actuals.start[[0, -1]].mean()) // DAY * DAY
+
+
+def largest_site(history: History) -> History:
+    capacity = history.latest_capacity_mw()
+    return history.for_sites({history.sites[capacity.argmax()]: capacity.max()})
+
+
+def second_half(history: History, *, report: bool, **keys: Any) -> dict[str, Any]:
+    """The scores of `joint`, by product."""
+    fleet = Fleet.from_history(history, model="joint", scenarios={"count": PATHS}, ramps=[], **keys)
+    with TemporaryDirectory() as out:
+        plan = Plan(fleet, tuple(fleet.products), halfway(history), NEVER, report=report)
+        return backtest(plan, history, Path(out))["products"]
+
+
+def fitted_rmse(history: History, product: str) -> list[dict[str, float]]:
+    """Eq 26 in each bin, on the pairs that the methods were fitted on, as in Fig 6."""
+    history, rng = history.known_at(halfway(history)), np.random.default_rng(0)
+    fleet = Fleet.from_history(history, model="joint")
+    frame, pairs = training_frame(history, fleet, product), training_pairs(history, fleet, product)
+    frame = frame[~np.isnan(frame.actual[:, 0])]
+    paths = {name: BASELINES[name](pairs).draw(Question(frame.forecast), PATHS, rng) for name in COPULAS}
+    paths["model"] = (
+        fit(history, fleet, product, fitted=0).predictor.predict(frame).paths(PATHS, rng).transpose(2, 0, 1)
+    )
+    observed = histograms.by_forecast(frame.actual.T, frame.forecast[:, 0])
+    errors = {
+        name: histograms.rmse(histograms.by_forecast(each[..., 0], frame.forecast[:, 0]), observed)
+        for name, each in paths.items()
+    }
+    return [{name: each[at] for name, each in errors.items()} for at in np.flatnonzero(observed.any(axis=1))]
+
+
+def bins_won(bins: Sequence[dict[str, float]]) -> str:
+    return f"{sum(each['model'] < min(each[name] for name in COPULAS) for each in bins)} of {len(bins)}"
+
+
+def likelihood_cells(scores: dict[str, Any]) -> Iterator[str]:
+    methods = scores["joint_likelihood"]["methods"]
+    for sample in ("fitted", "later"):
+        mixture = methods["mixture"][sample]
+        yield figure(mixture)
+        for name in COPULAS:
+            yield percent((mixture - methods[name][sample]) / abs(methods[name][sample]), 0, "+")
+
+
+def scenario_cells(scores: dict[str, Any]) -> Iterator[str]:
+    for score in ("mae", "var"):
+        for name in (*COPULAS, "arma"):
+            gain = scores["gains"][name][score]
+            sure = gain["interval"] and gain["interval"][0] * gain["interval"][1] > 0
+            yield percent(gain["gain"], 0, "+") + ("" if sure else " ~")
+
+
+def claims(histories: Histories) -> None:
+    likelihoods, densities, scenarios = [], [], []
+    for name, history in histories.items():
+        site = largest_site(history)
+        for product, scores in second_half(site, report=True).items():
+            later = [each for each in scores["density_rmse"]["errors"] if each["values"]]
+            likelihoods.append([name, product, *likelihood_cells(scores)])
+            densities.append([name, product, bins_won(fitted_rmse(site, product)), bins_won(later)])
+            scenarios.append([name, product, *scenario_cells(scores)])
+    keys, rivals = ["history", "product"], ["Gaussian", "t"]
+    above = [f"above {rival}" for rival in rivals]
+    print_table("Log-likelihood per pair", [*keys, "fitted", *above, "later", *above], likelihoods)
+    print_table("Bins in which the mixture's RMSE is below both copulas'", [*keys, "fitted", "later"], densities)
+    below = [f"{score}: {rival}" for score in ("MAE", "VAR") for rival in (*rivals, "ARMA")]
+    print_table("How far MAE and VAR are below each rival's (~: within chance)", [*keys, *below], scenarios)
+
+
+def cdf_gap(mixture: Mixture, rows: Floats) -> str:
+    """The largest gap between Eq D1 and Eq D2, at some of the rows themselves."""
+    points = np.random.default_rng(0).choice(rows, min(CDF_POINTS, len(rows)), replace=False)
+    empirical = np.array([(rows <= point).all(axis=1).mean() for point in points])
+    return f"{np.abs(mixture.cdf(points) - empirical).max():.4f}"
+
+
+def lead_row(name: str, history: History) -> Row:
+    site = largest_site(history)
+    model = fit_leads(site, Fleet.from_history(site), site.sites[0])
+    actual, forecasts = model.rows[:, :1], model.rows[:, 1:]
+    gaps = cdf_gap(model.forecasts(), forecasts), cdf_gap(model.errors(), actual - forecasts)
+    return [name, len(model.products), f"{len(model.rows):,}", *gaps]
+
+
+def leads(histories: Histories) -> None:
+    rows = [lead_row(name, history) for name, history in histories.items() if len(history.forecasts) > 1]
+    print_table("Largest gap of the joint CDF", ["history", "products", "intervals", "forecasts", "errors"], rows)
+
+
+def option_rows(name: str, history: History) -> Iterator[Row]:
+    variants = [{"components": 1}, {"components": "auto"}] + [{"other_products": True}] * (len(history.forecasts) > 1)
+    plain, *runs = (second_half(history, report=False, **keys) for keys in ({}, *variants))
+    for product, scores in plain.items():
+        crps = scores["overall"]["model"]["crps"]
+        changes = [percent(run[product]["overall"]["model"]["crps"] / crps - 1, 1, "+") for run in runs]
+        yield [name, product, percent(crps, 2), *changes, *[""] * (3 - len(runs))]
+
+
+def options(histories: Histories) -> None:
+    header = ["history", "product", "CRPS", "`components: 1`", "`components: auto`", "`other_products`"]
+    rows = [row for name, history in histories.items() for row in option_rows(name, history)]
+    print_table("Change in the CRPS of `joint`, over all sites", header, rows)
+
+
+def main() -> None:
+    parts = {"claims": claims, "leads": leads, "options": options}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path, help="holds history tables, as .csv or .csv.gz")
+    parser.add_argument("--only", choices=parts)
+    arguments = parser.parse_args()
+    paths = sorted([*arguments.folder.glob("*.csv"), *arguments.folder.glob("*.csv.gz")])
+    if not paths:
+        parser.error(f"{arguments.folder} holds no .csv or .csv.gz file")
+    histories = {path.name.partition(".")[0]: read_history(path).history for path in paths}
+    for name in [arguments.only] if arguments.only else parts:
+        parts[name](histories)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,186 @@
+"""What a backtest writes, and what it does with histories that are not tidy."""
+
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import scoringrules
+
+from tests.support.backtests import day, plan_for, run
+from tests.support.daemons import Daemon, fleet_keys, update_message
+from windspread.backtest import plan as planning
+from windspread.backtest.run import backtest
+from windspread.errors import InputError, TooLittleHistoryError
+from windspread.fleet.simulation import Schedule, simulate
+from windspread.fleet.times import DAY, HOUR, format_time
+
+HISTORY = simulate(["alpha", "bravo"], 40)
+EVEN = np.arange(1, 20) / 20
+COLUMNS = ["q0.01", "q0.025", *(f"q{level:g}" for level in EVEN), "q0.975", "q0.99"]
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    return run(plan_for(HISTORY, keep=True, report=True), HISTORY, tmp_path_factory.mktemp("run"))
+
+
+def test_every_update_from_the_date_has_its_quantiles_and_scenarios(written):
+    table, updates = written.quantiles, list(HISTORY.since(day(20)).updates("day_ahead"))
+    assert list(table.columns) == ["product", "issued", "start", "site", *COLUMNS]
+    assert len(table) == len(updates) * 24 * 2
+    assert list(table.iloc[1, :4]) == ["day_ahead", "2024-01-21T18:00:00Z", "2024-01-22T00:00:00Z", "bravo"]
+    values = table[COLUMNS].to_numpy().reshape(-1, 2, len(COLUMNS))
+    assert (np.diff(values) >= 0).all()
+    assert ((values >= 0) & (values <= HISTORY.latest_capacity_mw()[:, None])).all()
+
+    batch = written.batches["day_ahead/20240121T180000Z"]
+    assert len(written.batches) == len(updates)
+    assert batch["mw"].shape == (40, 24, 2)
+    assert batch["sites"].tolist() == ["alpha", "bravo"]
+    assert batch["start"][0] == np.datetime64("2024-01-22T00:00:00")
+
+
+def test_the_scores_are_those_of_the_files(written):
+    capacity, scores = HISTORY.latest_capacity_mw(), written.scores["day_ahead"]
+    actual = HISTORY.actuals.mw[21 * 24 :] / capacity
+    quantiles = written.quantiles[COLUMNS[2:-2]].to_numpy().reshape(-1, 2, 19) / capacity[:, None]
+    crps = scoringrules.crps_quantile(actual, quantiles, EVEN)
+    assert scores["overall"]["model"]["crps"] == pytest.approx(crps.mean(), rel=1e-4)
+    assert [site["model"]["crps"] for site in scores["by_site"]] == pytest.approx(crps.mean(axis=0), rel=1e-4)
+    by_lead = {lead["lead_hours"]: lead["model"]["crps"] for lead in scores["by_lead"]}
+    assert by_lead == pytest.approx(dict(enumerate(crps.reshape(-1, 24, 2).mean(axis=(0, 2)), 6)), rel=1e-4)
+    by_month = {month["month"]: month["model"]["crps"] for month in scores["by_month"]}
+    assert by_month == pytest.approx({"2024-01": crps[:240].mean(), "2024-02": crps[240:].mean()}, rel=1e-4)
+
+    paths = np.array([batch["mw"] / capacity for batch in written.batches.values()]).reshape(-1, 40, 48)
+    days = actual.reshape(-1, 48)
+    overall = scores["overall"]["model"]
+    assert overall["energy_score"] == pytest.approx(scoringrules.es_ensemble(days, paths).mean(), rel=1e-4)
+    assert overall["mae"] == pytest.approx(np.abs(paths.mean(axis=1) - days).mean(), rel=1e-4)
+    assert overall["var"] == pytest.approx(((paths - days[:, None]) ** 2).mean(), rel=1e-4)
+    gain = scores["gains"]["binned"]["crps"]
+    assert gain["gain"] == pytest.approx(1 - overall["crps"] / scores["overall"]["binned"]["crps"], abs=1e-4)
+    assert gain["interval"][0] < gain["gain"] < gain["interval"][1]
+
+
+def test_leaving_out_the_report_changes_no_answer(written, tmp_path):
+    bare, kept = (run(plan_for(HISTORY, keep=keep), HISTORY, tmp_path / str(keep)) for keep in (False, True))
+    assert bare.quantiles.equals(written.quantiles)
+    np.testing.assert_equal(kept.batches, written.batches)
+    assert {path.name for path in bare.folder.iterdir()} == {"quantiles.csv", "scores.json"}
+    assert list(bare.scores["day_ahead"]["overall"]) == ["model"]
+
+
+@pytest.mark.parametrize("model", ["joint", "refined"])
+def test_the_daemon_gives_the_same_numbers(model, mosquitto, tmp_path):
+    history = HISTORY.known_at(day(21))
+    update, past = list(history.updates("day_ahead"))[-1], history.known_at(day(20.75))
+    keys = fleet_keys(history, model=model)
+    with Daemon(tmp_path / "daemon", mosquitto.mqtt, fleets={"north": keys}) as daemon:
+        daemon.add_history(replace(past, forecasts=history.known_at(day(20)).forecasts))
+        client = mosquitto.recorder()
+        daemon.start()
+        client.publish("windspread/north/forecast/day_ahead", update_message(history.sites, update))
+        live = client.wait("windspread/north/distribution/day_ahead/bravo", issued=format_time(update.issued))[0].json
+        paths = client.wait("windspread/north/scenarios/day_ahead", issued=format_time(update.issued))[0].json
+
+    plan = plan_for(history, 20.75, keep=True, model=model, scenarios=keys["scenarios"])
+    written = run(plan, history, tmp_path / "out")
+    quantiles = written.quantiles.query("site == 'bravo'")[[f"q{level:g}" for level in live["levels"]]]
+    np.testing.assert_allclose(quantiles.T, live["quantiles_mw"], atol=0.0052)
+    np.testing.assert_allclose(written.batches["day_ahead/20240121T180000Z"]["mw"], paths["mw"], atol=0.0052)
+
+
+def test_answers_begin_once_there_is_enough_history(tmp_path):
+    written = run(plan_for(HISTORY, first=0), HISTORY, tmp_path)
+    scores = written.scores["day_ahead"]
+    assert written.quantiles["issued"].min() == "2024-01-08T18:00:00Z"
+    assert (scores["updates"], scores["answered"]) == (39, 32)
+    assert "a model needs 7" in scores["why_unanswered"]
+    assert [refit["at"][5:13] for refit in scores["refits"]] == ["01-08T18", "01-11T00", "01-21T00", "01-31T00"]
+
+
+def test_the_old_model_serves_until_a_gap_has_been_made_good(tmp_path):
+    start = HISTORY.actuals.start
+    history = replace(HISTORY, actuals=HISTORY.actuals[(start < day(15)) | (start >= day(29))])
+    scores = run(plan_for(history, window="10d", report=True), history, tmp_path).scores["day_ahead"]
+    assert [refit["code"] for refit in scores["refits"]] == ["accepted", "too_little_history"]
+    assert scores["answered"] == scores["updates"]
+    assert scores["values"] == 11 * 24 * 2
+
+
+def test_curtailed_impossible_and_unforecast_values_are_answered_but_not_scored(written, tmp_path):
+    mw, curtailed, rows = HISTORY.actuals.mw.copy(), HISTORY.actuals.curtailed.copy(), HISTORY.product("day_ahead")
+    forecast = rows.mw.copy()
+    curtailed[-3:, 0], mw[-5, 1], forecast[-7, 1] = 1, -9999, np.nan
+    skipping = replace(rows, mw=forecast)[np.arange(len(rows)) != len(rows) - 10]
+    history = replace(HISTORY, actuals=replace(HISTORY.actuals, mw=mw, curtailed=curtailed))
+    history = replace(history, forecasts={"day_ahead": skipping})
+    spoilt = run(plan_for(history), history, tmp_path)
+    assert len(spoilt.quantiles) == len(written.quantiles)
+    assert spoilt.scores["day_ahead"]["values"] == written.scores["day_ahead"]["values"] - 3 - 1 - 1 - 2
+
+
+def test_the_users_own_band_is_compared_at_its_own_levels(tmp_path):
+    rows = HISTORY.product("day_ahead")
+    bands = {0.17: 0.5 * rows.mw, 0.83: rows.mw + 0.01}
+    bands[0.17][-24:] = np.nan
+    history = replace(HISTORY, forecasts={"day_ahead": replace(rows, bands=bands)})
+    written = run(plan_for(history), history, tmp_path)
+    own, scored = written.scores["day_ahead"]["own_band"], slice(21 * 24, -24)
+    actual, capacity = HISTORY.actuals.mw[scored], rows.capacity_mw[scored]
+    losses = [
+        scoringrules.quantile_score(actual, np.minimum(mw[scored], capacity), level) for level, mw in bands.items()
+    ]
+    assert (own["levels"], own["values"]) == ([0.17, 0.83], actual.size)
+    assert own["own"]["pinball"] == pytest.approx(np.mean(losses / capacity), rel=1e-4)
+    assert own["interval"][0] > 0
+    assert list(written.quantiles.columns[4:]) == COLUMNS
+
+
+def test_names_survive_the_csv_and_cannot_run_in_a_spreadsheet(tmp_path):
+    history = simulate(['a,"b"', "=2*3", "007"], 22)
+    assert run(plan_for(history), history, tmp_path).quantiles["site"][:3].tolist() == ['a,"b"', "'=2*3", "007"]
+
+
+def test_an_earlier_backtest_is_replaced_and_other_files_are_left(tmp_path):
+    run(plan_for(HISTORY, 36, keep=True, report=True), HISTORY, tmp_path)
+    (tmp_path / "scenarios" / "day_ahead" / "mine.npz").write_text("kept")
+    run(plan_for(HISTORY, 38, keep=True), HISTORY, tmp_path)
+    left = {path.name for path in tmp_path.rglob("*") if path.is_file()}
+    assert left == {"quantiles.csv", "scores.json", "20240208T180000Z.npz", "mine.npz"}
+
+
+def test_a_backtest_that_cannot_start_leaves_the_folder_alone(tmp_path):
+    (tmp_path / "scores.json").write_text("earlier")
+    with pytest.raises(InputError, match="give an earlier --from"):
+        run(plan_for(HISTORY, 50), HISTORY, tmp_path)
+    with pytest.raises(TooLittleHistoryError, match="more intervals"):
+        run(plan_for(HISTORY, 0), HISTORY.known_at(day(5)), tmp_path)
+    wide = simulate(30, 12)
+    with pytest.raises(InputError, match="--scenarios 69444 or fewer"):
+        run(plan_for(wide, 9, keep=True, scenarios={"count": 100_000}), wide, tmp_path)
+    assert (tmp_path / "scores.json").read_text() == "earlier"
+
+
+def test_memory_does_not_grow_with_the_paths_that_are_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(planning, "_STRETCH_VALUES", 1)
+    history = simulate(2, 50)
+    tracemalloc.start()
+    backtest(plan_for(history, 10, 100, keep=True, ramps=[], scenarios={"count": 5000}), history, tmp_path, jobs=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < sum(path.stat().st_size for path in tmp_path.rglob("*.npz")) / 3
+
+
+def test_progress_runs_to_its_total_over_overlapping_and_single_step_products(tmp_path):
+    products = {"rolling": Schedule(6 * HOUR, HOUR, DAY), "next_hour": Schedule(HOUR, HOUR, HOUR)}
+    history, seen = simulate(1, 14, products=products), []
+    backtest(plan_for(history, 12, 1, report=True), history, tmp_path, jobs=1, progress=lambda *now: seen.append(now))
+    assert seen == sorted(seen)
+    assert seen[-1] == (5 * (47 + 4), 5 * (47 + 4))
+    table = pd.read_csv(tmp_path / "quantiles.csv")
+    assert table.groupby("product").size().to_dict() == {"next_hour": 47, "rolling": 4 * 24}
+    assert not table.duplicated(["product", "issued", "start"]).any()

@@ -1,0 +1,69 @@
+import json
+import subprocess
+
+import pytest
+from typer.testing import CliRunner
+
+from tests.support.backtests import Written
+from tests.support.daemons import WINDSPREAD
+from windspread.cli.main import build_app
+from windspread.errors import InputError
+from windspread.files.tables import write_history
+from windspread.fleet.simulation import Schedule, simulate
+from windspread.fleet.times import HOUR
+
+USUAL = ["backtest", "history.csv", "--from", "2024-01-13", "--out", "out"]
+
+
+@pytest.fixture(autouse=True)
+def history(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    products = {"day_ahead": Schedule(), "morning": Schedule(lead=13 * HOUR)}
+    write_history(simulate(2, 16, products=products), tmp_path / "history.csv")
+
+
+def invoke(*more):
+    return CliRunner().invoke(build_app(["backtest"]), [*USUAL, "--jobs", "1", *more])
+
+
+def test_it_needs_only_a_file_a_date_and_a_folder(tmp_path):
+    done = subprocess.run([*WINDSPREAD, *USUAL], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    assert "day_ahead: 3 updates answered. CRPS" in done.stdout
+    assert "Warning" not in done.stderr
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"quantiles.csv", "scores.json", "report.html"}
+
+
+def test_every_flag_takes_effect(tmp_path):
+    flags = "--model joint --components auto --other-products --refit-every 2d --window 10d --product day_ahead"
+    assert invoke(*flags.split(), "--scenarios", "7", "--keep-scenarios", "--no-report").exit_code == 0
+    written = Written(tmp_path / "out")
+    assert json.loads((written.folder / "scores.json").read_text())["settings"] == {
+        "model": "joint", "window": "10d", "components": "auto", "other_products": True,
+        "from": "2024-01-13T00:00:00Z", "refit_every": "2d", "step": "1h", "scenarios": 7,
+    }  # fmt: skip
+    assert list(written.scores) == ["day_ahead"]
+    assert len(written.scores["day_ahead"]["refits"]) == 2
+    assert [len(batch["mw"]) for batch in written.batches.values()] == [7] * 3
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--from July", "--from: 'July' is not a date"),
+        ("--from 2031-01-01", "give an earlier --from"),
+        ("--refit-every 0d", "--refit-every: it cannot be zero"),
+        ("--refit-every monthly", "'monthly' is not a duration"),
+        ("--window 2d", "--window: window is too short"),
+        ("--product evening", "choose among day_ahead, morning"),
+        ("--components 3", "add --model joint"),
+        ("--model joint --components many", "--components: write auto"),
+        ("--scenarios 0", "leaves no paths"),
+        ("--out history.csv", "is a file"),
+    ],
+)
+def test_wrong_input_is_named_with_its_remedy(flags, said, tmp_path):
+    error = invoke(*flags.split()).exception
+    assert isinstance(error, InputError)
+    assert said in str(error)
+    assert not (tmp_path / "out").exists()
