@@ -10,9 +10,9 @@ from windspread.cli.common import ConfigPath
 from windspread.cli.run import Fleets
 from windspread.files.config import load_config
 from windspread.fleet.times import format_time
-from windspread.service.logs import printable
 from windspread.store.notice_log import Entry
 from windspread.store.store import open_store
+from windspread.wire.notices import printable
 
 
 def _as_text(fleet: str, entry: Entry) -> str:

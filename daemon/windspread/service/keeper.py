@@ -12,7 +12,6 @@ from windspread.models.base import Model
 from windspread.models.packing import unpack
 from windspread.models.readiness import can_serve, recipe, shortfall
 from windspread.service.fitter import FitJob, FitResult
-from windspread.service.metrics import REFIT_OUTCOMES
 from windspread.service.schedule import why_due
 from windspread.service.shared import Shared
 from windspread.store.archive import EVER
@@ -47,8 +46,6 @@ class Keeper:
         self._last: Attempt | None = None
         self._result: tuple[FitJob, FitResult] | None = None
         self._imports, self._retry_at, self._pause = 0, 0.0, _FIRST_RETRY
-        for outcome in REFIT_OUTCOMES:
-            shared.metrics.refits.labels(*self._labels, outcome)
 
     def data_changed(self) -> None:
         for name in ("_clock", "_shortfall"):

@@ -97,8 +97,10 @@ class Link:
         pause = _SHORTEST_PAUSE
         while not self._stopping.is_set():
             began = time.monotonic()
+            limit = self._limit.learnt
             self._connect_once()
-            pause = _SHORTEST_PAUSE if time.monotonic() - began > _STEADY_AFTER else min(2 * pause, _LONGEST_PAUSE)
+            hopeful = time.monotonic() - began > _STEADY_AFTER or self._limit.learnt < limit
+            pause = _SHORTEST_PAUSE if hopeful else min(2 * pause, _LONGEST_PAUSE)
             self._stopping.wait(pause)
 
     def _connect_once(self) -> None:
@@ -174,7 +176,9 @@ class Link:
         receipt = self._session.receipt(packet.mid) if packet.qos else None
         if address is None or address.kind not in KINDS or address.fleet not in self._fleets:
             self._disown(packet.topic, receipt)
-        elif self._inbox.offer(Incoming(address, packet.topic, packet.payload, packet.retain, time.time(), receipt)):
+        elif self._inbox.offer(
+            Incoming(address, packet.topic, bytes(packet.payload), packet.retain, time.time(), receipt)
+        ):
             self._listener.wake()
         elif receipt:
             # Left unacknowledged, this one and all after it come again in order on the next connection.

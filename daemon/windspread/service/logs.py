@@ -8,13 +8,9 @@ from contextlib import suppress
 
 from windspread.files.daemon_settings import LogSettings
 from windspread.fleet.times import format_time
+from windspread.wire.notices import printable
 
 _SYSLOG_PRIORITY = {"DEBUG": 7, "INFO": 6, "WARNING": 4, "ERROR": 3, "CRITICAL": 2}
-
-
-def printable(text: str) -> str:
-    """On one line and without control characters, so that a sender's text cannot pose as ours."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
 def _on_journal() -> bool:

@@ -1,13 +1,19 @@
 """Every metric of the daemon. Labels come from the configuration or from closed sets, never from a message."""
 
+from itertools import product
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.metrics import MetricWrapperBase
 
+from windspread.fleet.fleet import Fleet
 from windspread.models.base import ModelInfo
+from windspread.wire.notices import MEANINGS
 
 KINDS = ("forecast", "actual")
-OUTCOMES = ("accepted", "refused", "replayed", "shed")
-REFIT_OUTCOMES = ("accepted", "refused", "failed")
+_OUTCOMES = ("accepted", "refused", "replayed", "shed")
+_ANSWER_OUTCOMES = ("answered", "no_model", "failed")
+_REFIT_OUTCOMES = ("accepted", "refused", "failed")
+_STAGES = ("store", "wait", "outlook", "publish", "reduce", "total")
 _LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _FLEET, _PRODUCT = ("fleet",), ("fleet", "product")
 
@@ -50,6 +56,8 @@ class Metrics:
             registry=self.registry,
             buckets=_LATENCY_BUCKETS,
         )
+        for stage in _STAGES:
+            self.latency.labels(stage)
 
     def _define_models(self) -> None:
         gauge = self._gauge
@@ -71,6 +79,17 @@ class Metrics:
         self.covered = counter("covered_values", "Scored values inside a central band.", *_PRODUCT, "band")
         self.crps_sum = counter("scored_loss", "CRPS over capacity, summed over scored values.", *_PRODUCT)
         self.unscored = counter("unscored_values", "Values whose wait for an actual was given up.", *_PRODUCT)
+
+    def introduce(self, fleet: Fleet) -> None:
+        """Start a fleet's counters at 0, or `increase` would miss the first event of each."""
+        for labels in product(KINDS, _OUTCOMES):
+            self.messages.labels(fleet.name, *labels)
+        for code in MEANINGS:
+            self.notices.labels(fleet.name, code)
+        for labels in product(fleet.products, _ANSWER_OUTCOMES):
+            self.answers.labels(fleet.name, *labels)
+        for labels in product(fleet.products, _REFIT_OUTCOMES):
+            self.refits.labels(fleet.name, *labels)
 
     def show_model(self, fleet: str, info: ModelInfo, now: int) -> None:
         labels, report = (fleet, info.product), info.report

@@ -20,6 +20,6 @@ class SizeLimit:
         self._strikes = self._strikes + 1 if suspect else 0
         if refused is None and self._strikes < _STRIKES:
             return False
-        before, self._strikes = self.learnt, 0
+        before = self.learnt
         self.learnt = min(before, max(_SMALLEST, largest_delivered, (refused or largest_lost) // 2))
         return self.learnt < before

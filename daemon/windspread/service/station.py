@@ -14,7 +14,6 @@ from windspread.service.desk import Desk
 from windspread.service.inbox import Inbox
 from windspread.service.intake import Taken, take_in
 from windspread.service.keeper import Keeper
-from windspread.service.metrics import KINDS, OUTCOMES
 from windspread.service.recent import Recent
 from windspread.service.session import Session
 from windspread.service.shared import Shared
@@ -45,9 +44,7 @@ class Station:
         self._version = self._imports = self._pruned_day = -1
         self._tidy = False
         self._shown = False
-        for kind in KINDS:
-            for outcome in OUTCOMES:
-                shared.metrics.messages.labels(fleet.name, kind, outcome)
+        shared.metrics.introduce(fleet)
 
     def open(self, *, announce_notices: bool) -> None:
         """Load the models. Raises `StoreError` if the store cannot be read."""

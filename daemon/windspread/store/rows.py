@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from windspread.fleet.records import UNSTATED, Actuals, Forecasts
 from windspread.maths.arrays import Floats, Ints
@@ -47,7 +48,7 @@ def _checksum(data: bytes | memoryview) -> bytes:
     return zlib.crc32(data).to_bytes(_CHECKSUM_BYTES, "little")
 
 
-def _split(keys: Ints, columns: Sequence[Floats | Ints]) -> Iterator[tuple[int, bytes]]:
+def _split(keys: Ints, columns: Sequence[ArrayLike]) -> Iterator[tuple[int, bytes]]:
     """The rows of each run of equal keys, as stored."""
     table = np.column_stack(columns).astype("<f8", copy=False)
     distinct, firsts = np.unique(keys, return_index=True)

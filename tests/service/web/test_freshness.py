@@ -19,7 +19,7 @@ YEAR = 365 * DAY
         pytest.param([YEAR], YEAR, "ended", id="restored long after"),
         pytest.param([YEAR - 2, YEAR], YEAR + 20, "replay", id="a replay"),
         pytest.param([YEAR - HOUR, YEAR], YEAR + HOUR, "replay", id="a replay at real speed"),
-        pytest.param([YEAR - 2, YEAR], YEAR + 40, "ended", id="a replay that has stopped"),
+        pytest.param([YEAR - 2, YEAR], YEAR + 200, "ended", id="a replay that has stopped"),
     ],
 )
 def test_the_state_of_an_hourly_feed_whose_newest_issue_is_at_zero(arrivals, now, expected):

@@ -25,14 +25,16 @@ def test_the_verdict_allows_for_chance(held, days, expected):
 
 
 @pytest.mark.parametrize("days", [2, 7, 30])
-def test_sound_bands_are_seldom_called_too_narrow(days):
+@pytest.mark.parametrize("band", [0.9, 0.98])
+def test_sound_bands_are_seldom_called_too_narrow(band, days):
     trials = 4 * days
-    alarms = [inside for inside in range(trials + 1) if verdict(0.9, inside / trials, days * DAY) == "narrow"]
-    assert 0 < binom.pmf(alarms, trials, 0.9).sum() < 0.06
+    alarms = [inside for inside in range(trials + 1) if verdict(band, inside / trials, days * DAY) == "narrow"]
+    assert 0 < binom.pmf(alarms, trials, band).sum() < 0.025
 
 
-def test_the_band_nearest_to_90_percent_is_judged():
-    assert trust(Score(720, 30 * DAY, {0.5: 0.5, 0.8: 0.6}, 1.0, 0.0))["verdict"] == "narrow"
+@pytest.mark.parametrize("coverage", [{0.5: 0.5, 0.8: 0.6}, {0.9: 0.9, 0.98: 0.92}, {0.9: 0.7, 0.98: 0.98}])
+def test_the_worse_of_the_bands_nearest_to_90_and_98_percent_decides(coverage):
+    assert trust(Score(720, 30 * DAY, coverage, 1.0, 0.0))["verdict"] == "narrow"
 
 
 def test_accuracy_is_reported_even_if_the_levels_make_no_band():

@@ -26,7 +26,8 @@ class Density:
 
 def of_mixture(mixture: CensoredMixture) -> Density:
     # On a copy, so that the table behind the quantiles is not kept for as long as the answer is.
-    low, high = _widened(*mixture[:].quantiles(np.array([_TAIL, 1 - _TAIL])), mixture.upper)
+    tails = mixture[:].quantiles(np.array([_TAIL, 1 - _TAIL]))
+    low, high = _widened(tails[0], tails[1], mixture.upper)
     chance = np.diff(mixture.uncensored_cdf(np.linspace(low, high, _MIXTURE_BINS + 1)), axis=0).T
     return Density("mixture", low, high, chance, mixture.uncensored_cdf(0.0), 1 - mixture.uncensored_cdf(mixture.upper))
 

@@ -11,7 +11,6 @@ from windspread.maths.arrays import Ints
 from windspread.service.web.board import Answer
 
 _GRACE = 2 * MINUTE
-_SHORTEST_PAUSE = 30  # seconds without an update, before a replay counts as stopped
 _ISSUES_CONSIDERED = 30
 
 
@@ -23,7 +22,8 @@ class Freshness:
 
 def cadence(issued: Ints) -> int | None:
     """From ascending issue times, which may repeat. Schedules are often uneven, so it is one of the longer gaps."""
-    moments, end = [], len(issued)
+    moments: list[int] = []
+    end = len(issued)
     while end and len(moments) < _ISSUES_CONSIDERED:
         moments.append(issued[end - 1])
         end = int(np.searchsorted(issued, moments[-1]))
@@ -44,7 +44,7 @@ def _is_replaying(answers: Sequence[Answer], end: int, now: float) -> bool:
     if len(answers) < 2 or answers[-1].posted < end + HOUR:
         return False
     pace = answers[-1].posted - answers[-2].posted
-    return now - answers[-1].posted <= max(_SHORTEST_PAUSE, 3 * min(pace, HOUR))
+    return now - answers[-1].posted <= max(_GRACE, 3 * min(pace, HOUR))
 
 
 def _is_overdue(answers: Sequence[Answer], every: int, now: float) -> bool:

@@ -52,7 +52,7 @@ class Views:
     def view(self, wanted: Mapping[str, str], known: Collection[str]) -> dict[str, Any]:
         """`known` holds the versions that the screen has. A name that is not served gives way to the default."""
         fleets, now = self._board.fleets, self._board.clock()
-        view = {"now": now, "connected": self._board.connected, "choice": None, "parts": {}}
+        view: dict[str, Any] = {"now": now, "connected": self._board.connected, "choice": None, "parts": {}}
         if not fleets:
             return view
         choice = _resolve(wanted, fleets)

@@ -60,14 +60,15 @@ export function showDensity(scene) {
     font: { color: colour("ink") },
   };
   draw("density", [trace], {
-    margin: { l: 0.5 * rem(), r: 0.5 * rem(), t: 0.3 * rem(), b: 1.6 * rem() },
+    margin: { l: 1.2 * rem(), r: 1.2 * rem(), t: 0.3 * rem(), b: 1.6 * rem() },
     xaxis: axis({
       range: [from - margin, to + margin],
       tickformat: "+,~r",
       ticksuffix: " MW",
-      nticks: 6,
+      nticks: 5,
       tickangle: 0,
-      labelalias: { "+0": "0" },
+      labelalias: { "+0 MW": "0" },
+      ticklabeloverflow: "allow",
     }),
     yaxis: axis({ visible: false, range: [0, 1.2 * Math.max(...trace.y) || 1] }),
     shapes: [
