@@ -21,11 +21,15 @@ if TYPE_CHECKING:
     from windspread.library.mixture import Mixture
     from windspread.library.model import Model, fit, fit_leads, load_model
     from windspread.library.outlook import Outlook
+    from windspread.wire.client import Subscriber
+    from windspread.wire.connection import MqttSettings
+    from windspread.wire.events import Bands, Batch, IncompleteBatch
+    from windspread.wire.notices import Notice
 
 __all__ = [
-    "Distribution", "History", "InputError", "Mixture", "Model", "Outlook", "Scenarios", "TooLittleHistoryError",
-    "WindspreadError", "fit", "fit_leads", "load_into_pypsa", "load_model", "read_history", "simulate_history",
-    "write_scenarios",
+    "Bands", "Batch", "Distribution", "History", "IncompleteBatch", "InputError", "Mixture", "Model", "MqttSettings",
+    "Notice", "Outlook", "Scenarios", "Subscriber", "TooLittleHistoryError", "WindspreadError", "fit", "fit_leads",
+    "load_into_pypsa", "load_model", "read_history", "simulate_history", "write_scenarios",
 ]  # fmt: skip
 
 # Each is imported on first use. The daemon imports this package too, and must not pay for pandas or scikit-learn.
@@ -39,6 +43,10 @@ _HOMES = {
     "library.mixture": ("Mixture",),
     "library.model": ("Model", "fit", "fit_leads", "load_model"),
     "library.outlook": ("Outlook",),
+    "wire.client": ("Subscriber",),
+    "wire.connection": ("MqttSettings",),
+    "wire.events": ("Bands", "Batch", "IncompleteBatch"),
+    "wire.notices": ("Notice",),
 }
 
 # Hidden from type checkers, which would otherwise accept any name at all.

@@ -66,7 +66,7 @@ def decode_actuals(topic: str, payload: bytes, fleet: Fleet, now: int) -> Decode
         end = int(starts[measured][-1]) + fleet.step
         _check_not_ahead(fields, "mw: the end of the last interval from start", end, now, "send it once it has ended")
     actuals = Actuals(starts, mw, values.capacity_mw, np.nan_to_num(flags, nan=UNSTATED).astype(np.int8))
-    return Decoded(actuals[measured | ~np.isnan(flags).all(axis=1)], values.notices(), fields.id)
+    return Decoded(actuals[np.flatnonzero(measured | ~np.isnan(flags).all(axis=1))], values.notices(), fields.id)
 
 
 def _check_product(fields: Fields, fleet: Fleet, product: str) -> None:

@@ -58,8 +58,8 @@ class Bands(Answer):
     @classmethod
     def of(cls, fields: Mapping[str, Any]) -> Self:
         names = ("quantiles_mw", "capacity_mw", "forecast_mw", "mean_mw", "std_mw")
-        arrays = {name: np.array(fields[name], dtype=float) for name in names}
-        return cls(*shared(fields), area=fields["area"], levels=tuple(fields["levels"]), **arrays)
+        arrays = (np.array(fields[name], dtype=float) for name in names)
+        return cls(*shared(fields), fields["area"], tuple(fields["levels"]), *arrays)
 
     @property
     def starts(self) -> NDArray[np.datetime64]:
@@ -99,7 +99,7 @@ class Batch(Answer):
         """MW with a row for each scenario and step, and a column for each site."""
         import pandas as pd
 
-        rows = [pd.RangeIndex(len(self.mw)), pd.DatetimeIndex(self.starts, tz="UTC")]
+        rows: list[pd.Index[Any]] = [pd.RangeIndex(len(self.mw)), pd.DatetimeIndex(self.starts, tz="UTC")]
         index = pd.MultiIndex.from_product(rows, names=["scenario", "start"])
         return pd.DataFrame(self.mw.reshape(len(index), -1), index, pd.Index(self.sites, name="site"))
 

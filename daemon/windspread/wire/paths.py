@@ -36,7 +36,7 @@ class _Format:
     def _ticks(self, mw: Floats) -> Floats:
         ticks = mw.reshape(len(mw), -1) * self._scale
         np.maximum(np.rint(ticks, out=ticks), 0.0, out=ticks)
-        return np.minimum(ticks, self._top, out=ticks)
+        return np.asarray(np.minimum(ticks, self._top, out=ticks))
 
     def _rounded(self, mw: Floats) -> Floats:
         return np.asarray(self._ticks(mw) / self._scale + 0.0).reshape(mw.shape)
@@ -56,7 +56,7 @@ class NpyFormat(_Format):
     def part(self, head: bytes, mw: Floats) -> bytes:
         stream = io.BytesIO()
         np.save(stream, np.minimum(self._rounded(mw), self._ceiling).astype("<f4"), allow_pickle=False)
-        return b"%b\n%b" % (head, stream.getbuffer())
+        return b"%b\n%b" % (head, stream.getvalue())
 
 
 class JsonFormat(_Format):

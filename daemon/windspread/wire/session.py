@@ -100,5 +100,5 @@ class Session:
     def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
         while not self._closing:
             with suppress(queue.Full):
-                return self._unread.put(Message(message.topic, message.payload, message.retain), timeout=0.2)
+                return self._unread.put(Message(message.topic, bytes(message.payload), message.retain), timeout=0.2)
         return None
