@@ -1,7 +1,7 @@
 """Joining the sites and steps of an update through correlated normal scores.
 
-The scores are a mix of independent modes. The first is the weather that the whole fleet shares; it has a persistence
-of its own, and the rest share another.
+The scores are a mix of independent modes. The first is the error of the fleet's total; it has a persistence of its own,
+and the rest share another.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,8 @@ class Dependence:
         sizes, axes = np.linalg.eigh(covariance / scale / scale[:, None])
         # The symmetric root keeps each mode pointing where it does at the other steps.
         root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T
-        return np.asarray(root @ (self.loadings / np.linalg.norm(self.loadings, axis=0)), np.float32)
+        left, _, right = np.linalg.svd(self.loadings)
+        return np.asarray(root @ left @ right, np.float32)
 
 
 def _blend(loadings: Floats) -> Blend:

@@ -20,6 +20,9 @@ _BOUNDS = ([0.01, np.log(0.02), np.log(3)], [0.99, np.log(24), np.log(500)])
 _USUAL_GUSTINESS = 1.0
 _GUSTINESS = np.linspace(0, 2, 11)
 _EDGE = 1e-4
+# A fit leaves no bias on its own days, but has one on days to come. This share of the variance stands for that: one
+# offset, shared by all sites and steps of an update.
+_UNSEEN_BIAS = 0.05
 
 
 def normal_scores(mixtures: CensoredMixture, actual: Floats) -> Floats:
@@ -61,14 +64,14 @@ def _peakedness(persistence: Persistence) -> float:
     return float(np.sqrt(variance).mean() / np.sqrt(variance.mean()))
 
 
-def fit_persistence(series: Floats, rows: Forecasts, step: int) -> Persistence:
-    """For series [row, mode] that are taken to be alike."""
+def fit_persistence(series: Floats, rows: Forecasts, step: int, lasting: float = 0) -> Persistence:
+    """For series [row, mode] that are taken to be alike, plus an offset that has the `lasting` share of the variance."""
     series = series / np.sqrt(np.nansum(series**2) / max((~np.isnan(series)).sum(), 1) + 1e-12)
     lags = np.unique(np.maximum(_LAG_HOURS * HOUR // step, 1)).astype(int)
     changes = [_changes(series, rows, lag, step) for lag in lags]
     counts = np.array([len(each) for each in changes], float)
     variogram = np.maximum([(each**2).sum() / 2 for each in changes] / np.maximum(counts, 1), 1e-4)
-    parameters = _fit_memories(lags, variogram, counts, step)
+    parameters = _fit_memories(lags, (1 - lasting) * variogram, counts, step)
     if counts[0] < 100:
         return _persistence(parameters, step, _USUAL_GUSTINESS)
     seen = np.abs(changes[0]).mean() / np.sqrt(4 / np.pi * variogram[0])
@@ -76,14 +79,22 @@ def fit_persistence(series: Floats, rows: Forecasts, step: int) -> Persistence:
     return _persistence(parameters, step, float(np.interp(-seen, -modelled, _GUSTINESS)))
 
 
-def fit_dependence(scores: Floats, rows: Forecasts, step: int) -> Dependence:
-    """From scores [row, site] of whole updates."""
-    sizes, axes = np.linalg.eigh(fleet_correlation(scores))
-    sizes, axes = sizes[::-1], axes[:, ::-1] * np.where(axes[:, ::-1].sum(axis=0) < 0, -1, 1)
-    # The common mode by least squares on the sites that have a score, and the local ones as what it leaves.
-    present, first = ~np.isnan(scores), axes[:, 0]
-    cover = present @ first**2
-    common = (np.nan_to_num(scores) @ first / np.where(cover > 0.25, cover, np.nan))[:, None]
-    local = scores - common * first
-    loadings = np.ascontiguousarray(axes * np.sqrt(sizes), np.float32)
-    return Dependence(loadings, fit_persistence(common, rows, step), fit_persistence(local, rows, step))
+def _loadings(correlation: Floats, weights: Floats) -> Floats:
+    """[site, mode]: a root of the correlation whose first mode is the weighted sum of the scores."""
+    common = correlation @ weights / np.sqrt(weights @ correlation @ weights)
+    sizes, axes = np.linalg.eigh(correlation - np.outer(common, common))
+    local = (axes * np.sqrt(np.maximum(sizes, 0)))[:, :0:-1]
+    return np.ascontiguousarray(np.column_stack([common, local]), np.float32)
+
+
+def fit_dependence(scores: Floats, weights: Floats, rows: Forecasts, step: int) -> Dependence:
+    """From scores [row, site] of whole updates. `weights` [site] are the sizes of the sites' errors in MW."""
+    seen, weights = fleet_correlation(scores), weights / weights.sum()
+    correlation = (1 - _UNSEEN_BIAS) * seen + _UNSEEN_BIAS
+    # The common mode from the sites that have a score, and the local ones as what it leaves.
+    first = seen @ weights / (weights @ seen @ weights)
+    cover = ~np.isnan(scores) @ (weights * first)
+    common = (np.nan_to_num(scores) @ weights / np.where(cover > 0.5, cover, np.nan))[:, None]
+    shared = fit_persistence(common, rows, step, _UNSEEN_BIAS / (weights @ correlation @ weights))
+    local = fit_persistence(scores - common * first, rows, step) if len(weights) > 1 else shared
+    return Dependence(_loadings(correlation, weights), shared, local)

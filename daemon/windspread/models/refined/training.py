@@ -51,5 +51,6 @@ def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
 
     updates = frame.thinned(min(len(sample), _MOST_SCORED_VALUES // min(sites, 100)), whole_updates=True)
     scores = normal_scores(plain_mixtures(View(updates, sources), margins, forecasts)[0], updates.actual)
-    predictor = RefinedPredictor(sources, margins, forecasts, record, fit_dependence(scores, updates.rows, step))
+    dependence = fit_dependence(scores, margins.size * frame.rows.capacity_mw[-1], updates.rows, step)
+    predictor = RefinedPredictor(sources, margins, forecasts, record, dependence)
     return Trained(predictor, converged, Scores.of(tried, held_out))
