@@ -69,8 +69,9 @@ def test_paths_start_from_the_file(load, tmp_path):
         PLAIN.replace(": ", ":\t").replace("\n", "\t\n\t\n"),
         PLAIN.replace("day_ahead: {}", "day_ahead:").replace("148.3", "'148.3'"),
         f"---\n{PLAIN}...\n",
+        PLAIN.replace(" ", "\N{NO-BREAK SPACE}"),
     ],
-    ids=["mark", "utf16", "utf16 unmarked", "windows", "mac", "tabs", "bare and quoted", "markers"],
+    ids=["mark", "utf16", "utf16 unmarked", "windows", "mac", "tabs", "bare and quoted", "markers", "web page"],
 )
 def test_how_the_file_was_saved_makes_no_difference(load, saved):
     assert load(saved) == load(PLAIN)
@@ -117,13 +118,15 @@ def test_the_default_port_follows_tls(load, tls, port):
         ("148.3", "148 MW", "line 7: fleets.north.sites.alpha.capacity_mw: '148 MW' will not do; write a number"),
         ("148.3", "true", "'true' will not do; write a number"),
         ("148.3", "nan", "write a finite number"),
-        ("148.3", "-1", "greater than or equal to 0.001"),
+        ("148.3", "-1", "write a value of 0.001 or more"),
+        ("{capacity_mw: 148.3}", "148.3", "sites.alpha: '148.3' will not do; write keys, as in `{capacity_mw: ...}`"),
+        ("capacity_mw: 148.3", "capacity_mw:148.3", "put a space after the colon"),
         ("alpha", "total", "line 7: fleets.north.sites.total: the name 'total' is reserved"),
         ("alpha", "a/b", "without / + #"),
         ("alpha", "Rødsand", "line 8: 'Rødsand' is already set on line 7"),
         ("day_ahead: {}", "day_ahead: {model: best}", "'best' will not do; write 'refined' or 'joint'"),
         ("day_ahead: {}", "day_ahead: {levels: [90]}", "line 10: fleets.north.products.day_ahead.levels.0"),
-        ("day_ahead: {}", "- day_ahead", "line 9: fleets.north.products: this will not do; write keys"),
+        ("day_ahead: {}", "- day_ahead", "line 9: fleets.north.products: this will not do; write names"),
         ("    step", "\tstep", "line 5: this line is indented with a tab"),
         ("148.3}", "148.3", "begins on line 7"),
         ("step: 1h", "step: \x07", "line 5: there is a control character"),
@@ -143,7 +146,7 @@ def test_an_error_is_one_line_with_place_and_remedy(load, old, new, message):
     assert "\n" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("entry", ["password: hunter2", "port: hunter2", "tls: hunter2", "password: 'hunter2"])
+@pytest.mark.parametrize("entry", ["password: hunter2", "password:hunter2", "port: hunter2", "tls: hunter2", "password: 'hunter2"])
 def test_an_error_never_repeats_what_may_be_a_password(load, entry):
     with pytest.raises(InputError) as refusal:
         load(PLAIN.replace("port: 1883", entry))

@@ -10,7 +10,7 @@ from windspread.fleet.records import UNSTATED
 from windspread.fleet.settings import FleetSettings
 from windspread.fleet.times import parse_time
 from windspread.wire.decoding import decode_actuals, decode_update
-from windspread.wire.fields import MAX_BYTES, MAX_NESTING
+from windspread.wire.fields import MAX_BYTES, MAX_CONTAINERS, MAX_KEYS, MAX_NESTING
 from windspread.wire.notices import MEANINGS, NoticeError
 from windspread.wire.topics import Address, Topics
 
@@ -76,6 +76,8 @@ def test_any_unicode_encoding_gives_the_same_update(encoding):
         (TEXT.replace("47.5", "9" * 5000), "bad_field", "mw.alpha[1]"),
         (TEXT.replace("issued", "isued"), "bad_field", "issued is missing"),
         ("[" * 100_000, "over_limit", "nested"),
+        (TEXT.replace("47.5", "[]," * MAX_CONTAINERS + "1"), "over_limit", "brackets"),
+        (json.dumps({"mw": dict.fromkeys(range(MAX_KEYS + 1))}), "over_limit", "keys"),
         (TEXT + " " * MAX_BYTES, "over_limit", "bytes"),
     ],
     ids=lambda value: str(value)[:20],
@@ -169,7 +171,7 @@ def test_a_sum_is_held_to_the_capacity_of_its_sites():
 
 
 def test_a_notice_stays_short_and_printable_whatever_was_sent():
-    [notice] = update(mw={f"\x1b[2J\ud800{index}" * 500: [1] for index in range(200)}).notices
+    [notice] = update(mw={f"\x1b[2J\ud800{index}" * 400: [1] for index in range(200)}).notices
     assert notice.message.isprintable()
     assert len(notice.message) < 1500
     assert "197 more" in notice.message

@@ -39,8 +39,9 @@ def test_every_field_is_named():
 
 def test_the_limits_are_those_of_the_code():
     stated = [int(text.replace(",", "")) for text in re.findall(r"\| ([\d,]+) \|", section("Limits"))]
-    sizes = [fields.MAX_BYTES, fields.MAX_NESTING, fields.MAX_ID_LENGTH, limits.MAX_STEPS, decoding.MAX_ACTUAL_STEPS]
-    assert stated == [*sizes, limits.MAX_SCENARIO_VALUES, decoding.MAX_LEAD // DAY, decoding.CLOCK_TOLERANCE // MINUTE]
+    form = [fields.MAX_BYTES, fields.MAX_NESTING, fields.MAX_CONTAINERS, fields.MAX_KEYS, fields.MAX_ID_LENGTH]
+    sizes = [limits.MAX_STEPS, decoding.MAX_ACTUAL_STEPS, limits.MAX_SCENARIO_VALUES]
+    assert stated == [*form, *sizes, decoding.MAX_LEAD // DAY, decoding.CLOCK_TOLERANCE // MINUTE]
 
 
 def test_the_example_messages_suit_the_example_configuration():

@@ -11,14 +11,14 @@ from windspread.wire.notices import nearest, quoted
 
 _SHOWN = 10
 _WANTED = {
-    "model_type": "keys, written as `key: value`",
-    "dict_type": "keys, written as `key: value`",
+    "dict_type": "names with their keys, as `name: {key: value}`",
     "tuple_type": "a list, such as [a, b]",
     "list_type": "a list, such as [a, b]",
     "float_parsing": "a number, with a point for decimals and no unit",
     "int_parsing": "a whole number",
     "bool_parsing": "true or false",
 }
+_BOUNDS = {"gt": "above {}", "ge": "of {} or more", "lt": "below {}", "le": "of {} or less"}
 
 
 def explain(error: ValidationError, model: type[BaseModel], document: Document) -> list[str]:
@@ -59,7 +59,8 @@ def _distinct(faults: list[ErrorDetails]) -> list[ErrorDetails]:
 
 
 def _dotted(place: Place) -> str:
-    parts = (str(part) for part in place if part != "[key]")
+    # Without a space after its colon, a value is read as part of the key, and it may be a password.
+    parts = (str(part).partition(":")[0] if place[0] == "mqtt" else str(part) for part in place if part != "[key]")
     return ".".join(part if part.isprintable() and len(part) <= 64 else quoted(part) for part in parts) or "the file"
 
 
@@ -73,16 +74,27 @@ def _advice(fault: ErrorDetails, model: type[BaseModel]) -> str:
         return "it is empty; fill it in, or drop the key if it has a default"
     if kind == "value_error":
         return str(fault["ctx"]["error"])
-    wanted = _WANTED.get(kind) or fault["msg"].removeprefix("Input should be ")
+    wanted = _wanted(fault, model)
     # Under mqtt, a value in the wrong place could be a password.
     found = quoted(given) if isinstance(given, str) and fault["loc"][:1] != ("mqtt",) else "this"
     return f"{found} will not do; write {wanted}" if wanted != fault["msg"] else wanted.lower()
+
+
+def _wanted(fault: ErrorDetails, model: type[BaseModel]) -> str:
+    if fault["type"] == "model_type":
+        return f"keys, as in `{{{_keys_at(fault['loc'], model)[0]}: ...}}`" if fault["loc"] else "keys, as `key: value`"
+    for name, bound in fault.get("ctx", {}).items():
+        if name in _BOUNDS:
+            return f"a value {_BOUNDS[name].format(f'{bound:.10g}')}"
+    return _WANTED.get(fault["type"]) or fault["msg"].removeprefix("Input should be ")
 
 
 def _unknown_key(place: Place, model: type[BaseModel]) -> str:
     key = str(place[-1])
     if key == "password":
         return "a password does not belong in this file; use mqtt.password_file or mqtt.password_env"
+    if ":" in key:
+        return "unknown key; put a space after the colon"
     if key.isdecimal():
         return "unknown key; if it is the end of a number, write a decimal point and no comma"
     known = _keys_at(place[:-1], model)

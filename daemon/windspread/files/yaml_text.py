@@ -35,7 +35,7 @@ class Document:
 
 def parse_yaml(data: bytes) -> Document:
     """Raises `InputError`, whose message begins with the line. It never quotes the line, which may hold a secret."""
-    text = _without_tabs(_text(data))
+    text = _with_plain_spaces(_text(data))
     builder = _Builder()
     try:
         root = yaml.compose(text, yaml.SafeLoader)
@@ -75,12 +75,13 @@ def _text(data: bytes) -> str:
         raise _at(data.count(b"\n", 0, error.start) + 1, "this is not Unicode text; save the file as UTF-8") from None
 
 
-def _without_tabs(text: str) -> str:
+def _with_plain_spaces(text: str) -> str:
     """A tab between words is a space. In an indent its width is a guess, unless brackets give the structure."""
     indented = re.search(r"^ *+\t[ \t]*+[^\s#]", text, re.MULTILINE)
     if indented and not text.lstrip().startswith("{"):
         raise _at(text.count("\n", 0, indented.start()) + 1, "this line is indented with a tab; indent with spaces")
-    return text.replace("\t", " ")
+    # Text copied from a web page has no-break spaces, which YAML would take for part of a key or a value.
+    return re.sub(r"(?<![^\s:,-])\xa0", " ", text.replace("\t", " "))
 
 
 def _syntax_error(error: yaml.MarkedYAMLError) -> InputError:

@@ -16,6 +16,8 @@ from windspread.wire.text import decode_text
 MAX_BYTES = 16 * 2**20
 MAX_NESTING = 16
 MAX_ID_LENGTH = 256
+# Within the limit on bytes there is room for millions of either, which would hold up answers for many seconds.
+MAX_KEYS, MAX_CONTAINERS = 10_000, 100_000
 _LONGEST_TIME = 64
 # An unset clock gives 1970 or the year 1.
 _EARLIEST = parse_time("1980-01-01T00:00:00Z")
@@ -86,6 +88,8 @@ class Fields:
     def _parse(self, payload: bytes) -> dict[str, Any]:
         if len(payload) > MAX_BYTES:
             raise self.refusal("over_limit", f"the payload has {len(payload)} bytes; send at most {MAX_BYTES}")
+        if payload.count(b"[") + payload.count(b"{") > MAX_CONTAINERS:
+            raise self.refusal("over_limit", f"the payload opens over {MAX_CONTAINERS} brackets; send fewer lists")
         try:
             # Unlike orjson, this parser shows repeated keys and lets NaN through, so a notice can say where they are.
             values = json.loads(decode_text(payload), object_pairs_hook=self._object, parse_int=float)
@@ -100,6 +104,8 @@ class Fields:
         return values
 
     def _object(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(pairs) > MAX_KEYS:
+            raise self.refusal("over_limit", f"an object has {len(pairs)} keys; send at most {MAX_KEYS} in one")
         values = dict(pairs)
         if len(values) < len(pairs):
             [(key, _)] = Counter(key for key, _ in pairs).most_common(1)

@@ -17,7 +17,7 @@ MEANINGS = {
     "bad_field": "A field is missing, of the wrong type or not finite, or lists differ in length. It was refused.",
     "bad_time": "A time is unreadable, lacks an offset, lies off the step grid or is implausible. It was refused.",
     "future_time": "An issue time or a measured interval lies ahead of the daemon's clock. It was refused.",
-    "over_limit": "The message passes a limit on bytes, nesting, steps or scenario values. It was refused.",
+    "over_limit": "The message passes a limit on bytes, nesting, keys, steps or scenario values. It was refused.",
     "unknown_product": "The topic names a product that the fleet does not have. The update was refused.",
     **LEFT_OUT,
     "too_large": "An answer cannot be split to fit the size limit. That message was not sent.",

@@ -34,7 +34,8 @@ class _Format:
         self._top = np.column_stack([grid.top for grid in grids]).ravel()
 
     def _ticks(self, mw: Floats) -> Floats:
-        ticks = mw.reshape(len(mw), -1) * self._scale
+        ticks = mw.reshape(len(mw), -1).astype(float)
+        ticks *= self._scale
         np.maximum(np.rint(ticks, out=ticks), 0.0, out=ticks)
         return np.asarray(np.minimum(ticks, self._top, out=ticks))
 
@@ -72,23 +73,29 @@ class JsonFormat(_Format):
         self._table = _table(int(self._top.max()).bit_length()) if in_table.all() else None
 
     def part(self, head: bytes, mw: Floats) -> bytes:
+        return b"".join([head[:-1], b',"mw":', self._text(mw), b"}"])
+
+    def _text(self, mw: Floats) -> bytes | bytearray:
         if self._table is None:
-            text = orjson.dumps(self._rounded(mw), option=orjson.OPT_SERIALIZE_NUMPY)
-        else:
-            text = _bracketed(self._table.take(self._ticks(mw).astype(np.intp) + self._offsets).reshape(mw.shape))
-        return b'%b,"mw":%b}' % (head[:-1], text)
+            return orjson.dumps(self._rounded(mw), option=orjson.OPT_SERIALIZE_NUMPY)
+        entries = self._ticks(mw).astype(np.intp)
+        entries += self._offsets
+        return _bracketed(self._table.take(entries).reshape(mw.shape))
 
 
-def _bracketed(words: NDArray[np.uint64]) -> bytes:
+def _bracketed(words: NDArray[np.uint64]) -> bytearray:
     """Words [scenario, step, site] as nested lists."""
     count, steps, sites = words.shape
-    text = np.empty((count, steps, 1 + sites), np.uint64)
+    # Dropping the padding is half the work. A bytearray does that faster than bytes, and is filled without a copy.
+    padded = bytearray(_WORD * count * steps * (1 + sites) + 2)
+    padded[-2:] = b"]]"
+    text = np.ndarray((count, steps, 1 + sites), np.uint64, padded)
     text[:, :, 1:] = words
     text[:, :, 0] = _word(b",[")
     text[:, 0, 0] = _word(b"],[[")
     text[0, 0, 0] = _word(b"[[[")
     text.view(np.uint8)[:, :, -1] = ord("]")
-    return text.tobytes().translate(None, b"\0") + b"]]"
+    return padded.translate(None, b"\0")
 
 
 def _word(text: bytes) -> np.uint64:
