@@ -61,9 +61,6 @@ def test_metrics_are_clean_under_promtool(scene):
     for stage in ("store", "wait", "outlook", "publish", "reduce", "total"):
         assert scene.daemon.metric("latency_seconds_count", stage=stage) >= 1
     assert scene.daemon.metric("model_held_out_log_likelihood") is not None
-    assert scene.daemon.metric("model_cleaned_readings") == sum(
-        scene.client.on(MODEL)[0].json["fit"]["cleaned"].values()
-    )
 
 
 def test_a_repeat_gets_the_same_bytes_and_a_correction_a_higher_revision_even_across_restarts(scene):

@@ -1,15 +1,13 @@
 """A broker that is away, forgetful, strict about sizes or flooded."""
 
-import json
 import signal
-import subprocess
 
 import psutil
 import pytest
 
 from tests.service.scene import ACTUAL, AREAS, FORECAST, MODEL, REDUCED, SCENARIOS, SPLIT, TOTAL, actuals, update
 from tests.support.brokers import Mosquitto, wait_until
-from tests.support.needs import program
+from tests.support.daemons import publish_lines
 from windspread.fleet.times import HOUR, MINUTE, format_time
 
 MANY = {"count": 400, "reduced": 3}
@@ -24,11 +22,6 @@ def whole_batch(scene, **fields):
         return heard and len(newest) == heard[-1]["parts"] and list(newest.values())
 
     return wait_until(parts, "a whole batch")
-
-
-def publish_lines(broker, topic, messages, qos=1):
-    line = [program("mosquitto_pub"), "-p", str(broker.port), "-h", "127.0.0.1", "-t", topic, "-q", str(qos), "-l"]
-    subprocess.run(line, input="\n".join(map(json.dumps, messages)), text=True, check=True, timeout=120)
 
 
 def test_a_broker_that_is_down_at_the_start_is_waited_for(stage, mosquitto):

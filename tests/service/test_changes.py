@@ -4,7 +4,8 @@ import signal
 
 import numpy as np
 
-from tests.service.scene import AREAS, FLEET, FORECAST, MODEL, PAST, REDUCED, SCENARIOS, TOTAL, WHOLE, update
+from tests.service.scene import AREAS, FLEET, FORECAST, MODEL, PAST, REDUCED, SCENARIOS, STATUS, TOTAL, WHOLE, update
+from tests.support.brokers import wait_until
 from windspread.fleet.simulation import FIRST
 from windspread.fleet.times import DAY
 
@@ -72,3 +73,24 @@ def test_retention_drops_old_history_but_none_that_a_refit_needs(stage, mosquitt
         kept = store.archive.everything()
     assert 11 * DAY < kept.actuals.start[0] - FIRST <= 13 * DAY
     assert 13 * DAY <= kept.product("day_ahead").issued[0] - FIRST < 14 * DAY
+
+
+def test_a_fleet_can_be_removed_while_its_refit_runs(scene):
+    scene.daemon.add_history(WHOLE)
+    fit = scene.daemon.wait_for_fit()
+    fit.suspend()
+    scene.daemon.reload(fleets={"south": FLEET})
+    scene.client.wait(STATUS, 2, state="online")
+    fit.kill()
+    wait_until(lambda: not fit.is_running())
+    scene.daemon.add_history(PAST, "south")
+    scene.client.wait("windspread/south/model/day_ahead")
+    assert scene.daemon.stop() == 0
+
+
+def test_a_model_that_cannot_serve_the_new_sites_is_no_longer_announced(scene):
+    scene.client.wait(MODEL)
+    scene.daemon.reload(fleets={"north": FLEET | {"sites": {"charlie": {"capacity_mw": 10}}}})
+    scene.wait_retained(lambda held: MODEL not in held)
+    scene.client.publish(FORECAST, update() | {"mw": {"charlie": [5, 6]}})
+    assert "more intervals" in scene.notice("no_model")["message"]

@@ -17,14 +17,10 @@ def move_on_a_day(scene):
         scene.client.publish(ACTUAL, actuals(day))
 
 
-def the_fit(scene):
-    return wait_until(psutil.Process(scene.daemon.process.pid).children, "a fit")[0]
-
-
 def test_a_refit_that_crashes_leaves_the_old_model_and_is_tried_again(scene):
     old = scene.client.wait(MODEL)[0].json["id"]
     move_on_a_day(scene)
-    fit = the_fit(scene)
+    fit = scene.daemon.wait_for_fit()
     wait_until(lambda: fit.nice() > psutil.Process().nice(), "a low priority")
     fit.kill()
     assert old in scene.notice("refit_failed")["message"]
@@ -39,14 +35,37 @@ def test_a_refit_that_hangs_meets_its_time_limit_and_delays_no_answer(stage, mos
     scene.daemon.configure(refit=scene.daemon.keys["refit"] | {"time_limit": "3s"})
     scene.daemon.start()
     move_on_a_day(scene)
-    fit = the_fit(scene)
+    fit = scene.daemon.wait_for_fit()
     fit.send_signal(signal.SIGSTOP)
     assert scene.ask(update(2))["model"]["id"] == scene.client.on(MODEL)[0].json["id"]
     assert "time limit of 3s" in scene.notice("refit_failed")["message"]
     assert not fit.is_running()
 
 
-def test_a_refused_refit_is_counted_and_announced(stage, mosquitto):
+def test_a_refit_that_is_clearly_worse_is_refused_counted_and_announced(stage, mosquitto):
+    scene, older = stage(mosquitto), PAST.actuals[: 20 * 24]
+    scene.daemon.add_history(replace(PAST, actuals=replace(older, mw=older.capacity_mw - older.mw)))
+    scene.daemon.start()
+    old = scene.client.wait(MODEL)[0].json["id"]
+    message = scene.notice("refit_refused")["message"]
+    assert f"model {old} stays in service" in message
+    assert "CRPS" in message
+    assert scene.daemon.metric("refits_total") == scene.daemon.metric("refits_total", outcome="refused") == 1
+    assert scene.ask(update())["model"]["id"] == old
+    assert "refused: its CRPS" in scene.daemon.command("status").stdout
+
+
+def test_what_a_fit_leaves_out_is_reported_by_reason(stage, mosquitto):
+    scene, mw, curtailed = stage(mosquitto, fitted=False), PAST.actuals.mw.copy(), PAST.actuals.curtailed.copy()
+    curtailed[100:105, 0], mw[200:202, 0], mw[300:312, 1] = 1, -9999, 0.2 * PAST.actuals.capacity_mw[0, 1]
+    scene.daemon.add_history(replace(PAST, actuals=replace(PAST.actuals, mw=mw, curtailed=curtailed)))
+    scene.daemon.start()
+    cleaned = scene.client.wait(MODEL)[0].json["fit"]["cleaned"]
+    assert {reason: count for reason, count in cleaned.items() if count} == {"curtailed": 5, "sentinel": 2, "stuck": 12}
+    assert {reason: scene.daemon.metric("model_cleaned_readings", reason=reason) for reason in cleaned} == cleaned
+
+
+def test_after_a_long_gap_the_old_model_serves_until_the_window_can_carry_a_new_one(stage, mosquitto):
     scene = stage(mosquitto, window="20d")
     scene.daemon.start()
     old = scene.client.wait(MODEL, 2)[-1].json["id"]

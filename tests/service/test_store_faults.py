@@ -11,12 +11,8 @@ from tests.service.scene import ACTUAL, FORECAST, MODEL, TOTAL, UPDATES, actuals
 from tests.support.brokers import wait_until
 
 
-def store_file(scene):
-    return scene.daemon.folder / "state" / "north" / "store.sqlite"
-
-
 def change(scene, *statements):
-    with closing(sqlite3.connect(store_file(scene))) as connection, connection:
+    with closing(sqlite3.connect(scene.daemon.store_file())) as connection, connection:
         for statement in statements:
             connection.execute(statement)
 
@@ -77,12 +73,12 @@ def test_the_last_good_model_serves_when_the_newest_is_damaged(stage, mosquitto)
 
 def test_a_damaged_database_is_named_and_left_alone(stage, mosquitto):
     scene = stage(mosquitto)
-    damaged = b"\xff" * 100 + store_file(scene).read_bytes()[100:]
-    store_file(scene).write_bytes(damaged)
+    damaged = b"\xff" * 100 + scene.daemon.store_file().read_bytes()[100:]
+    scene.daemon.store_file().write_bytes(damaged)
     result = scene.daemon.command("run")
     assert result.returncode == 1
-    assert f"{store_file(scene)} is damaged" in result.stderr
-    assert store_file(scene).read_bytes() == damaged
+    assert f"{scene.daemon.store_file()} is damaged" in result.stderr
+    assert scene.daemon.store_file().read_bytes() == damaged
 
 
 def test_no_answer_is_made_from_damaged_history(stage, mosquitto):
@@ -108,11 +104,24 @@ def test_a_backup_taken_under_traffic_restores_history_model_and_revisions(scene
     assert "already running" in daemon.command("restore", backup).stderr
 
     daemon.stop()
-    store_file(scene).write_bytes(b"rubbish" * 1000)
+    scene.daemon.store_file().write_bytes(b"rubbish" * 1000)
     assert daemon.command("restore", backup).returncode == 0
-    assert next(store_file(scene).parent.glob("replaced-*/store.sqlite")).read_bytes().startswith(b"rubbish")
+    assert next(scene.daemon.store_file().parent.glob("replaced-*/store.sqlite")).read_bytes().startswith(b"rubbish")
     daemon.start()
     wait_until(lambda: len(scene.client.on(TOTAL)) == 3)
     assert scene.client.on(TOTAL)[-1].json == before
     with daemon.store() as store:
         np.testing.assert_array_equal(store.archive.history(UPDATES[0].start).actuals.mw, measured(0).mw[:6])
+
+
+def test_an_answer_that_cannot_be_struck_off_is_not_published_over_and_over(stage, mosquitto):
+    scene = stage(mosquitto)
+    change(scene, "CREATE TRIGGER refuse BEFORE DELETE ON owed BEGIN SELECT RAISE(FAIL, 'no room'); END")
+    scene.daemon.start()
+    scene.ask(update(0))
+    scene.notice("store_failed")
+    scene.client.publish(FORECAST, update(1, id="next"))
+    scene.daemon.wait_metric("queue_depth", 1, queue="store")
+    change(scene, "DROP TRIGGER refuse")
+    scene.client.wait(TOTAL, id="next")
+    assert len(scene.client.on(TOTAL)) == 2

@@ -1,5 +1,6 @@
 """A real `windspread run` process on a configuration of its own, and the messages that feed it."""
 
+import json
 import os
 import signal
 import subprocess
@@ -9,10 +10,12 @@ import urllib.request
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import psutil
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.brokers import PATIENCE, wait_until
+from tests.support.needs import program
 from windspread.files.config import load_config
 from windspread.fleet.fleet import implied_settings
 from windspread.fleet.times import format_time
@@ -42,6 +45,11 @@ def actuals_message(sites, actuals, **fields):
     return {"start": format_time(actuals.start[0]), "mw": _by_site(sites, actuals.mw)} | fields
 
 
+def publish_lines(broker, topic, messages, qos=1):
+    line = [program("mosquitto_pub"), "-p", str(broker.port), "-h", LOOPBACK, "-t", topic, "-q", str(qos), "-l"]
+    subprocess.run(line, input="\n".join(map(json.dumps, messages)), text=True, check=True, timeout=120)
+
+
 class Daemon:
     """Use it in `with`, which ends the process. `keys` are top-level keys of the configuration, such as `fleets`."""
 
@@ -67,6 +75,9 @@ class Daemon:
         config = load_config(self.path)
         return open_store(config.state_dir, config.fleet(fleet), create=True)
 
+    def store_file(self, fleet="north"):
+        return self.folder / "state" / fleet / "store.sqlite"
+
     def add_history(self, history, fleet=None):
         with self.store(fleet) as store:
             return store.archive.add(history)
@@ -88,6 +99,10 @@ class Daemon:
     def wait_ready(self):
         wait_until(lambda: self.get("/readyz")[0] == 200 or self.process.poll() is not None, "/readyz", 2 * PATIENCE)
         assert self.process.poll() is None, self.log
+
+    def wait_for_fit(self):
+        """Gives the process that fits."""
+        return wait_until(psutil.Process(self.process.pid).children, "a fit")[0]
 
     def reload(self, **keys):
         self.configure(**keys)

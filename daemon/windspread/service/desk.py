@@ -37,6 +37,7 @@ class Desk:
         self._product = keeper.product
         self.score = LiveScore(self._fleet, self._product, shared.metrics)
         self._under_way: deque[Answer] = deque()
+        self._ended: deque[Answer] = deque()
         self._cursor = 0  # the serial of the last debt that was taken up
         self._rewinding = False
         self._check_retained = True
@@ -53,18 +54,23 @@ class Desk:
         self._wake()
 
     def collect(self) -> None:
-        """Deal with the answers that have ended, in order."""
+        """Take back the answers that have ended. This needs no store, so a failing one keeps no room from others."""
         while self._under_way and self._under_way[0].report.ended:
-            answer = self._under_way.popleft()
+            self._ended.append(answer := self._under_way.popleft())
             answer.lane.room += 1
+
+    def conclude(self) -> None:
+        """Settle them in order. While the store fails they wait here, rather than be published over and over."""
+        while self._ended:
+            answer = self._ended[0]
             # All that follow an interrupted answer are given again too, or it could undo its own correction.
-            self._rewinding, rewinding = True, self._rewinding or answer.report.interrupted
+            self._rewinding |= answer.report.interrupted
+            if not self._rewinding:
+                self._settle(answer)
+            self._ended.popleft()
             self._keep_score(answer)
             if answer.report.trouble:
                 raise answer.report.trouble
-            if not rewinding:
-                self._settle(answer)
-                self._rewinding = False
 
     def _keep_score(self, answer: Answer) -> None:
         if result := answer.report.outlook:

@@ -12,7 +12,6 @@ from windspread.service.upkeep import retained_topics
 from windspread.store.database import Database
 from windspread.store.lock import lock_fleet
 from windspread.store.store import Store, store_path
-from windspread.wire.messages import Message
 
 # The work loop serves every fleet, so it comes back to a locked store rather than wait for it.
 _LOCK_PATIENCE = 0.01
@@ -66,7 +65,7 @@ class Estate:
 
     def _retire(self, station: Station) -> None:
         for topic in retained_topics(station.fleet, self._shared.herald.topics):
-            self._shared.herald.retain(Message(topic, b"", retain=True))
+            self._shared.herald.clear(topic)
         self._shared.metrics.forget(station.fleet.name)
         self._holdings.pop(station.fleet.name).close()
 

@@ -13,9 +13,12 @@ from multiprocessing import Pipe
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
+from windspread.errors import InputError
 from windspread.files.daemon_settings import RefitSettings
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.times import format_duration
+from windspread.models.base import Model
+from windspread.models.packing import unpack
 
 # An idle child is kept this long, so that a row of fits pays for one start.
 _LINGER = 2.0
@@ -41,6 +44,7 @@ class FitResult:
     outcome: str  # accepted, refused or failed
     message: str
     packed: bytes = b""
+    model: Model | None = None  # read from `packed` by the daemon
     trace: str = ""
     seconds: float = 0
 
@@ -68,7 +72,10 @@ class _Child:
             result: FitResult = self._connection.recv()
         except (EOFError, OSError):
             return FitResult("failed", "the fit's process ended without a result; see whether memory ran out")
-        return result
+        try:
+            return replace(result, model=unpack(result.packed)) if result.packed else result
+        except InputError as error:
+            return FitResult("failed", f"its result cannot be read ({error}); after an upgrade, restart the daemon")
 
     def kill(self) -> None:
         with suppress(ProcessLookupError, PermissionError):

@@ -65,9 +65,12 @@ class Herald:
         return topic not in self._retained or bool(self._retained[topic].payload)
 
     def retain(self, message: Message, then: Callable[[], None] = lambda: None) -> None:
-        """Have the broker hold this or, if it is empty, nothing. `then` is called on any thread once it does."""
+        """Have the broker hold this. `then` is called on any thread once it does."""
         self.remember(message)
         self._waiting.append((partial(self._current, message.topic), then))
+
+    def clear(self, topic: str, then: Callable[[], None] = lambda: None) -> None:
+        self.retain(Message(topic, b"", retain=True), then)
 
     def _current(self, topic: str, max_bytes: int) -> Message:
         message = self._retained[topic]

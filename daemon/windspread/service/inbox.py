@@ -62,10 +62,11 @@ class Inbox:
     def release(self, fleet: str, count: int) -> None:
         """Acknowledge the first so many, which are dealt with."""
         with self._lock:
-            done = [self._waiting[fleet].popleft() for _ in range(count)]
+            waiting = self._waiting.get(fleet, deque())
+            done = [waiting.popleft() for _ in range(count)]
             self.bytes -= sum(message.size for message in done)
-            if not self._waiting[fleet]:
-                del self._waiting[fleet]
+            if not waiting:
+                self._waiting.pop(fleet, None)
         for message in done:
             message.acknowledge()
 

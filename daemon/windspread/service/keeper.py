@@ -9,7 +9,6 @@ from windspread.files.daemon_settings import DaemonSettings
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.times import DAY, HOUR
 from windspread.models.base import Model
-from windspread.models.packing import unpack
 from windspread.models.readiness import can_serve, recipe, shortfall
 from windspread.service.fitter import FitJob, FitResult
 from windspread.service.schedule import why_due
@@ -74,6 +73,8 @@ class Keeper:
         if found.damaged:
             instead = f"model {model.info.id} serves" if model else "there is none"
             self._tell("model_damaged", f"saved model {found.damaged[0]} is damaged, so {instead} until the next fit")
+        if preferred and model is None:
+            self._shared.herald.clear(self._shared.herald.topics.model(*self._labels))
         self._put_in_service(model)
         return (before and before.info.id) != (model and model.info.id)
 
@@ -161,7 +162,7 @@ class Keeper:
     def _save(self, job: FitJob, result: FitResult) -> Model | None:
         shelf = self._store.shelf
         attempt = Attempt(job.began, job.clock, job.imports, self._recipe, result.outcome, result.message)
-        model = unpack(result.packed) if result.packed else None
+        model = result.model
         with self._store.database.writing():
             if self.model and any(saved.held for saved in shelf.saved(self.product)) and not self._needs_replacing:
                 return None  # a rollback came while the fit ran, and it stands

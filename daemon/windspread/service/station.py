@@ -94,9 +94,11 @@ class Station:
 
     def work(self, inbox: Inbox, session: Session | None) -> None:
         """One turn. Without a session, messages are stored and no answer is begun."""
-        self._look_at_store()
         for desk in self.desks.values():
             desk.collect()
+        self._look_at_store()
+        for desk in self.desks.values():
+            desk.conclude()
             if desk.keeper.conclude_fit():
                 desk.check_retained()
         self._take_in(inbox)

@@ -8,7 +8,6 @@ from windspread.models.base import CONTEXT
 from windspread.service.shared import Shared
 from windspread.store.archive import EVER
 from windspread.store.store import Store
-from windspread.wire.messages import Message
 from windspread.wire.topics import Topics
 
 
@@ -56,4 +55,4 @@ def clear_stale_topics(
 
     for index, topic in enumerate(sorted(stale), 1):
         then = (lambda: shared.post(strike_off)) if index == len(stale) else lambda: None
-        shared.herald.retain(Message(topic, b"", retain=True), then)
+        shared.herald.clear(topic, then)
