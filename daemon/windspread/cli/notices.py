@@ -8,11 +8,12 @@ import typer
 
 from windspread.cli.common import ConfigPath
 from windspread.cli.run import Fleets
+from windspread.errors import InputError
 from windspread.files.config import load_config
 from windspread.fleet.times import format_time
 from windspread.store.notice_log import Entry
 from windspread.store.store import open_store
-from windspread.wire.notices import printable
+from windspread.wire.notices import MEANINGS, printable
 
 
 def _as_text(fleet: str, entry: Entry) -> str:
@@ -33,6 +34,8 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
 ) -> None:
     """List the latest notices: why messages were refused or not answered."""
+    if code is not None and code not in MEANINGS:
+        raise InputError(f"--code: there is no notice {code!r}; choose one of {', '.join(MEANINGS)}")
     settings = load_config(config)
     found: list[tuple[str, Entry]] = []
     for name in fleets or settings.fleets:

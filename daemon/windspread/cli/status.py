@@ -30,13 +30,11 @@ def _product_lines(product: str, facts: dict[str, Any]) -> Iterator[str]:
         yield f"    last fit {fit['began']}, {fit['outcome']}: {fit['message']}"
     if not facts["model"]:
         yield "    no model"
-    role = "  in service, held by a rollback" if facts["held"] else "  in service"
+    roles = dict.fromkeys(facts["damaged"], "  damaged")
+    roles[facts["model"]] = "  in service, held by a rollback" if facts["held"] else "  in service"
     for model in facts["models"]:
-        serves = model["id"] == facts["model"]
-        yield f"    {model['id']}  {model['kind']}  fitted {model['fitted']}  data until {model['data_until']}" + (
-            role if serves else ""
-        )
-        role = "" if serves else role
+        times = f"fitted {model['fitted']}  data until {model['data_until']}"
+        yield f"    {model['id']}  {model['kind']}  {times}{roles.pop(model['id'], '')}"
 
 
 def command(

@@ -5,6 +5,7 @@ from typing import Any
 
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.times import format_time
+from windspread.models.readiness import can_serve
 from windspread.store.lock import holder
 from windspread.store.store import Store, open_store, store_path
 
@@ -19,19 +20,21 @@ def fleet_report(state_dir: Path, fleet: Fleet) -> dict[str, Any]:
         with open_store(state_dir, fleet) as store:
             measured = _time(store.archive.measured_until())
             report["store"] = {"path": str(path), "bytes": store.database.size(), "measured_until": measured}
-            report["products"] = {product: _product_report(store, product) for product in fleet.products}
+            report["products"] = {product: _product_report(store, fleet, product) for product in fleet.products}
     return report
 
 
-def _product_report(store: Store, product: str) -> dict[str, Any]:
+def _product_report(store: Store, fleet: Fleet, product: str) -> dict[str, Any]:
     found, attempt = store.shelf.in_service(product), store.shelf.last_attempt(product)
+    serving = found.model.info.id if found.model and can_serve(found.model, fleet) else None
     latest = store.archive.latest_update(product)
     return {
         "first_issue": _time(store.archive.first_issue(product)),
         "latest_issue": _time(latest.issued if latest else None),
         "unanswered": store.ledger.debts().get(product, 0),
-        "model": found.model.info.id if found.model else None,
-        "held": found.held,
+        "model": serving,
+        "held": found.held and serving is not None,
+        "damaged": list(found.damaged),
         "last_fit": attempt and {"began": _time(attempt.began), "outcome": attempt.outcome, "message": attempt.message},
         "models": [
             {"id": saved.id, "kind": saved.kind, "fitted": _time(saved.fitted), "data_until": _time(saved.data_until)}

@@ -3,14 +3,15 @@
 import os
 import shutil
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from windspread.errors import InputError
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.times import to_datetime
 from windspread.store.database import DAMAGED, Database, StoreError
+from windspread.store.lock import lock_fleet
 from windspread.store.store import Store, open_store, store_path
 
 # SQLite keeps a database's latest transactions in files beside it.
@@ -63,7 +64,7 @@ def back_up(state_dir: Path, fleet: Fleet, folder: Path) -> Path:
     return target
 
 
-def check_backup(folder: Path, fleet: Fleet) -> Path:
+def _source(folder: Path, fleet: Fleet) -> Path:
     source = store_path(folder, fleet.name)
     if not (source.is_file() and source.stat().st_size):
         raise InputError(f"{folder} holds no backup of fleet {fleet.name}; give a folder made by `windspread backup`")
@@ -72,16 +73,22 @@ def check_backup(folder: Path, fleet: Fleet) -> Path:
     return source
 
 
-def restore(source: Path, state_dir: Path, fleet: Fleet) -> Path | None:
-    """The caller must hold the fleet's lock. Gives the folder to which the store that was there has been moved."""
-    target = store_path(state_dir, fleet.name)
-    with _draft(target) as draft:
-        shutil.copyfile(source, draft)
-        try:
-            _verify(draft, fleet)
-        except StoreError:
-            raise InputError(f"{source} is damaged or of a later format; restore another backup") from None
-        return _move_aside(target)
+def _copy_checked(source: Path, draft: Path, fleet: Fleet) -> None:
+    shutil.copyfile(source, draft)
+    try:
+        _verify(draft, fleet)
+    except StoreError:
+        raise InputError(f"{source} is damaged or of a later format; restore another backup") from None
+
+
+def restore(folder: Path, state_dir: Path, fleets: Sequence[Fleet]) -> dict[str, Path | None]:
+    """Nothing is replaced unless every backup is sound. Gives the folder to which each fleet's store was moved."""
+    sources = [_source(folder, fleet) for fleet in fleets]
+    with ExitStack() as pending:
+        for fleet, source in zip(fleets, sources, strict=True):
+            pending.enter_context(lock_fleet(state_dir, fleet.name))
+            _copy_checked(source, pending.enter_context(_draft(store_path(state_dir, fleet.name))), fleet)
+        return {fleet.name: _move_aside(store_path(state_dir, fleet.name)) for fleet in fleets}
 
 
 def _move_aside(store: Path) -> Path | None:
