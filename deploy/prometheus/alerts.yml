@@ -35,6 +35,14 @@ groups:
           summary: "An answer or a notice did not reach the broker"
           runbook_url: docs/runbook.md#answers-lost
 
+      - alert: WindspreadAnswersWaiting
+        expr: windspread_queue_depth{queue="answer"} > 0
+        for: 30m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.fleet }}: stored updates have been waiting for an answer for half an hour"
+          runbook_url: docs/runbook.md#answers-waiting
+
       # Suits a daily product. The time of the last message is absent after a restart, so this takes every product
       # that has been served long enough, unless it was heard lately.
       - alert: WindspreadForecastsStale

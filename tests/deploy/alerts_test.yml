@@ -14,6 +14,8 @@ tests:
       - {series: 'windspread_config_reload_ok{instance="good"}', values: 1x24}
       - {series: 'windspread_store_ok{fleet="bad"}', values: 0x24}
       - {series: 'windspread_store_ok{fleet="good"}', values: 1x24}
+      - {series: 'windspread_queue_depth{fleet="bad", queue="answer"}', values: 1x24}
+      - {series: 'windspread_queue_depth{fleet="busy", queue="answer"}', values: 3x20 0 2x2}
       - {series: 'windspread_model_in_service{fleet="bad"}', values: 0x24}
       - {series: 'windspread_model_in_service{fleet="fitting"}', values: _x20 0x4}
       - {series: 'windspread_model_age_seconds{fleet="bad"}', values: 260000x24}
@@ -26,6 +28,7 @@ tests:
           - {labels: '{alertname="WindspreadDisconnected", instance="bad"}', value: 1}
           - {labels: '{alertname="WindspreadReloadRefused", instance="bad"}', value: 1}
           - {labels: '{alertname="WindspreadStoreFailing", fleet="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadAnswersWaiting", fleet="bad"}', value: 1}
           - {labels: '{alertname="WindspreadNoModel", fleet="bad"}', value: 1}
           - {labels: '{alertname="WindspreadModelOld", fleet="bad"}', value: 1}
 

@@ -12,6 +12,7 @@ from tests.support.brokers import PATIENCE, is_listening, wait_until
 from tests.support.daemons import Daemon, actuals_message, fleet_keys, update_message
 from tests.support.needs import ROOT, program
 from windspread.fleet.simulation import simulate
+from windspread.service.metrics import Metrics
 from windspread.wire.embedded_broker import LOOPBACK, free_port
 from windspread.wire.notices import MEANINGS
 
@@ -31,6 +32,13 @@ def test_alerts_and_runbook_sections_match():
     headings = re.findall(r"^## (.+)", (ROOT / "docs" / "runbook.md").read_text(), re.MULTILINE)
     links = [f"docs/runbook.md#{heading.lower().replace(' ', '-')}" for heading in headings]
     assert [rule["annotations"]["runbook_url"] for rule in RULES] == links
+
+
+def test_the_operations_page_lists_exactly_the_metrics():
+    page = (ROOT / "docs" / "operations.md").read_text().split("### Metrics")[1].split("\n## ")[0]
+    listed = {name for cell in re.findall(r"^\| (`.+?) \|", page, re.MULTILINE) for name in re.findall(r"\w+", cell)}
+    families = [each for each in Metrics().registry.collect() if each.name.startswith("windspread_")]
+    assert listed == {each.name.removeprefix("windspread_") + "_total" * (each.type == "counter") for each in families}
 
 
 def test_alerts_name_only_notices_that_exist():
