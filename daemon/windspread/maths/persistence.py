@@ -13,6 +13,8 @@ from windspread.maths.arrays import Floats, Ints
 from windspread.maths.sampling import standard_normals
 
 PACES = 256
+# In steps. Just after a measurement most of a step's error is new, so the series forgets faster there.
+LEADS = np.array([0, 1, 2, 4, 8, 16, 32, 64])
 _PACE_SCORES = ndtri((np.arange(PACES) + 0.5) / PACES)
 
 
@@ -30,24 +32,28 @@ class Persistence:
     slow_share: float  # of the variance
     fast: Floats  # [pace]: what the fast part keeps over one step
     slow: Floats  # [pace]
+    haste: Floats  # [lead]: how many times faster than usual both forget, at each of `LEADS`
 
-    def correlation(self, lags: Floats) -> Floats:
-        return np.asarray((1 - self.slow_share) * self.fast.mean() ** lags + self.slow_share * self.slow.mean() ** lags)
+    def change(self, haste: float = 1) -> Floats:
+        """[pace]: half the variance of the change over one step."""
+        return np.asarray(1 - (1 - self.slow_share) * self.fast**haste - self.slow_share * self.slow**haste)
 
-    def draw(self, paces: Ints, width: int, rng: np.random.Generator) -> Floats:
-        """[step, width, path], float32: independent series that share their paces [step, path]."""
+    def draw(self, paces: Ints, leads: Ints, out: Floats, rng: np.random.Generator) -> None:
+        """Fill out [step, series, path], float32, with independent series that share their paces [step, path]."""
+        haste = np.interp(leads - 1, LEADS, self.haste)[:, None]
+        paces = paces + PACES * np.arange(len(paces))[:, None]
         fast, slow = (
-            _autoregress(carry, share, paces, standard_normals(rng, (len(paces), width, paces.shape[1])))
+            _autoregress(carry**haste, share, paces, standard_normals(rng, out.shape))
             for carry, share in ((self.fast, 1 - self.slow_share), (self.slow, self.slow_share))
         )
-        return np.add(fast, slow, out=fast)
+        np.add(fast, slow, out=out)
 
 
 def _autoregress(carry: Floats, variance: float, paces: Ints, normals: Floats) -> Floats:
+    """`paces` [step, path] index into the flattened `carry` [step, pace]."""
+    carry[0] = 0
     kept = carry.astype(np.float32).take(paces)
-    fresh = np.sqrt(variance * (1 - carry**2)).astype(np.float32).take(paces)
-    fresh[0] = np.sqrt(variance)
-    normals *= fresh[:, None]
+    normals *= np.sqrt(np.float32(variance) * (1 - kept * kept))[:, None]
     for step in range(1, len(normals)):
         normals[step] += kept[step] * normals[step - 1]
     return normals

@@ -10,6 +10,7 @@ from windspread.maths.tables import positions
 _LAST_STEP = 0.01
 _NARROWEST_BRACKET = 1e-10
 _BLOCK = 4096
+_GRAINS = 2**16 - 1
 
 
 def normal_pdf(scores: Floats) -> Floats:
@@ -64,9 +65,15 @@ def mixture_quantiles(weights: Floats, means: Floats, stds: Floats, table: Float
 
 
 def sample_quantiles(sample: Floats, levels: Floats) -> Floats:
-    """[level, ...] of a stratified sample [..., point], in which point i of n stands for level (i + 1/2) / n."""
-    ordered, count = np.sort(sample, axis=-1), sample.shape[-1]
+    """[level, ...] of a stratified sample [..., point], in which point i of n stands for level (i + 1/2) / n.
+
+    Points are rounded to one of 65,536 values across their range, because 16-bit numbers sort in linear time.
+    """
+    low, high = sample.min(axis=-1, keepdims=True), sample.max(axis=-1, keepdims=True)
+    grains = (sample - low) * (_GRAINS / np.maximum(high - low, 1e-30))
+    ordered, count = np.sort(np.rint(grains, out=grains).astype(np.uint16), axis=-1, kind="stable"), sample.shape[-1]
     share, point = np.modf(np.clip(levels * count - 0.5, 0, count - 1))
     left = point.astype(int)
     below, above = ordered[..., left].astype(float), ordered[..., np.minimum(left + 1, count - 1)]
-    return np.moveaxis(below + share * (above - below), -1, 0)
+    way = (below + share * (above - below)) / _GRAINS
+    return np.moveaxis(low + way * (high.astype(float) - low), -1, 0)

@@ -35,6 +35,8 @@ def _rough_scores(weights: Floats, means: Floats, precisions: Floats, nodes: Flo
 
 def _invert(scores: Floats, nodes: Floats, wanted: Floats) -> Floats:
     """[cell, wanted]: each cell's nodes, interpolated at the wanted scores. One call serves all, set side by side."""
+    # Where the CDF is flat, a slight rise keeps the nodes in order.
+    scores = scores + 1e-6 * np.arange(len(scores))[:, None]
     apart = 16.0 * np.arange(scores.shape[1])[:, None]
     asked = np.clip(wanted, scores[0, :, None], scores[-1, :, None]) + apart
     return np.asarray(np.interp(asked, (scores.T + apart).ravel(), nodes.T.ravel()))

@@ -24,27 +24,35 @@ def possible(per_unit: Floats) -> Bools:
 
 
 def frozen(mw: Floats, per_unit: Floats, other: Floats, step: int) -> Bools:
-    """[time, site]: runs of one value that are too long to be real. `other` is what they should follow, per unit."""
-    repeats = np.zeros((mw.shape[1], len(mw) + 1), np.int8)
-    repeats[:, 1:-1] = (mw[1:] == mw[:-1]).T
-    edges = np.flatnonzero(np.diff(repeats.ravel()))
-    sites, firsts = np.divmod(edges[::2], len(mw) + 1)
-    lengths = edges[1::2] - edges[::2] + 1
+    """[time, site]: runs of one value that are too long to be real. `other` is what they should follow, per unit.
+
+    A missing reading neither ends a run nor counts toward it.
+    """
+    found = np.zeros(mw.shape[::-1], bool)
+    present = np.flatnonzero(~np.isnan(mw.T))
+    values, site = mw.T.ravel()[present], present // len(mw)
+    firsts = np.flatnonzero(np.r_[True, (values[1:] != values[:-1]) | (site[1:] != site[:-1])])
+    lengths = np.diff(firsts, append=len(values))
     long = (lengths * step >= _STUCK_AFTER) & (lengths >= 4)
-    found = np.zeros(mw.shape, bool)
-    for site, first, length in zip(sites[long], firsts[long], lengths[long], strict=True):
-        run, value = slice(first, first + length), per_unit[first, site]
-        if _at_a_bound(value, per_unit[:, site]):
-            contradiction = step * np.fmax(np.abs(other[run, site] - value) - _USUAL_ERROR, 0).sum()
-            found[run, site] = length * step >= _BOUND_STUCK_AFTER and contradiction >= _CONTRADICTION
-        else:
-            found[run, site] = True
-    return found
+    if long.any():
+        sites, times = np.divmod(present[np.repeat(long, lengths)], len(mw))
+        level, lengths = per_unit[times, sites], lengths[long]
+        firsts = np.cumsum(lengths) - lengths
+        contradiction = step * np.add.reduceat(np.fmax(np.abs(other[times, sites] - level) - _USUAL_ERROR, 0), firsts)
+        at_a_bound = _at_a_bound(level[firsts], np.fmax.reduce(per_unit)[sites[firsts]])
+        stuck = ~at_a_bound | ((lengths * step >= _BOUND_STUCK_AFTER) & (contradiction >= _CONTRADICTION))
+        found[sites, times] = np.repeat(stuck, lengths)
+    return np.ascontiguousarray(found.T)
 
 
-def _at_a_bound(value: float, series: Floats) -> bool:
+def _at_a_bound(level: Floats, highest: Floats) -> Bools:
     # A grid connection may cap a farm well below its capacity.
-    return bool(value <= _CALM or value >= _FULL or value >= max(0.3, 0.97 * np.fmax.reduce(series)))
+    return (level <= _CALM) | (level >= np.clip(0.97 * highest, 0.3, _FULL))
+
+
+def dead(forecast: Floats, other: Floats) -> Bools:
+    """Forecasts of exactly zero that another forecast, per unit, puts beyond belief."""
+    return (forecast == 0) & (other > _PLAUSIBLE_ERROR + _USUAL_ERROR)
 
 
 def faults(mw: Floats, capacity_mw: Floats, curtailed: Bools, forecast: Floats, step: int) -> dict[str, Bools]:
@@ -55,6 +63,7 @@ def faults(mw: Floats, capacity_mw: Floats, curtailed: Bools, forecast: Floats, 
     sentinel = impossible | (~curtailed & (np.abs(per_unit - forecast) > _PLAUSIBLE_ERROR))
     sentinel[sentinel] = np.isin(mw[sentinel], _SENTINELS)
     gone = curtailed | impossible | sentinel
-    held = frozen(np.where(gone, np.nan, mw), np.where(gone, np.nan, per_unit), forecast, step)
+    per_unit[gone] = np.nan
+    held = frozen(np.where(gone, np.nan, mw), per_unit, forecast, step)
     masks = (curtailed, sentinel, impossible & ~sentinel, held & (mw == 0), held & (mw != 0))
     return dict(zip(REASONS, masks, strict=True))

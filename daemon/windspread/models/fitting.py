@@ -19,6 +19,8 @@ from windspread.models.refined import training as refined
 
 # Sound fits of overlapping windows differ by a few percent in CRPS.
 _CLEARLY_WORSE = 1.15
+# EM stays near where it starts. That steadies daily refits, but would tie a later one to another season.
+_EM_CARRIES_ON_FOR = 7 * DAY
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,13 @@ def _fit(frame: Frame, fitted: int, previous: Model | None, jobs: int) -> Model:
     if message := frame_shortfall(frame):
         raise TooLittleHistoryError(message)
     kind = fleet.products[product].model
+    data_until, sound = int(frame.rows.start.max()) + fleet.step, frame.without_dead_forecasts()
     start = previous.predictor if previous and can_serve(previous, fleet) else None
-    trained = joint.train(frame) if kind == "joint" else refined.train(frame, start, jobs)
+    if kind == "joint":
+        recent = previous and data_until - previous.info.data_until <= _EM_CARRIES_ON_FOR
+        trained = joint.train(sound, start if recent else None)
+    else:
+        trained = refined.train(sound, start, jobs)
     info = ModelInfo(
         id=fingerprint(trained.predictor),
         kind=kind,
@@ -68,7 +75,7 @@ def _fit(frame: Frame, fitted: int, previous: Model | None, jobs: int) -> Model:
         sites=fleet.sites,
         step=fleet.step,
         fitted=fitted,
-        data_until=int(frame.rows.start.max()) + fleet.step,
+        data_until=data_until,
         recipe=recipe(fleet, product),
         report=_report(frame, trained),
     )

@@ -41,10 +41,18 @@ def newest_before(rows: Forecasts, start: Ints, moment: Ints) -> Ints:
     near = near[np.argsort(rows.start[near], kind="stable")]
 
     def key(starts: Ints, moments: Ints) -> Ints:
-        return ((starts - start.min()) << 32) + np.clip(moments - starts + 2**31, 0, 2**32 - 1)
+        return ((starts - start[0]) << 32) + np.minimum(np.maximum(moments - starts + 2**31, 0), 2**32 - 1)
 
     place = np.searchsorted(key(rows.start[near], rows.issued[near]), key(start, moment)) - 1
     return np.where((place >= 0) & (rows.start[near[place]] == start), near[place], -1)
+
+
+def last_before_end(rows: Forecasts, first: int, count: int, step: int) -> Ints:
+    """The like for so many consecutive intervals, each as it ended. It needs no sorting."""
+    index, found = (rows.start - first) // step, np.full(count, -1)
+    wanted = np.flatnonzero((index >= 0) & (index < count) & (rows.issued < rows.start + step))
+    np.maximum.at(found, index[wanted], wanted)
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +75,10 @@ class Series:
         inside = (index >= 0) & (index < len(values))
         return np.where(inside[:, None], values.take(index, axis=0, mode="clip"), otherwise)
 
+    def is_dead(self, forecast: Floats, start: Ints) -> Bools:
+        """[row, site]: which of these forecasts belong to a feed of zeros."""
+        return (self.at(self.dead_forecast, start, 0) > 0) & (forecast == 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Past:
@@ -80,10 +92,18 @@ class Past:
     def forecast_before(self, product: str, start: Ints, moment: Ints) -> Floats:
         """[row, site], per unit: the newest forecast of each start that a product had issued before that moment."""
         rows = self.history.product(product)
-        found, place = np.unique(newest_before(rows, start, moment), return_inverse=True)
-        forecast = np.full((len(found), len(self.fleet.sites)), np.nan)
-        forecast[found >= 0] = site_forecasts(rows[found[found >= 0]], self.fleet, self.sum_fed)
-        return forecast.take(place, axis=0)
+        return self._forecasts(rows, newest_before(rows, start, moment))
+
+    def _forecasts(self, rows: Forecasts, found: Ints) -> Floats:
+        """[found, site], per unit; NaN where `found` is -1."""
+        if not len(rows):
+            return np.full((len(found), len(self.fleet.sites)), np.nan)
+        if len(found) < len(rows):
+            forecast = site_forecasts(rows[found], self.fleet, self.sum_fed)
+        else:
+            forecast = site_forecasts(rows, self.fleet, self.sum_fed).take(found, axis=0)
+        forecast[found < 0] = np.nan
+        return forecast
 
     def since(self, moment: int) -> "Past":
         return replace(self, history=self.history.since(moment))
@@ -92,14 +112,14 @@ class Past:
     def series(self) -> Series:
         actuals, step = self.history.actuals, self.fleet.step
         first, last = actuals.start[[0, -1]] if len(actuals) else (0, 0)
-        start, rows = np.arange(first, last + 1, step), (actuals.start - first) // step
-        shape = (len(start), len(self.fleet.sites))
+        shape, rows = ((last - first) // step + 1, len(self.fleet.sites)), (actuals.start - first) // step
         mw, capacity, curtailed = np.full(shape, np.nan), np.ones(shape), np.zeros(shape, bool)
         mw[rows], capacity[rows], curtailed[rows] = actuals.mw, actuals.capacity_mw, actuals.curtailed == 1
-        forecast = self.forecast_before(self.product, start, start + step)
+        own = self.history.product(self.product)
+        forecast = self._forecasts(own, last_before_end(own, first, len(mw), step))
         left_out = faults(mw, capacity, curtailed, forecast, step)
         actual = np.where(np.logical_or.reduce(list(left_out.values())), np.nan, np.clip(mw / capacity, 0, 1))
-        dead = frozen(np.where(forecast == 0, 0, np.nan), forecast, actual, step)
+        dead = frozen(forecast, forecast, actual, step) & (forecast == 0)
         left_out["zeros"] |= dead & ~np.isnan(actual)
         return Series(int(first), step, actual, np.where(dead, np.nan, forecast), dead, left_out)
 
@@ -126,7 +146,7 @@ class Frame:
     def actual(self) -> Floats:
         """[row, site], per unit. NaN unless the row makes a sound pair."""
         series = self.past.series
-        dead = (series.at(series.dead_forecast, self.rows.start, 0) > 0) & (self.forecast == 0)
+        dead = series.is_dead(self.forecast, self.rows.start)
         return np.where(dead | np.isnan(self.forecast), np.nan, series.at(series.actual, self.rows.start))
 
     @cached_property
@@ -137,6 +157,18 @@ class Frame:
         rows, sites = np.nonzero(~np.isnan(self.actual))
         covered[interval[rows], sites] = True
         return np.asarray(covered.sum(axis=0) * self.past.fleet.step)
+
+    def without_dead_forecasts(self) -> "Frame":
+        """As if the product had sent nothing where it sent a feed of zeros."""
+        past = self.past
+
+        def alive(rows: Forecasts) -> Forecasts:
+            return replace(rows, mw=np.where(past.series.is_dead(rows.mw, rows.start), np.nan, rows.mw))
+
+        if not past.series.dead_forecast.any():
+            return self
+        forecasts = {**past.history.forecasts, past.product: alive(past.history.product(past.product))}
+        return Frame(replace(past, history=replace(past.history, forecasts=forecasts)), alive(self.rows))
 
     def earlier(self, product: str) -> Floats:
         """[row, site], per unit: what a product had last said of each row's interval before the row was issued."""

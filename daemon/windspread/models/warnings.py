@@ -4,8 +4,9 @@ import numpy as np
 
 from windspread.fleet.settings import LEAST_HISTORY
 from windspread.fleet.times import DAY, HOUR
-from windspread.models.base import Model
-from windspread.models.frame import Frame
+from windspread.maths.arrays import Floats
+from windspread.models.base import Experience, Model
+from windspread.models.frame import Frame, sums_per_unit
 
 MEANINGS = {
     "forecast_missing": "A site has no forecast at some step. Its band rests on the rest of the fleet, and is wider.",
@@ -23,6 +24,18 @@ _FAR_OUTSIDE = 0.15
 _MODEL_OLD_AFTER = 45 * DAY
 
 
+def _far_outside(forecast: Floats, lowest: Floats, highest: Floats) -> bool:
+    return bool(((forecast < lowest - _FAR_OUTSIDE) | (forecast > highest + _FAR_OUTSIDE)).any())
+
+
+def _sum_is_unusual(seen: Experience, frame: Frame) -> bool:
+    groups = frame.past.fleet.groups
+    return any(
+        _far_outside(values, seen.lowest[groups[area]].min(), seen.highest[groups[area]].max())
+        for area, values in sums_per_unit(frame.rows, frame.past.fleet).items()
+    )
+
+
 def warnings_for(model: Model, frame: Frame) -> tuple[str, ...]:
     """Those that hold for either kind of model."""
     seen, rows, forecast = model.experience, frame.rows, frame.forecast
@@ -30,7 +43,7 @@ def warnings_for(model: Model, frame: Frame) -> tuple[str, ...]:
     tail = min(min(level, 1 - level) for level in (*settings.levels, *settings.reserve.confidence))
     holds = {
         "forecast_missing": np.isnan(forecast).any(),
-        "forecast_unusual": ((forecast < seen.lowest - _FAR_OUTSIDE) | (forecast > seen.highest + _FAR_OUTSIDE)).any(),
+        "forecast_unusual": _far_outside(forecast, seen.lowest, seen.highest) or _sum_is_unusual(seen, frame),
         "lead_unusual": (rows.start - rows.issued).max() > 1.25 * seen.longest_lead + 3 * HOUR,
         "level_unsupported": tail * seen.seconds.max() < _HOURS_BEYOND * HOUR,
         "site_new": seen.seconds.min() < min(LEAST_HISTORY, seen.seconds.max() / 2),

@@ -23,6 +23,10 @@ def frame_for(model: Model, fleet: Fleet, update: Update, history: History) -> F
     """The update beside what was known when it was issued."""
     if not can_serve(model, fleet):
         raise InputError(f"the model was fitted for other sites or another step than {fleet.name} has; fit it again")
+    if model.info.product != update.product:
+        raise InputError(
+            f"the model is of {model.info.product}, and the update of {update.product}; use that product's"
+        )
     known = history.known_at(update.issued).since(update.issued - CONTEXT).for_sites(fleet.capacities)
     stored = known.product(update.product).issued_between(update.issued, update.issued)
     if [each.digest for each in stored.updates(update.product, fleet.step)] != [update.digest]:

@@ -10,6 +10,7 @@ from windspread.fleet.settings import ProductSettings
 from windspread.maths.arrays import Floats
 from windspread.maths.quantiles import sample_quantiles
 from windspread.models.base import Prediction
+from windspread.models.cleaning import possible
 from windspread.outlook.parts import Distribution, Reserve
 from windspread.outlook.ramps import ramps
 
@@ -30,10 +31,17 @@ class _Summary:
         return np.where(np.isnan(self.forecast), self.mean, self.forecast)
 
 
+def _if_possible(mw: Floats, capacity_mw: Floats) -> Floats:
+    """The model takes an impossible forecast as missing, and so must sums and reserves."""
+    return np.where(possible(mw / capacity_mw), mw, np.nan)
+
+
 def _sites(prediction: Prediction, update: Update, levels: Floats) -> _Summary:
     capacity, (mean, std) = update.capacity_mw.T, prediction.marginals.moments()
     quantiles = prediction.marginals.quantiles(levels).mT
-    return _Summary(capacity, update.mw.T, mean.T * capacity, std.T * capacity, quantiles * capacity)
+    return _Summary(
+        capacity, _if_possible(update.mw.T, capacity), mean.T * capacity, std.T * capacity, quantiles * capacity
+    )
 
 
 def _group_forecasts(fleet: Fleet, update: Update, members: Floats, sites: _Summary) -> Floats:
@@ -41,7 +49,8 @@ def _group_forecasts(fleet: Fleet, update: Update, members: Floats, sites: _Summ
     forecast = members @ sites.expected
     for index, area in enumerate(fleet.groups):
         if area in update.sums:
-            forecast[index] = np.where(np.isnan(update.sums[area]), forecast[index], update.sums[area])
+            given = _if_possible(update.sums[area], members[index] @ sites.capacity)
+            forecast[index] = np.where(np.isnan(given), forecast[index], given)
     return np.asarray(forecast)
 
 

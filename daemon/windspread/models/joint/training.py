@@ -7,6 +7,7 @@ from windspread.maths.arrays import Floats
 from windspread.maths.covariance import fill_gaps
 from windspread.maths.em import fit_mixture
 from windspread.maths.mixture import Mixture
+from windspread.models.base import Predictor
 from windspread.models.completion import fleet_moments
 from windspread.models.frame import Frame
 from windspread.models.holdout import Trained, score, split
@@ -56,7 +57,18 @@ def _fit(table: Floats, sites: int, components: int, start: Mixture | None = Non
     return mixture.mapped(np.linalg.inv(to_errors)), converged
 
 
-def train(frame: Frame) -> Trained:
+def _start(trial: JointPredictor, previous: Predictor | None) -> Mixture:
+    """The previous mixture if it has the same shape, so that bands do not jump from day to day."""
+    if isinstance(previous, JointPredictor) and (previous.others, previous.components) == (
+        trial.others,
+        trial.components,
+    ):
+        return previous.mixture
+    return trial.mixture
+
+
+def train(frame: Frame, previous: Predictor | None) -> Trained:
+    """`previous` must be of the same sites."""
     sites, wanted = len(frame.past.fleet.sites), frame.past.fleet.products[frame.past.product].components
     others, (earlier, held_out) = _usual_others(frame), split(frame)
     table = _table(earlier, others)
@@ -65,5 +77,5 @@ def train(frame: Frame) -> Trained:
     trials = [JointPredictor(_fit(table, sites, count)[0], others) for count in sorted(counts)]
     scores = [score(trial, held_out) for trial in trials]
     best = int(np.argmin([each.crps for each in scores]))
-    mixture, converged = _fit(_table(frame, others), sites, trials[best].components, trials[best].mixture)
+    mixture, converged = _fit(_table(frame, others), sites, trials[best].components, _start(trials[best], previous))
     return Trained(JointPredictor(mixture, others), converged, scores[best])

@@ -26,10 +26,13 @@ class Dependence:
     def blend(self) -> Blend:
         return _blend(self.loadings)
 
-    def modes(self, steps: int, count: int, rng: np.random.Generator) -> Floats:
+    def modes(self, leads: Ints, count: int, rng: np.random.Generator) -> Floats:
         """[step, mode, path]"""
-        paces = rng.integers(PACES, size=(steps, count))
-        return np.concatenate([self.common.draw(paces, 1, rng), self.local.draw(paces, len(self.loadings) - 1, rng)], 1)
+        paces = rng.integers(PACES, size=(len(leads), count), dtype=np.uint8)
+        modes = np.empty((len(leads), len(self.loadings), count), np.float32)
+        self.common.draw(paces, leads, modes[:, :1], rng)
+        self.local.draw(paces, leads, modes[:, 1:], rng)
+        return modes
 
     def with_doubt(self, stds: Floats, doubt: Floats) -> Floats:
         """The loadings for errors of these spreads [site], plus stand-in forecasts with that covariance."""
@@ -50,11 +53,12 @@ def _blend(loadings: Floats) -> Blend:
 class RefinedPrediction:
     marginals: CensoredMixture
     dependence: Dependence
+    leads: Ints  # [step], in steps
     special: list[tuple[Ints, Floats]]  # steps with missing forecasts, and their own loadings
     warnings: tuple[str, ...]
 
     def paths(self, count: int, rng: np.random.Generator) -> Floats:
-        modes = self.dependence.modes(len(self.marginals.upper), count, rng)
+        modes = self.dependence.modes(self.leads, count, rng)
         scores = self.dependence.loadings @ modes
         for steps, loadings in self.special:
             scores[steps] = loadings @ modes[steps]

@@ -10,6 +10,7 @@ import numpy as np
 
 from windspread.fleet.times import HOUR
 from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.models.cleaning import dead
 from windspread.models.frame import Frame
 from windspread.models.refined.recent import Named, Recent, day_angle, error_features, room
 
@@ -65,8 +66,11 @@ class View:
         issued, found = self.frame.rows.issued, []
         withheld = np.broadcast_to(self.withheld, (len(self.sources.products), len(issued)))
         for product, patience, hidden in zip(self.sources.products, self.sources.patience, withheld, strict=True):
-            silent = hidden | (silence(self.frame, product) > patience)
-            found.append(np.where(silent[:, None], np.nan, self.around(product, (0, -1, 1, 2), issued)))
+            said, silent = (
+                self.around(product, (0, -1, 1, 2), issued),
+                hidden | (silence(self.frame, product) > patience),
+            )
+            found.append(np.where(silent[:, None] | dead(said[0], self.frame.forecast), np.nan, said))
         return found
 
 

@@ -1,5 +1,7 @@
 """Fitting the dependence to the normal scores of past outcomes."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import ndtri
@@ -8,7 +10,7 @@ from windspread.fleet.records import Forecasts
 from windspread.fleet.times import HOUR
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.persistence import Persistence, carries
+from windspread.maths.persistence import LEADS, Persistence, carries
 from windspread.maths.quantiles import normal_pdf
 from windspread.models.completion import fleet_correlation
 from windspread.models.refined.dependence import Dependence
@@ -19,6 +21,9 @@ _USUAL = np.array([0.25, np.log(3), np.log(30)])
 _BOUNDS = ([0.01, np.log(0.02), np.log(3)], [0.99, np.log(24), np.log(500)])
 _USUAL_GUSTINESS = 1.0
 _GUSTINESS = np.linspace(0, 2, 11)
+_HASTES = np.geomspace(0.25, 64, 25)
+# Rows of the usual change that each lead starts with.
+_USUAL_ROWS = 30
 _EDGE = 1e-4
 # A fit leaves no bias on its own days, but has one on days to come. This share of the variance stands for that: one
 # offset, shared by all sites and steps of an update.
@@ -35,15 +40,14 @@ def normal_scores(mixtures: CensoredMixture, actual: Floats) -> Floats:
 
 
 def _changes(series: Floats, rows: Forecasts, lag: int, step: int) -> Floats:
-    """Of series [row, mode] over a lag within one update."""
+    """[row, mode]: of series [row, mode] from each row to the one so many steps later in its update, or NaN."""
     together = (rows.issued[lag:] == rows.issued[:-lag]) & (rows.start[lag:] - rows.start[:-lag] == lag * step)
-    changes = (series[lag:] - series[:-lag])[together]
-    return changes[~np.isnan(changes)]
+    return np.where(together[:, None], series[lag:] - series[:-lag], np.nan)
 
 
 def _persistence(parameters: Floats, step: int, gustiness: float) -> Persistence:
     fast, slow = np.exp(-step / HOUR / np.exp(parameters[1:]))
-    return Persistence(float(parameters[0]), carries(fast, gustiness), carries(slow, gustiness))
+    return Persistence(float(parameters[0]), carries(fast, gustiness), carries(slow, gustiness), np.ones(len(LEADS)))
 
 
 def _fit_memories(lags: Ints, variogram: Floats, counts: Floats, step: int) -> Floats:
@@ -60,23 +64,35 @@ def _fit_memories(lags: Ints, variogram: Floats, counts: Floats, step: int) -> F
 
 def _peakedness(persistence: Persistence) -> float:
     """Mean absolute change over one step, relative to that of a normal change of the same variance."""
-    variance = 1 - (1 - persistence.slow_share) * persistence.fast - persistence.slow_share * persistence.slow
+    variance = persistence.change()
     return float(np.sqrt(variance).mean() / np.sqrt(variance.mean()))
 
 
+def _with_haste(persistence: Persistence, changes: Floats, leads: Ints) -> Persistence:
+    """Match the size of changes [row, mode] over one step, lead by lead."""
+    known = ~np.isnan(changes).all(axis=1)
+    sizes = np.nanmean(changes[known] ** 2, axis=1) + 1e-12
+    nearness = np.array([np.interp(leads[known], LEADS, knot) for knot in np.eye(len(LEADS))])
+    relative = (nearness @ sizes / sizes.mean() + _USUAL_ROWS) / (nearness.sum(axis=1) + _USUAL_ROWS)
+    modelled = [persistence.change(haste).mean() for haste in _HASTES]
+    return replace(persistence, haste=np.interp(relative * persistence.change().mean(), modelled, _HASTES))
+
+
 def fit_persistence(series: Floats, rows: Forecasts, step: int, lasting: float = 0) -> Persistence:
-    """For series [row, mode] that are taken to be alike, plus an offset that has the `lasting` share of the variance."""
+    """For series [row, mode] that are taken to be alike, plus an offset with a `lasting` share of the variance."""
     series = series / np.sqrt(np.nansum(series**2) / max((~np.isnan(series)).sum(), 1) + 1e-12)
     lags = np.unique(np.maximum(_LAG_HOURS * HOUR // step, 1)).astype(int)
-    changes = [_changes(series, rows, lag, step) for lag in lags]
-    counts = np.array([len(each) for each in changes], float)
-    variogram = np.maximum([(each**2).sum() / 2 for each in changes] / np.maximum(counts, 1), 1e-4)
+    squares = (_changes(series, rows, lag, step) ** 2 for lag in lags)
+    totals, counts = np.array([(np.nansum(each), np.isfinite(each).sum()) for each in squares]).T
+    variogram = np.maximum(totals / 2 / np.maximum(counts, 1), 1e-4)
     parameters = _fit_memories(lags, (1 - lasting) * variogram, counts, step)
     if counts[0] < 100:
         return _persistence(parameters, step, _USUAL_GUSTINESS)
-    seen = np.abs(changes[0]).mean() / np.sqrt(4 / np.pi * variogram[0])
+    changes = _changes(series, rows, 1, step)
+    seen = np.nanmean(np.abs(changes)) / np.sqrt(4 / np.pi * variogram[0])
     modelled = np.array([_peakedness(_persistence(parameters, step, each)) for each in _GUSTINESS])
-    return _persistence(parameters, step, float(np.interp(-seen, -modelled, _GUSTINESS)))
+    persistence = _persistence(parameters, step, float(np.interp(-seen, -modelled, _GUSTINESS)))
+    return _with_haste(persistence, changes, (rows.start - rows.issued)[:-1] // step)
 
 
 def _loadings(correlation: Floats, weights: Floats) -> Floats:

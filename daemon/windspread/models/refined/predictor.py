@@ -57,7 +57,8 @@ class RefinedPredictor:
         doubts = [(rows[rows >= first] - first, doubt) for rows, doubt in filled.doubts if rows[-1] >= first]
         special = [(steps, self.dependence.with_doubt(_spread(own[steps]), doubt)) for steps, doubt in doubts]
         widened = replace(own, stds=np.sqrt(own.stds**2 + filled.variance[first:, :, None]))
-        return RefinedPrediction(widened, self.dependence, special, self._warnings(view, first))
+        leads = (frame.rows.start - frame.rows.issued) // frame.past.fleet.step
+        return RefinedPrediction(widened, self.dependence, leads, special, self._warnings(view, first))
 
     def _to_review(self, frame: Frame) -> Frame:
         """Earlier rows whose actuals have come in since the fit."""
