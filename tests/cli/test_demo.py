@@ -52,7 +52,7 @@ def test_the_demo_shows_bands_actuals_and_refits_and_ctrl_c_ends_it(tmp_path):
             printed("simulated")
             printed(r"day_ahead: actual total .* inside the 90% band")
             port = printed(r"watch --port (\d+)")[1]
-            watched = Recorder(int(port), "windspread/demo/distribution/intraday/coast")
+            watched = Recorder(int(port), "windspread/simulated/distribution/intraday/coast")
             assert watched.wait("#")[0].json["area"] == "coast"
             watched.close()
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))

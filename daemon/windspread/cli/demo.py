@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from windspread.cli.live.screen import Framing
-from windspread.cli.live.stage import FLEET, Stage, stage
+from windspread.cli.live.stage import Stage, stage
 from windspread.cli.live.view import filters, open_view, until_stopped
 from windspread.cli.read_options import read_files, with_read_options
 from windspread.cli.watch import Seconds
@@ -47,6 +47,7 @@ _OTHER_FITS_PATIENCE = 5
 @dataclass(frozen=True)
 class _Show:
     title: str
+    fleet: str  # in every topic and on the console, so it is what labels a simulation there
     history: History
     fleet_keys: dict[str, Any]
 
@@ -57,7 +58,7 @@ def command(files: HistoryFiles = None, seconds: Seconds = None, *, options: Rea
     with until_stopped(seconds):
         show = _recorded(files, options) if files else _simulated()
         live = range(_opening(show.history), extent(show.history).stop)
-        with stage(show.fleet_keys, show.history.known_at(live.start - 1)) as running:
+        with stage(show.fleet, show.fleet_keys, show.history.known_at(live.start - 1)) as running:
             _play(show, live, running)
         typer.echo("the history has been played to its end")
 
@@ -68,12 +69,12 @@ def _simulated() -> _Show:
     first = (int(time.time()) // DAY - _SIMULATED_DAYS) * DAY
     history = simulate(("cape", "dune", "moor", "ridge"), _SIMULATED_DAYS, products=products, first=first)
     keys = implied_settings(history) | {"regions": {"coast": ["cape", "dune"]}}
-    return _Show("demo on a simulated fleet, with daily refits", history, keys)
+    return _Show("demo on a simulated fleet, with daily refits", "simulated", history, keys)
 
 
 def _recorded(files: list[Path], options: ReadOptions) -> _Show:
     history = read_files(files, options).history
-    return _Show(f"demo on {files[0].name}", history, implied_settings(history))
+    return _Show(f"demo on {files[0].name}", "demo", history, implied_settings(history))
 
 
 def _opening(history: History) -> int:
@@ -91,11 +92,11 @@ def _opening(history: History) -> int:
 def _play(show: _Show, live: range, running: Stage) -> None:
     mqtt, fleet = running.config.mqtt, running.config.fleet()
     topics = Topics(mqtt.prefix)
-    follower = Follower(topics, FLEET, set())
+    follower = Follower(topics, fleet.name, set())
     framing = Framing(show.title, TOTAL, _hints(running, topics))
     with (
-        Session(mqtt, filters(topics, FLEET, "+")) as session,
-        open_view(topics, framing, {FLEET: {TOTAL: fleet.sites, **fleet.regions}}) as view,
+        Session(mqtt, filters(topics, fleet.name, "+")) as session,
+        open_view(topics, framing, {fleet.name: {TOTAL: fleet.sites, **fleet.regions}}) as view,
     ):
 
         def turn(message: Message | None) -> None:
@@ -112,7 +113,7 @@ def _play(show: _Show, live: range, running: Stage) -> None:
 
 
 def _hints(running: Stage, topics: Topics) -> list[tuple[str, str]]:
-    totals = topics.distribution(FLEET, "+", TOTAL)
+    totals = topics.distribution(running.config.fleet().name, "+", TOTAL)
     return [
         ("console", f"http://{running.config.http.host}:{running.config.http.port}/"),
         ("subscribe", f"{_own_command()} watch --port {running.config.mqtt.port}"),

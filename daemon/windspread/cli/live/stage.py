@@ -19,7 +19,6 @@ from windspread.fleet.history import History
 from windspread.store.store import open_store
 from windspread.wire.embedded_broker import LOOPBACK, embedded_broker, free_port
 
-FLEET = "demo"
 _STOP_PATIENCE = 10
 _SET_PARENT_DEATH_SIGNAL = 1
 
@@ -40,14 +39,14 @@ class Stage:
 
 
 @contextmanager
-def stage(fleet_keys: Mapping[str, Any], known: History) -> Iterator[Stage]:
+def stage(fleet: str, fleet_keys: Mapping[str, Any], known: History) -> Iterator[Stage]:
     """The daemon starts with `known` in its store."""
     with tempfile.TemporaryDirectory(prefix="windspread-demo-") as name:
         # Not 1883 or 9477, where a real feed, daemon or scraper on this machine would take the demo for its own.
         mqtt5_port, mqtt3_port, http_port = free_port(18835), free_port(18833), free_port(19477)
         folder, path = Path(name), Path(name, "windspread.yaml")
         keys = {"mqtt": {"port": mqtt5_port}, "http": {"host": LOOPBACK, "port": http_port}}
-        path.write_text(dump_yaml(keys | {"fleets": {FLEET: dict(fleet_keys)}}), encoding="utf-8")
+        path.write_text(dump_yaml(keys | {"fleets": {fleet: dict(fleet_keys)}}), encoding="utf-8")
         config = load_config(path)
         with open_store(config.state_dir, config.fleet(), create=True) as store:
             store.archive.add(known)

@@ -4,6 +4,7 @@ import signal
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import typer
 from rich.console import Console
@@ -39,6 +40,13 @@ class View:
             self._drawn = time.monotonic()
         self._state = state
 
+    def leave_last_frame(self, console: Console) -> None:
+        """It would vanish with the screen. Its hints are left out, as they no longer lead anywhere."""
+        if self._shown and self._shown.tracks:
+            with suppress(OSError):  # the terminal may be gone
+                width, height = console.size
+                console.print(screen(self._shown, replace(self._framing, hints=()), "", width, height - 2))
+
     def _hear(self, message: Message) -> list[str]:
         if not (message.payload and (address := self._topics.parse(message.topic))):
             return []
@@ -63,8 +71,13 @@ def filters(topics: Topics, fleet: str, product: str) -> list[str]:
 def open_view(topics: Topics, framing: Framing, regions: Regions) -> Iterator[View]:
     console = Console()
     if console.is_terminal and not console.is_dumb_terminal:
-        with Live(console=console, screen=True, auto_refresh=False) as live:
-            yield View(topics, framing, regions, live)
+        live = Live(console=console, screen=True, auto_refresh=False)
+        view = View(topics, framing, regions, live)
+        try:
+            with live:
+                yield view
+        finally:
+            view.leave_last_frame(console)
         return
     for line in [framing.title, *(f"{label}: {text}" for label, text in framing.hints)]:
         typer.echo(printable(line))

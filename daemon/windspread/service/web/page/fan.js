@@ -86,7 +86,8 @@ function heightOf({ ahead, recent }) {
 
 function marks(scene) {
   const { ahead, status, now } = scene;
-  const [x, text] = status.freshness.state === "replay" || now > scene.end ? [ahead.issued, "issued"] : [now, "now"];
+  const present = status.freshness.state === "replay" ? "now, in the replay" : "now";
+  const [x, text] = now > scene.end ? [ahead.issued, "issued"] : [now, present];
   const label = { x, text, yref: "paper", y: 1, xanchor: "right", yanchor: "top", showarrow: false };
   return { shapes: [chosenStep(scene), upright(x, { dash: "dot" })], annotations: [label] };
 }

@@ -22,6 +22,13 @@ const drawn = new Map();
 // A moment inside the step that the viewer picked. Once the horizon has left it, the page follows the present again.
 let picked = null;
 
+/** A replay has a clock of its own, which stands at the newest thing that it has sent. */
+function clockOf({ ahead, recent, status, now }) {
+  if (status.freshness.state !== "replay") return now;
+  const measured = recent.starts.findLast((_, at) => recent.actual[at] !== null);
+  return Math.max(ahead.issued, measured === undefined ? 0 : measured + status.step);
+}
+
 /** All that a part needs to show the newest answer. `present` is the step under way, or else the first. */
 function sceneOf(view) {
   const { ahead, status } = view;
@@ -29,9 +36,11 @@ function sceneOf(view) {
   const end = ahead.starts.at(-1) + status.step;
   const stepAt = (moment) =>
     moment >= ahead.starts[0] && moment < end ? Math.floor((moment - ahead.starts[0]) / status.step) : null;
-  const present = stepAt(view.now) ?? 0;
+  const now = clockOf(view);
+  const present = stepAt(now) ?? 0;
   const [bands, number] = [bandsOf(ahead.levels, names), numbersFor(Math.max(...ahead.capacity))];
-  return { ...view, zone: new Zone(zone), names, bands, number, end, present, index: stepAt(picked) ?? present };
+  const index = stepAt(picked) ?? present;
+  return { ...view, now, zone: new Zone(zone), names, bands, number, end, present, index };
 }
 
 /** Redrawing a chart would close its tooltip, and refilling a menu would close the menu. */

@@ -20,8 +20,8 @@ function showSlider({ ahead, status, zone, index }) {
 function showOutput({ ahead, bands, index, number }) {
   const band = mainBand(bands);
   const range = band && [band.low, band.high].map((level) => number(ahead.quantiles[level][index])).join(" to ");
-  const title = `Expected output · forecast ${number(ahead.forecast[index])}`;
-  tile("tile-output", title, `${number(ahead.mean[index])} MW`, band ? `${band.name}: ${range}` : "");
+  const forecast = ahead.forecast[index] === null ? "no forecast" : `forecast ${number(ahead.forecast[index])}`;
+  tile("tile-output", `Expected · ${forecast}`, `${number(ahead.mean[index])} MW`, band ? `${band.name}: ${range}` : "");
 }
 
 function showReserveTile(id, title, rows, against, { ahead, index, number }) {

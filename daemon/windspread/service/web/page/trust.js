@@ -8,13 +8,9 @@ const VERDICTS = {
   no_band: ["neutral", "No band", "To judge a band, configure two levels that mirror each other."],
   early: ["neutral", "Too early", "Too few days are scored to judge the bands."],
   holding: ["good", "Yes", "Output stayed inside about as often as it should."],
-  leaning_narrow: [
-    "caution",
-    "On the narrow side",
-    "Output left them rather often. That may be chance; lean to more reserve.",
-  ],
+  leaning_narrow: ["caution", "Perhaps narrow", "Output often left them. That may be chance; lean to more reserve."],
   narrow: ["alarm", "No: too narrow", "Output left them too often. Hold more reserve than shown."],
-  wide: ["caution", "Wider than needed", "Output seldom left them. The reserve shown has been ample."],
+  wide: ["caution", "Too wide", "Output seldom left them. The reserve shown has been ample."],
 };
 // Refits are daily, so by this age several have failed.
 const OLD_MODEL = 3 * DAY;
