@@ -36,11 +36,11 @@ def published(tmp_path, mosquitto, monkeypatch):
         yield np.array(feed.wait("windspread/north/scenarios/day_ahead")[0].json["mw"])
 
 
-def test_the_library_page(published, mosquitto):
-    code, names = blocks("library.md", "python"), {}
-    assert code.count("MqttSettings(port=1883)") == code.count("Subscriber(") == 1
-    exec(code.replace("port=1883", f"port={mosquitto.port}"), names)
-    assert names["event"].mw.shape == (3, 24, 2)
+def test_the_library_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("library.md", "python"), names := {})
+    assert names["few"].mw.shape == (5, 24, 2)
+    assert names["errors"].variables == ("day_ahead", "intraday")
 
 
 def test_the_pypsa_example(tmp_path, monkeypatch):

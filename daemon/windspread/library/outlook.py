@@ -96,7 +96,7 @@ class Outlook:
         if len(members) == 1 and (mixture := self._area(fleet.sites[members[0]]).mixture):
             return Distribution(mixture, origin_mw, self.times, draw)
         shares = np.isin(np.arange(len(fleet.sites)), members) * self._answer.update.capacity_mw
-        points = self._predict().sums(shares[None])[0]
+        points = self._predict().sums(shares)
         return Distribution(SampledSum(points, found.capacity_mw), origin_mw, self.times, draw)
 
     def _draw(self, members: Ints, count: int, seed: int | None) -> Floats:
