@@ -80,6 +80,10 @@ def test_a_dead_meter_is_caught_though_some_of_its_readings_are_lost(reason, eve
     assert cleaned(replace(history, actuals=replace(history.actuals, mw=mw))) == {reason: 120 - 120 // every}
 
 
+def test_equal_readings_on_both_sides_of_an_outage_are_no_stuck_meter():
+    assert cleaned(set_actuals(set_actuals(HISTORY, 4.9, 7.08, 41.7, sites=0), 5, 7, np.nan, sites=0)) == {}
+
+
 def test_a_sentinel_that_could_be_real_output_is_judged_by_the_forecast():
     truth = world(sites=1, days=20)
     history = set_actuals(replace(truth, capacity=0 * truth.capacity + 1100).history(), 5, 5.04, 999)

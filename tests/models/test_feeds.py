@@ -18,6 +18,7 @@ from tests.support.histories import (
     numbers,
     serve,
     set_actuals,
+    set_forecasts,
     with_rows,
     world,
 )
@@ -93,11 +94,22 @@ def test_another_product_sharpens_the_answer_by_what_it_knows(model):
 
 @both_models
 def test_when_another_product_stops_the_bands_widen_and_warn(model):
-    truth, served = two_products(model)
+    served = two_products(model)[1]
     stopped = with_rows(served.history, served.history.product("vendor").issued_between(0, day(120)), "vendor")
     answers = served.knowing(stopped).answers(122, 136)
     assert {answer.warnings for answer in answers} == {("product_missing",)}
     assert by_site(answers, "std_mw").mean() == pytest.approx(SIZE, rel=0.15)
+
+
+@both_models
+def test_another_product_that_sends_only_zeros_counts_as_stopped(model):
+    served = two_products(model)[1]
+    zeros, gap = (
+        served.knowing(set_forecasts(served.history, 121, 150, value, product="vendor")).answers(124, 130)
+        for value in (0, np.nan)
+    )
+    assert {answer.warnings for answer in zeros} == {("product_missing",)}
+    np.testing.assert_allclose(by_site(zeros, "mean_mw"), by_site(gap, "mean_mw"), atol=0.01)
 
 
 @both_models

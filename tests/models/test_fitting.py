@@ -3,7 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.histories import SIZE, band, both_models, day, plain, serve, set_actuals, set_forecasts, world
+from tests.support.histories import (
+    SIZE,
+    band,
+    both_models,
+    by_site,
+    coverage,
+    day,
+    plain,
+    serve,
+    set_actuals,
+    set_forecasts,
+    world,
+)
 from windspread.errors import TooLittleHistoryError
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.history import History
@@ -18,6 +30,12 @@ from windspread.models.readiness import can_serve, is_current, shortfall
 def refitted(served, until, history=None):
     known = (history or served.history).known_at(day(until))
     return refit(known, served.fleet, "day_ahead", fitted=1, previous=served.model)
+
+
+def upside_down(history, days):
+    """As after a faulty import: the first forecasts are capacity minus what they were."""
+    rows = history.product("day_ahead")
+    return set_forecasts(history, 0, days, (rows.capacity_mw - rows.mw)[: days * 24])
 
 
 @both_models
@@ -68,12 +86,18 @@ def test_a_sound_refit_is_accepted_and_hardly_moves_the_bands(model):
 
 
 @both_models
+def test_a_refit_recovers_from_a_model_in_service_that_learned_from_spoiled_data(model):
+    truth, served = plain(model)
+    spoiled = serve(upside_down(served.history, 120), 120, **served.keys).knowing(served.history)
+    answers = replace(served, model=refitted(spoiled, 121).model).answers(122, 130)
+    assert by_site(answers, "std_mw").mean() == pytest.approx(SIZE, rel=0.15)
+    assert coverage(answers, truth) > 0.8
+
+
+@both_models
 def test_a_refit_on_a_spoiled_window_is_refused(model):
     served = plain(model)[1]
-    rows = served.history.product("day_ahead")
-    # An import overwrote most of the window with forecasts turned upside down.
-    spoiled = set_forecasts(served.history, 0, 95, (rows.capacity_mw - rows.mw)[: 95 * 24])
-    verdict = refitted(served, 121, spoiled)
+    verdict = refitted(served, 121, upside_down(served.history, 95))
     assert (verdict.model, verdict.code) == (None, "worse")
     assert "model in service" in verdict.message
 
@@ -92,13 +116,15 @@ def test_a_refit_that_does_not_converge_is_refused(monkeypatch):
 
 
 def test_a_broken_fit_is_refused_even_with_no_model_in_service(monkeypatch):
-    def train(frame, real=fitting.joint.train):
-        trained = real(frame)
+    served, real = replace(plain("joint")[1], model=None), fitting.joint.train
+
+    def train(*arguments):
+        trained = real(*arguments)
         mixture = replace(trained.predictor.mixture, means=trained.predictor.mixture.means * np.nan)
         return replace(trained, predictor=replace(trained.predictor, mixture=mixture))
 
     monkeypatch.setattr(fitting.joint, "train", train)
-    verdict = refitted(replace(plain("joint")[1], model=None), 20)
+    verdict = refitted(served, 20)
     assert (verdict.model, verdict.code) == (None, "broken")
 
 

@@ -40,7 +40,7 @@ def test_a_model_that_was_saved_or_sent_to_another_process_answers_alike(model, 
 @given(st.floats(0, 1, exclude_max=True))
 def test_a_file_cut_short_is_refused(model, share):
     data = pack(plain(model)[1].model)
-    with pytest.raises(InputError, match="damaged.*fit it again"):
+    with pytest.raises(InputError, match=r"damaged.*fit it again"):
         unpack(data[: int(share * len(data))])
 
 
