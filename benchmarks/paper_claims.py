@@ -1,6 +1,6 @@
 """Measures the claims of Wang, Shen and Liu on a folder of histories, and prints the tables of docs/paper.md.
 
-    python benchmarks/paper_claims.py FOLDER [--only claims|leads|options]
+    python benchmarks/paper_claims.py FOLDER [--only claims|leads|options|reduction]
 
 As in the paper, each method is fitted once and tested on what follows: here, on the second half of each history.
 """
@@ -22,16 +22,25 @@ from windspread.backtest.scoring import histograms
 from windspread.files.reading.reader import read_history
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.history import History
+from windspread.fleet.settings import ScenarioSettings
 from windspread.fleet.times import DAY
 from windspread.maths.arrays import Floats
 from windspread.maths.mixture import Mixture
+from windspread.maths.reduction import spread_kept
+from windspread.models.base import Model
 from windspread.models.fitting import fit
+from windspread.models.frame import Frame, Past
+from windspread.models.holdout import score
 from windspread.models.leads import fit_leads
 from windspread.models.readiness import training_frame
+from windspread.outlook.chain import outlook
+from windspread.outlook.parts import Outlook
+from windspread.outlook.reduction import reduce
 
 COPULAS = ("gaussian_copula", "t_copula")
 PATHS = 200
 CDF_POINTS = 1000
+REDUCED_UPDATES = 30
 NEVER = 10_000 * DAY
 Histories = dict[str, History]
 Row = Sequence[object]
@@ -52,11 +61,11 @@ def largest_site(history: History) -> History:
     return history.for_sites({history.sites[capacity.argmax()]: capacity.max()})
 
 
-def second_half(history: History, *, report: bool, **keys: Any) -> dict[str, Any]:
+def second_half(history: History) -> dict[str, Any]:
     """The scores of `joint`, by product."""
-    fleet = Fleet.from_history(history, model="joint", scenarios={"count": PATHS}, ramps=[], **keys)
+    fleet = Fleet.from_history(history, model="joint", scenarios={"count": PATHS}, ramps=[])
     with TemporaryDirectory() as out:
-        plan = Plan(fleet, tuple(fleet.products), halfway(history), NEVER, report=report)
+        plan = Plan(fleet, tuple(fleet.products), halfway(history), NEVER)
         return backtest(plan, history, Path(out))["products"]
 
 
@@ -92,9 +101,9 @@ def likelihood_cells(scores: dict[str, Any]) -> Iterator[str]:
 
 
 def scenario_cells(scores: dict[str, Any]) -> Iterator[str]:
-    for score in ("mae", "var"):
+    for index in ("mae", "var"):
         for name in (*COPULAS, "arma"):
-            gain = scores["gains"][name][score]
+            gain = scores["gains"][name][index]
             sure = gain["interval"] and gain["interval"][0] * gain["interval"][1] > 0
             yield percent(gain["gain"], 0, "+") + ("" if sure else " ~")
 
@@ -103,7 +112,7 @@ def claims(histories: Histories) -> None:
     likelihoods, densities, scenarios = [], [], []
     for name, history in histories.items():
         site = largest_site(history)
-        for product, scores in second_half(site, report=True).items():
+        for product, scores in second_half(site).items():
             later = [each for each in scores["density_rmse"]["errors"] if each["values"]]
             likelihoods.append([name, product, *likelihood_cells(scores)])
             densities.append([name, product, bins_won(fitted_rmse(site, product)), bins_won(later)])
@@ -112,7 +121,7 @@ def claims(histories: Histories) -> None:
     above = [f"above {rival}" for rival in rivals]
     print_table("Log-likelihood per pair", [*keys, "fitted", *above, "later", *above], likelihoods)
     print_table("Bins in which the mixture's RMSE is below both copulas'", [*keys, "fitted", "later"], densities)
-    below = [f"{score}: {rival}" for score in ("MAE", "VAR") for rival in (*rivals, "ARMA")]
+    below = [f"{index}: {rival}" for index in ("MAE", "VAR") for rival in (*rivals, "ARMA")]
     print_table("How far MAE and VAR are below each rival's (~: within chance)", [*keys, *below], scenarios)
 
 
@@ -136,23 +145,63 @@ def leads(histories: Histories) -> None:
     print_table("Largest gap of the joint CDF", ["history", "products", "intervals", "forecasts", "errors"], rows)
 
 
-def option_rows(name: str, history: History) -> Iterator[Row]:
-    variants = [{"components": 1}, {"components": "auto"}] + [{"other_products": True}] * (len(history.forecasts) > 1)
-    plain, *runs = (second_half(history, report=False, **keys) for keys in ({}, *variants))
-    for product, scores in plain.items():
-        crps = scores["overall"]["model"]["crps"]
-        changes = [percent(run[product]["overall"]["model"]["crps"] / crps - 1, 1, "+") for run in runs]
-        yield [name, product, percent(crps, 2), *changes, *[""] * (3 - len(runs))]
+def fitted_halfway(history: History, product: str, **keys: Any) -> tuple[Model, Fleet]:
+    fleet = Fleet.from_history(history, **keys)
+    return fit(history.known_at(halfway(history)), fleet, product, fitted=0), fleet
+
+
+def later_crps(history: History, product: str, **keys: Any) -> tuple[float, Any]:
+    """The CRPS of `joint` on the second half, and its predictor."""
+    model, fleet = fitted_halfway(history, product, model="joint", **keys)
+    later = Frame(
+        Past(fleet, product, history, model.experience.sum_fed), history.since(halfway(history)).product(product)
+    )
+    return score(model.predictor, later).crps, model.predictor
 
 
 def options(histories: Histories) -> None:
-    header = ["history", "product", "CRPS", "`components: 1`", "`components: auto`", "`other_products`"]
-    rows = [row for name, history in histories.items() for row in option_rows(name, history)]
-    print_table("Change in the CRPS of `joint`, over all sites", header, rows)
+    sizes, others = [], []
+    for name, history in histories.items():
+        for product in history.forecasts:
+            crps, usual = later_crps(history, product)
+            (single, _), (auto, chosen) = (later_crps(history, product, components=each) for each in (1, "auto"))
+            changes = [percent(each / crps - 1, 1, "+") for each in (single, auto)]
+            sizes.append([name, product, usual.components, percent(crps, 2), changes[0], chosen.components, changes[1]])
+            if len(history.forecasts) > 1:
+                joined, wider = later_crps(history, product, other_products=True)
+                others.append([name, product, ", ".join(wider.others) or "none", percent(joined / crps - 1, 1, "+")])
+    header = ["default size", "its CRPS", "change with 1", "`auto` chose", "change with `auto`"]
+    print_table("Components", ["history", "product", *header], sizes)
+    print_table("`other_products: true`", ["history", "product", "also conditions on", "change in CRPS"], others)
+
+
+def kept(answer: Outlook, method: str) -> list[float]:
+    """Of the batch: the spread of single values, the spread of energy, and the share inside the range of energy."""
+    few = reduce(answer, ScenarioSettings(reduction=method))
+    energy, own = (paths.sum(axis=(1, 2), dtype=float) for paths in (answer.scenarios_mw, few.mw))
+    inside = np.mean((own.min() <= energy) & (energy <= own.max()))
+    return [few.spread_kept, spread_kept(energy[:, None], own[:, None], few.probability), inside]
+
+
+def reduction_row(name: str, history: History, kind: str) -> Row:
+    """For the product that has the longest updates."""
+    later = {product: list(history.since(halfway(history)).updates(product)) for product in sorted(history.forecasts)}
+    product = max(later, key=lambda each: np.median([len(update.mw) for update in later[each]]))
+    model, fleet = fitted_halfway(history, product, model=kind, ramps=[])
+    picks = np.linspace(0, len(later[product]) - 1, REDUCED_UPDATES).astype(int)
+    answers = [outlook(model, fleet, later[product][at], history) for at in picks]
+    kmeans, tails = (np.mean([kept(each, method) for each in answers], axis=0) for method in ("kmeans", "tails"))
+    return [name, kind, *(f"{percent(one, 0)} / {percent(other, 0)}" for one, other in zip(kmeans, tails, strict=True))]
+
+
+def reduction(histories: Histories) -> None:
+    rows = [reduction_row(name, history, kind) for name, history in histories.items() for kind in ("joint", "refined")]
+    header = ["history", "model", "spread of values", "spread of energy", "batch inside their range of energy"]
+    print_table("What 10 paths keep of 1,000: kmeans / tails", header, rows)
 
 
 def main() -> None:
-    parts = {"claims": claims, "leads": leads, "options": options}
+    parts = {"claims": claims, "leads": leads, "options": options, "reduction": reduction}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path, help="holds history tables, as .csv or .csv.gz")
     parser.add_argument("--only", choices=parts)

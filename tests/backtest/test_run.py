@@ -1,18 +1,23 @@
 """What a backtest writes, and what it does with histories that are not tidy."""
 
+import runpy
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import scoringrules
+from scipy.interpolate import make_interp_spline
 
 from tests.support.backtests import day, plan_for, run
 from tests.support.daemons import Daemon, fleet_keys, update_message
+from tests.support.needs import shared
 from windspread.backtest import plan as planning
 from windspread.backtest.run import backtest
 from windspread.errors import InputError, TooLittleHistoryError
+from windspread.files.tables import write_history
 from windspread.fleet.simulation import Schedule, simulate
 from windspread.fleet.times import DAY, HOUR, format_time
 
@@ -60,9 +65,41 @@ def test_the_scores_are_those_of_the_files(written):
     assert overall["energy_score"] == pytest.approx(scoringrules.es_ensemble(days, paths).mean(), rel=1e-4)
     assert overall["mae"] == pytest.approx(np.abs(paths.mean(axis=1) - days).mean(), rel=1e-4)
     assert overall["var"] == pytest.approx(((paths - days[:, None]) ** 2).mean(), rel=1e-4)
+    energy, delivered = (each @ np.tile(capacity, 24) / (24 * capacity.sum()) for each in (paths, days))
+    expected = scoringrules.crps_ensemble(delivered, energy, estimator="nrg").mean()
+    assert overall["energy_crps"] == pytest.approx(expected, rel=1e-4)
+    rank = (energy < delivered[:, None]).mean(axis=1)
+    assert np.mean((rank > 0.05) & (rank < 0.95)) - 1e-6 <= overall["energy_coverage"]
+    assert np.mean((rank >= 0.05) & (rank <= 0.95)) + 1e-6 >= overall["energy_coverage"]
     gain = scores["gains"]["binned"]["crps"]
     assert gain["gain"] == pytest.approx(1 - overall["crps"] / scores["overall"]["binned"]["crps"], abs=1e-4)
     assert gain["interval"][0] < gain["gain"] < gain["interval"][1]
+
+
+def test_an_outside_scorer_reads_the_files_and_agrees(written, tmp_path):
+    write_history(HISTORY, tmp_path / "history.csv")
+    score = runpy.run_path(str(shared("yardstick/score.py")))["score"]
+    theirs, ours = score(tmp_path / "history.csv", written.folder)["day_ahead"], written.scores["day_ahead"]["overall"]
+    assert (theirs["answered"], theirs["batches"]) == (1, len(written.batches))
+    for name, scale, within in [
+        ("crps", 100, 1e-3),
+        ("energy_score", 1, 1e-3),
+        ("energy_crps", 100, 1e-3),
+        ("coverage", 1, 0.01),
+    ]:
+        assert theirs[name] == pytest.approx(scale * ours["model"][name], abs=within), name
+
+
+def field_names(value):
+    if isinstance(value, dict):
+        return set(value) | field_names(list(value.values()))
+    return set().union(*map(field_names, value)) if isinstance(value, list) else set()
+
+
+def test_the_manual_names_every_field(written):
+    page = (Path(__file__).parents[2] / "docs" / "backtest.md").read_text()
+    scores = {key: value for key, value in written.scores["day_ahead"].items() if key != "warnings"}
+    assert [name for name in field_names(scores) if f"`{name}`" not in page] == []
 
 
 def test_leaving_out_the_report_changes_no_answer(written, tmp_path):
@@ -73,11 +110,11 @@ def test_leaving_out_the_report_changes_no_answer(written, tmp_path):
     assert list(bare.scores["day_ahead"]["overall"]) == ["model"]
 
 
-@pytest.mark.parametrize("model", ["joint", "refined"])
-def test_the_daemon_gives_the_same_numbers(model, mosquitto, tmp_path):
+def test_the_daemon_gives_the_same_numbers(mosquitto, tmp_path):
+    """Under `joint`. The service's tests hold the same for `refined`."""
     history = HISTORY.known_at(day(21))
     update, past = list(history.updates("day_ahead"))[-1], history.known_at(day(20.75))
-    keys = fleet_keys(history, model=model)
+    keys = fleet_keys(history, model="joint")
     with Daemon(tmp_path / "daemon", mosquitto.mqtt, fleets={"north": keys}) as daemon:
         daemon.add_history(replace(past, forecasts=history.known_at(day(20)).forecasts))
         client = mosquitto.recorder()
@@ -86,7 +123,7 @@ def test_the_daemon_gives_the_same_numbers(model, mosquitto, tmp_path):
         live = client.wait("windspread/north/distribution/day_ahead/bravo", issued=format_time(update.issued))[0].json
         paths = client.wait("windspread/north/scenarios/day_ahead", issued=format_time(update.issued))[0].json
 
-    plan = plan_for(history, 20.75, keep=True, model=model, scenarios=keys["scenarios"])
+    plan = plan_for(history, 20.75, keep=True, components=20, scenarios=keys["scenarios"])
     written = run(plan, history, tmp_path / "out")
     quantiles = written.quantiles.query("site == 'bravo'")[[f"q{level:g}" for level in live["levels"]]]
     np.testing.assert_allclose(quantiles.T, live["quantiles_mw"], atol=0.0052)
@@ -136,7 +173,12 @@ def test_the_users_own_band_is_compared_at_its_own_levels(tmp_path):
     ]
     assert (own["levels"], own["values"]) == ([0.17, 0.83], actual.size)
     assert own["own"]["pinball"] == pytest.approx(np.mean(losses / capacity), rel=1e-4)
-    assert own["interval"][0] > 0
+    stated = written.quantiles[COLUMNS[2:-2]].to_numpy().reshape(-1, 2, 19)[:-24]
+    between = {level: make_interp_spline(EVEN, stated, axis=-1)(level) for level in bands}
+    losses = [scoringrules.quantile_score(actual, mw, level) for level, mw in between.items()]
+    assert own["model"]["pinball"] == pytest.approx(np.mean(losses / capacity), rel=0.01)
+    assert own["gain"] == pytest.approx(1 - own["model"]["pinball"] / own["own"]["pinball"], abs=1e-4)
+    assert own["interval"][0] < own["gain"] < own["interval"][1]
     assert list(written.quantiles.columns[4:]) == COLUMNS
 
 

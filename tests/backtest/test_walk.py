@@ -1,5 +1,6 @@
 """Nothing leaks from the future, and nothing depends on where the work runs."""
 
+import os
 import socket
 from dataclasses import replace
 
@@ -50,10 +51,11 @@ def test_changing_the_future_changes_no_earlier_answer_of_a_baseline(first, tmp_
     real, given = trial.answers, []
 
     def recorded(baseline, asked, issued, count):
-        for question, moment in zip(asked, issued, strict=True):
-            marginals, paths = real(baseline, [question], [moment], count)
-            given.append((moment, marginals.table.tobytes(), paths.tobytes()))
-        return real(baseline, asked, issued, count)
+        marginals, paths = real(baseline, asked, issued, count)
+        ends = np.cumsum([len(question.forecast) for question in asked])[:-1]
+        for moment, table, own in zip(issued, np.split(marginals.table, ends), np.split(paths, ends, 1), strict=True):
+            given.append((moment, table.tobytes(), own.tobytes()))
+        return marginals, paths
 
     monkeypatch.setattr(trial, "answers", recorded)
     plan = replace(plan_for(HISTORY, every=3, report=True), first=first, products=("rolling",))
@@ -83,6 +85,13 @@ def test_one_process_several_and_a_dask_cluster_give_the_same_results(keys, prod
     with workers.cluster(scheduler.scheduler_address):
         run(plan, HISTORY, tmp_path / "cluster", jobs=-1).assert_same(alone)
     assert scheduler.scheduler.n_tasks - before >= 2 * len(products) * (2 + len(trial.BASELINES))
+
+
+def test_workers_with_another_version_are_refused(scheduler, monkeypatch):
+    here, real = os.getpid(), workers.version
+    monkeypatch.setattr(workers, "version", lambda name: "99" if os.getpid() == here else real(name))
+    with pytest.raises(WindspreadError, match="install version 99"), workers.cluster(scheduler.scheduler_address):
+        pass
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):

@@ -30,6 +30,7 @@ def test_it_needs_only_a_file_a_date_and_a_folder(tmp_path):
     done = subprocess.run([*WINDSPREAD, *USUAL], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     assert "day_ahead: 3 updates answered. CRPS" in done.stdout
+    assert "Is it calibrated? Too early to say." in done.stdout
     assert "Warning" not in done.stderr
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"quantiles.csv", "scores.json", "report.html"}
 
@@ -53,7 +54,7 @@ def test_every_flag_takes_effect(tmp_path):
         ("--from July", "--from: 'July' is not a date"),
         ("--from 2031-01-01", "give an earlier --from"),
         ("--refit-every 0d", "--refit-every: it cannot be zero"),
-        ("--refit-every monthly", "'monthly' is not a duration"),
+        ("--refit-every monthly", "--refit-every: 'monthly' is not a duration"),
         ("--window 2d", "--window: window is too short"),
         ("--product evening", "choose among day_ahead, morning"),
         ("--components 3", "add --model joint"),

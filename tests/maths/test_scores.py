@@ -40,6 +40,11 @@ def test_path_scores_match_scoringrules(seed, count, width):
     )
 
 
+def test_the_energy_score_of_one_variable_matches_scoringrules():
+    paths, actual = np.random.default_rng(0).random((30, 1)), np.array([0.3])
+    assert scores.energy_score(paths, actual) == pytest.approx(scoringrules.es_ensemble(actual, paths))
+
+
 def test_a_sample_of_pairs_stands_for_all_of_them():
     rng = np.random.default_rng(0)
     paths, actual = rng.random((20, 200)), rng.random(200)

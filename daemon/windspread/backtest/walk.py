@@ -142,8 +142,8 @@ def _check_answerable(plan: Plan, history: History, courses: dict[str, Course]) 
         raise TooLittleHistoryError(f"no update can be answered, not even the last: {lacking}")
     issued = [int(moment) for product in plan.products for moment in history.product(product).issued[[0, -1]]]
     raise InputError(
-        f"no update was issued from {format_time(plan.first)} on; the history's run from {format_time(min(issued))} "
-        f"to {format_time(max(issued))}, so give an earlier --from"
+        f"no update was issued from {format_time(plan.first)} on; the first was issued at {format_time(min(issued))} "
+        f"and the last at {format_time(max(issued))}, so give an earlier --from"
     )
 
 

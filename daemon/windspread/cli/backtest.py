@@ -41,7 +41,11 @@ def _times(first: str, refit_every: str) -> tuple[int, int]:
         moment = parse_time(first, assume_utc=True)
     except InputError:
         raise InputError(f"--from: {first!r} is not a date; write it like 2024-07-01") from None
-    if not (seconds := parse_duration(refit_every)):
+    try:
+        seconds = parse_duration(refit_every)
+    except InputError as error:
+        raise InputError(f"--refit-every: {error}") from None
+    if not seconds:
         raise InputError("--refit-every: it cannot be zero; write a duration such as 30d")
     return moment, seconds
 
@@ -102,5 +106,5 @@ def command(
         with progress_bar("Backtesting") as progress:
             scores = backtest(plan, history, out, jobs=jobs or -1, progress=progress)
     for name, each in scores["products"].items():
-        typer.echo("\n".join(f"{name}: {line}" for line in in_brief(each)))
+        typer.echo(f"{name}: " + "\n  ".join(in_brief(each)))
     typer.echo(f"Wrote {out / (SCORES if no_report else REPORT)}", err=True)

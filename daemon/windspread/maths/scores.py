@@ -38,10 +38,14 @@ def sample_crps(sample: Floats, actual: Floats) -> Floats:
 
 def energy_score(paths: Floats, actual: Floats) -> float:
     """CRPS for whole paths [path, variable] (Gneiting and Raftery, 2007)."""
+    if len(actual) == 1:
+        return float(sample_crps(paths, actual)[0])
     misses = np.asarray(paths - actual, np.float64)
-    inner = misses @ misses.T
-    squares = inner.diagonal()
-    apart = np.sqrt(np.maximum(squares + squares[:, None] - 2 * inner, 0))
+    squares = np.einsum("pv,pv->p", misses, misses)
+    apart = misses @ (-2 * misses.T)
+    apart += squares
+    apart += squares[:, None]
+    np.sqrt(np.abs(apart, out=apart), out=apart)  # rounding can leave a zero just below zero
     return float(np.sqrt(squares).mean() - apart.mean() / 2)
 
 

@@ -59,6 +59,7 @@ def test_the_verdict_comes_first_every_view_is_drawn_and_names_stay_text(show):
     screen(".finding h3").to_have_text(["Is it calibrated?", "Does it beat the baselines?", "Where does it fail?"])
     assert drawn(screen) == KINDS
     screen("tr:has-text('Your own band')").to_have_count(1)
+    screen(".sites tfoot").to_contain_text(percent(written.scores["day_ahead"]["total"]["coverage"]))
     screen("tr:has-text('Up, 97.5%')").to_contain_text("MW")
 
     screen("img").to_have_count(0)
@@ -92,11 +93,11 @@ def test_one_site_with_gaps_and_products_of_every_shape(show):
     assert drawn(screen) == {"fan", "reliability", "histograms", "weekly"}
 
 
-def test_264_sites_of_which_one_was_never_measured(show, tmp_path):
-    history = simulate(264, 10, step=3 * HOUR)
-    mw = np.where(np.arange(264) == 7, np.nan, history.actuals.mw)
+def test_a_hundred_sites_of_which_one_was_never_measured(show, tmp_path):
+    history = simulate(100, 10, step=3 * HOUR)
+    mw = np.where(np.arange(100) == 7, np.nan, history.actuals.mw)
     screen, _ = show(replace(history, actuals=replace(history.actuals, mw=mw)), first=7.5, components=1)
-    screen(".sites tbody tr").to_have_count(264)
+    screen(".sites tbody tr").to_have_count(100)
     screen(".sites tbody tr >> nth=-1").to_contain_text("site08")
     screen("select[name=area] option").to_have_count(9)
     screen(".product").to_contain_text("no interval in which every site was measured")

@@ -11,10 +11,14 @@ def group(coverage=0.9, crps=0.04, values=1000, **label):
     return label | {"values": values, "model": {"coverage": coverage, "crps": crps}, "arma": {"crps": 0.05}}
 
 
+def band(coverage, interval):
+    return {"coverage": coverage, "coverage_interval": interval}
+
+
 def scores(coverage=0.9, interval=(0.88, 0.92), below=0.5, energy=0.9, **changes):
     model = {"crps": 0.04, "coverage": coverage, "coverage_interval": interval, "below_by_level": [below]}
     sound = {
-        "updates": 100, "answered": 100, "values": 2400, "levels": [0.5], "own_band": None,
+        "updates": 100, "answered": 100, "values": 2400, "levels": [0.5], "own_band": None, "total": None,
         "refits": [{"code": "accepted"}], "reserves": [], "ramps": [], "by_site": [], "by_lead": [], "by_month": [],
         "overall": {"model": model | {"energy_coverage": energy}, "arma": {"crps": 0.05}},
         "gains": {"arma": {"crps": gain(0.1, 0.3)}},
@@ -33,6 +37,10 @@ def test_a_sound_model_gets_three_good_answers():
         (scores(0.97, (0.96, 0.98)), "No: the bands are too wide."),
         (scores(0.87, (0.86, 0.88)), "Nearly: the bands are a little too narrow."),
         (scores(0.86, (0.8, 0.92)), "Perhaps: the bands look too narrow, but that may be chance."),
+        (scores(total=band(0.8, (0.77, 0.83))), "No: the total's bands are too narrow."),
+        (scores(0.87, (0.86, 0.88), total=band(0.97, (0.96, 0.98))), "No: the total's bands are too wide."),
+        (scores(0.8, (0.77, 0.83), total=band(0.9, (0.88, 0.92))), "No: the sites' bands are too narrow."),
+        (scores(total=band(0.5, None)), "Yes."),
         (scores(below=0.6), "In width, but the bands sit off centre."),
         (scores(interval=None), "Too early to say."),
     ],
@@ -53,6 +61,12 @@ def test_calibration(given, answer):
 )
 def test_a_win_is_claimed_only_beyond_chance(changes, answer):
     assert comparison(scores(**changes)).answer == answer
+
+
+def test_a_lone_win_is_named():
+    given = scores(own_band=gain(-0.1, 0.1))
+    given["overall"]["binned"], given["gains"]["binned"] = {"crps": 0.04}, {"crps": gain(-0.1, 0.1)}
+    assert comparison(given).answer == "Only ARMA: it is level with the rest."
 
 
 RESERVE = {"direction": "up", "confidence": 0.99, "exceeded": 0.03, "exceeded_interval": [0.02, 0.04]}

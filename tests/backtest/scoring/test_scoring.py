@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+import scoringrules
 from scipy import stats
 
 from windspread.backtest.answering import Totals
 from windspread.backtest.plan import LEVELS
 from windspread.backtest.scoring import groups, histograms, operations
-from windspread.backtest.scoring.cards import distribution_card
+from windspread.backtest.scoring.cards import distribution_card, total_cells
 from windspread.backtest.scoring.likelihood import log_likelihoods
 from windspread.backtest.scoring.truth import Truth
 from windspread.fleet.times import DAY, HOUR
@@ -29,6 +30,17 @@ def test_a_true_distribution_is_reliable_even_with_mass_on_a_bound(mean):
     card = normal_card(np.clip(np.random.default_rng(0).normal(mean, 0.1, 20_000), 0, 1), mean, 0.1)
     np.testing.assert_allclose(card.tallies["below"] / 20_000, LEVELS, atol=0.01)
     assert card.cells["coverage"].mean() == pytest.approx(0.9, abs=0.01)
+
+
+@pytest.mark.parametrize(("mean", "std", "held"), [(0, 0.1, 0.9), (0.5, 0.1, 0.9), (1, 0.1, 0.9), (0.5, 0.05, 0.589)])
+def test_the_totals_band_is_scored_from_its_quantiles(mean, std, held):
+    actual = np.r_[np.nan, np.clip(np.random.default_rng(0).normal(mean, 0.1, 20_000), 0, 1)]
+    quantiles = np.tile(np.clip(stats.norm.ppf(LEVELS, mean, std), 0, 1), (len(actual), 1))
+    cells = total_cells(100 * quantiles, truth_of(actual))
+    assert cells["coverage"][1:].mean() == pytest.approx(held, abs=0.01)
+    expected = scoringrules.crps_quantile(actual, quantiles[:, 2:-2], np.array(LEVELS[2:-2]))
+    np.testing.assert_allclose(cells["crps"], expected, atol=1e-12)
+    assert np.isnan(cells["coverage"][0])
 
 
 def test_the_likelihood_is_the_density_inside_and_takes_in_the_mass_on_a_bound():

@@ -67,7 +67,9 @@ def questions(truth: Truth, history: History, fleet: Fleet, product: str) -> Ite
 def answers(
     baseline: Baseline, asked: Sequence[Question], issued: Sequence[int], count: int
 ) -> tuple[Tabulated, Floats]:
-    """Distributions [row, site] and paths [path, row, site]. Each update's draws are seeded by its issue time."""
+    """Distributions [row, site] and paths [path, row, site]. Draws are seeded by the issue times."""
+    if isinstance(baseline, Copula):  # it takes each step on its own, so one question does for all
+        asked, issued = [Question(np.concatenate([question.forecast for question in asked]))], issued[:1]
     tables = [baseline.marginals(question).table for question in asked]
     seeds = (np.random.default_rng(abs(moment)) for moment in issued)
     paths = [baseline.draw(question, count, rng) for question, rng in zip(asked, seeds, strict=True)]

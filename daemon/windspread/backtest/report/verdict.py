@@ -16,12 +16,13 @@ _OFF_CENTRE = 0.06
 _FEWEST_VALUES = 150
 _CLEARLY_BEHIND = 1.05
 _RAMP_FACTOR = 1.5
+Tone = Literal["good", "mixed", "bad"]
 
 
 @dataclass(frozen=True)
 class Finding:
     question: str
-    tone: Literal["good", "mixed", "bad"]
+    tone: Tone
     answer: str
     reasons: list[str]
 
@@ -33,20 +34,36 @@ def _centring(scores: Scores) -> list[str]:
     return [f"Output fell below the median {percent(below, 0)} of the time, where half would be right."]
 
 
+def _held(band: Scores) -> str:
+    chance = f" ({span(band['coverage_interval'])}, allowing for chance)" if band["coverage_interval"] else ""
+    return f"held {percent(band['coverage'])} of the time{chance}"
+
+
+def _misfit(band: Scores, whose: str) -> tuple[Tone, str] | None:
+    """What is wrong with the width of a band, if anything is."""
+    (low, high), miss = band["coverage_interval"], abs(band["coverage"] - BAND)
+    way = "narrow" if band["coverage"] < BAND else "wide"
+    if miss <= _CLOSE:
+        return None
+    if low <= BAND <= high:
+        return "mixed", f"Perhaps: {whose} bands look too {way}, but that may be chance."
+    if miss < WEAK:
+        return "mixed", f"Nearly: {whose} bands are a little too {way}."
+    return "bad", f"No: {whose} bands are too {way}."
+
+
 def calibration(scores: Scores) -> Finding:
-    question, overall = "Is it calibrated?", scores["overall"][MODEL]
-    coverage, interval = overall["coverage"], overall["coverage_interval"]
-    held = f"The {stated(BAND)} band held {percent(coverage)} of the time"
-    if interval is None:
+    question, sites, total = "Is it calibrated?", scores["overall"][MODEL], scores["total"]
+    held = f"The {stated(BAND)} band {_held(sites)}"
+    if sites["coverage_interval"] is None:
         return Finding(question, "mixed", "Too early to say.", [f"{held}, over fewer than {FEWEST_DAYS} days."])
-    reasons = [f"{held} ({span(interval)}, allowing for chance).", *(off_centre := _centring(scores))]
-    way = "narrow" if coverage < BAND else "wide"
-    if abs(coverage - BAND) > _CLOSE:
-        if interval[0] <= BAND <= interval[1]:
-            return Finding(question, "mixed", f"Perhaps: the bands look too {way}, but that may be chance.", reasons)
-        if abs(coverage - BAND) < WEAK:
-            return Finding(question, "mixed", f"Nearly: the bands are a little too {way}.", reasons)
-        return Finding(question, "bad", f"No: the bands are too {way}.", reasons)
+    reasons, misfits = [f"{held}."], [_misfit(sites, "the sites'" if total else "the")]
+    if total:
+        reasons = [f"{held} at single sites.", f"For the fleet's total it {_held(total)}."]
+        misfits += [_misfit(total, "the total's")] if total["coverage_interval"] else []
+    reasons += (off_centre := _centring(scores))
+    if worst := max(filter(None, misfits), key=lambda misfit: misfit[0] == "bad", default=None):
+        return Finding(question, *worst, reasons)
     if off_centre:
         return Finding(question, "mixed", "In width, but the bands sit off centre.", reasons)
     return Finding(question, "good", "Yes.", reasons)
@@ -77,13 +94,15 @@ def comparison(scores: Scores) -> Finding:
     if own := scores["own_band"]:
         gains["your own band"] = own
         reasons.append(f"At the levels of your own band, its pinball loss is {_change(own)}.")
-    behind, level = ([name for name, gain in gains.items() if _side(gain) == side] for side in (-1, 0))
+    behind, level, ahead = ([name for name, gain in gains.items() if _side(gain) == side] for side in (-1, 0, 1))
     if gains[best]["interval"] is None:
         return Finding(question, "mixed", "Too early to say.", reasons)
     if behind:
         return Finding(question, "bad", f"No: it loses to {listed(behind)}.", reasons)
-    if len(level) == len(gains):
+    if not ahead:
         return Finding(question, "mixed", "No: it is level with them all.", reasons)
+    if len(level) > len(ahead):
+        return Finding(question, "mixed", f"Only {listed(ahead)}: it is level with the rest.", reasons)
     if level:
         return Finding(question, "mixed", f"Some: it is level with {listed(level)}.", reasons)
     return Finding(question, "good", "Yes, all of them.", reasons)
@@ -211,7 +230,7 @@ def verdict(scores: Scores) -> list[Finding]:
 
 
 def in_brief(scores: Scores) -> Iterator[str]:
-    """A few lines for a terminal. They need no baselines."""
+    """A few lines for a terminal."""
     yield from gaps(scores)
     if scores["values"]:
         overall = scores["overall"][MODEL]
@@ -219,3 +238,5 @@ def in_brief(scores: Scores) -> Iterator[str]:
             f"{scores['answered']:,} updates answered. CRPS {percent(overall['crps'], 2)} of capacity; "
             f"the {stated(BAND)} band held {percent(overall['coverage'])} of the time."
         )
+    if "gains" in scores:
+        yield from (f"{finding.question} {finding.answer}" for finding in verdict(scores))

@@ -19,6 +19,7 @@ _EDGES = np.array([1 - BAND, 1 + BAND]) / 2
 # method puts on exactly zero against the peak that another puts beside it.
 _SLICES = 100
 _LEAST_PROBABILITY = 1e-6
+_TIE = 1e-6  # of capacity
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,15 @@ def _on_scored(values: Floats, truth: Truth) -> Floats:
     return np.where(truth.scored, values, np.nan).astype(np.float32)
 
 
+def _held(lowest: Floats, highest: Floats) -> Floats:
+    """Whether the band held an outcome that equals this range of levels."""
+    return np.diff(scores.share_below(lowest, highest, _EDGES))[..., 0]
+
+
+def _crps(quantiles: Floats, actual: Floats) -> Floats:
+    return scores.quantile_crps(quantiles[..., np.isin(LEVELS, EVEN_LEVELS)], np.array(EVEN_LEVELS), actual)
+
+
 def _log_likelihood(cdf: Callable[[Floats], Floats], actual: Floats) -> Floats:
     place = np.minimum(np.floor(actual * _SLICES), _SLICES - 1)
     below = np.where(place > 0, cdf(place / _SLICES), 0)
@@ -57,31 +67,43 @@ def distribution_card(quantiles: Floats, cdf: Callable[[Floats], Floats], truth:
     """For quantiles [row, site, level] at `LEVELS`, and the CDF of each [row, site] before it is censored."""
     actual, levels = np.nan_to_num(truth.actual), np.array(LEVELS)
     losses, level = scores.pinball(quantiles, levels, actual), cdf(actual)
-    below = scores.share_below(np.where(actual > 0, level, 0), np.where(actual < 1, level, 1), levels)
-    low, high = np.searchsorted(levels, _EDGES.round(6))
-    even = np.isin(LEVELS, EVEN_LEVELS)
+    lowest, highest = np.where(actual > 0, level, 0), np.where(actual < 1, level, 1)
+    below = scores.share_below(lowest, highest, levels)
     cells = {
-        "crps": scores.quantile_crps(quantiles[..., even], levels[even], actual),
+        "crps": _crps(quantiles, actual),
         "pinball": losses.mean(axis=-1),
-        "coverage": below[..., high] - below[..., low],
+        "coverage": _held(lowest, highest),
         "log_likelihood": _log_likelihood(cdf, actual),
     }
     tallies = {"below": below[truth.scored].sum(axis=0), "pinball": losses[truth.scored].sum(axis=0)}
     return Card({name: _on_scored(values, truth) for name, values in cells.items()}, {}, tallies)
 
 
-def _update_scores(paths: Floats, totals: Floats, actual: Floats, total: Floats) -> tuple[float, ...]:
-    known, seen = ~np.isnan(actual), ~np.isnan(total)
-    if not known.any():
-        return (np.nan,) * 4
-    energy, delivered = totals[:, seen].mean(axis=1), total[seen].mean()
-    lowest, highest = np.mean(energy < delivered - 1e-6), np.mean(energy <= delivered + 1e-6)
-    return (
-        scores.energy_score(paths[:, known], actual[known]),
-        scores.variogram_score(paths[:, known], actual[known]),
-        float(scores.sample_crps(energy, np.asarray(delivered))),
-        float(np.diff(scores.share_below(lowest, highest, _EDGES))[0]),
-    )
+def total_cells(quantiles_mw: Floats, truth: Truth) -> dict[str, Floats]:
+    """Scores [row] of the fleet's quantiles [row, level] at `LEVELS`, where every site was measured."""
+    capacity, levels = truth.capacity_mw.sum(axis=1), np.array([0, *LEVELS, 1])
+    quantiles, actual = quantiles_mw / capacity[:, None], truth.total_mw / capacity
+    below, not_above = ((quantiles < actual[:, None] + side).sum(axis=1) for side in (-_TIE, _TIE))
+    coverage = np.where(np.isnan(actual), np.nan, _held(levels[below], levels[not_above + 1]))
+    return {"crps": _crps(quantiles, actual), "coverage": coverage}
+
+
+def _path_scores(paths: Floats, actual: Floats) -> tuple[float, float]:
+    if not (known := ~np.isnan(actual)).any():
+        return np.nan, np.nan
+    paths, actual = paths[:, known], actual[known]
+    return scores.energy_score(paths, actual), scores.variogram_score(paths, actual)
+
+
+def _energy_scores(paths: Floats, truth: Truth) -> dict[str, Floats]:
+    """[update]: of the fleet's mean output over the steps that are scored."""
+    steps = np.add.reduceat(truth.scored.any(axis=1), truth.firsts)
+    steps = np.where(steps > 0, steps, np.nan)
+    energy = np.add.reduceat(_totals(paths, truth), truth.firsts, axis=1) / steps
+    delivered = np.add.reduceat(np.nan_to_num(truth.pooled(truth.actual)), truth.firsts) / steps
+    lowest, highest = (energy < delivered - _TIE).mean(axis=0), (energy <= delivered + _TIE).mean(axis=0)
+    coverage = np.where(np.isnan(steps), np.nan, _held(lowest, highest))
+    return {"energy_crps": scores.sample_crps(energy, delivered), "energy_coverage": coverage}
 
 
 def largest_pair(fleet: Fleet) -> list[int]:
@@ -106,14 +128,12 @@ def _totals(paths: Floats, truth: Truth) -> Floats:
 
 def path_card(paths: Floats, truth: Truth, fleet: Fleet) -> Card:
     """For paths [path, row, site]."""
-    totals, total = _totals(paths, truth), truth.pooled(truth.actual)
-    each = [_update_scores(paths[:, at], totals[:, at], truth.actual[at], total[at]) for at in truth.updates()]
-    names = ("energy_score", "variogram_score", "energy_crps", "energy_coverage")
+    energy, variogram = np.array([_path_scores(paths[:, at], truth.actual[at]) for at in truth.updates()]).T
     miss = paths.mean(axis=0) - truth.actual
     cells = {"mae": np.abs(miss), "var": paths.var(axis=0) + miss**2}  # Eq 27 and 28
     return Card(
         {name: _on_scored(values, truth) for name, values in cells.items()},
-        dict(zip(names, np.array(each).T, strict=True)),
+        {"energy_score": energy, "variogram_score": variogram} | _energy_scores(paths, truth),
         error_counts(paths, truth, fleet),
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from windspread.backtest.plan import LEVELS, Plan
 from windspread.backtest.scoring import groups, histograms, operations
-from windspread.backtest.scoring.cards import Card, error_counts, own_band_cells
+from windspread.backtest.scoring.cards import Card, error_counts, own_band_cells, total_cells
 from windspread.backtest.scoring.groups import interval, mean, means_by, number
 from windspread.backtest.scoring.truth import Truth
 from windspread.backtest.walk import MODEL, Course, Record
@@ -74,6 +74,15 @@ def _breakdowns(cards: Mapping[str, Card], truth: Truth, fleet: Fleet) -> Scores
     }
 
 
+def _total(record: Record) -> Scores | None:
+    """A band can be right for each site and wrong for their sum, on which reserves are held."""
+    truth, cells = record.truth, total_cells(record.totals.quantiles, record.truth)
+    if truth.measured.shape[1] == 1 or not (values := int(np.isfinite(truth.total_mw).sum())):
+        return None
+    means = {name: mean(each) for name, each in cells.items()}
+    return {"values": values} | means | {"coverage_interval": interval(truth.start, cells["coverage"])}
+
+
 def _own_band(model: Card, truth: Truth) -> Scores | None:
     """The user's band beside the model's quantiles at the same levels, on the values that have that band."""
     if not truth.own_band or np.isnan(model.cells["own_pinball"]).all():
@@ -126,6 +135,7 @@ def summarise(plan: Plan, product: str, course: Course, record: Record | None) -
         "last_start": format_time(truth.start.max()),
         "levels": list(LEVELS),
         "overall": {method: _overall(card, truth) for method, card in cards.items()},
+        "total": _total(record),
         "own_band": _own_band(cards[MODEL], truth),
         "reserves": operations.reserves(record.totals, truth, plan.fleet.products[product].reserve.confidence),
     }

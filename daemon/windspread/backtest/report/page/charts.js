@@ -13,7 +13,7 @@ const asText = (name) => name.replace(/[&<>%]/g, (character) => `&#${character.c
 const titled = (text, more = {}) => ({ title: { text, standoff: 8 }, ...more });
 
 function guide(x0, y0, x1, y1, xref = "x") {
-  return { type: "line", x0, y0, x1, y1, xref, layer: "below", line: { color: colour("quiet"), width: 1, dash: "dash" } };
+  return { type: "line", x0, y0, x1, y1, xref, layer: "between", line: { color: colour("ink"), width: 1, dash: "dash" } };
 }
 
 function methodLine(method, x, y, more = {}) {
@@ -62,7 +62,7 @@ function reliability({ scores, view }) {
   const y = (method) => percent(scores.overall[method].below_by_level).map((share, at) => share - (gap ? x[at] : 0));
   return [methodLines(scores, x, y), {
     xaxis: titled("Stated level", { ticksuffix: "%", range: [-1, 101] }),
-    yaxis: gap ? { rangemode: "tozero" } : { ticksuffix: "%", range: [-2, 102] },
+    yaxis: gap ? titled("Percentage points", { rangemode: "tozero", zeroline: false }) : { ticksuffix: "%", range: [-2, 102] },
     shapes: [guide(0, 0, 100, gap ? 0 : 100)],
   }];
 }
@@ -118,7 +118,7 @@ function histograms({ scores, charts, view }) {
     const [low, high] = bin.values ? bulk(densities.observed[index].map((own, at) => own + densities.model[index][at])) : [25, 75];
     traces.push({ name: "What happened", legendgroup: "observed", type: "bar", x, y: densities.observed[index], marker: { color: colour("bar") }, ...place });
     for (const method of ["model", "t_copula", "gaussian_copula"]) traces.push(methodLine(method, x, densities[method][index], place));
-    layout[`xaxis${suffix}`] = { range: [x[low] - 4, x[high] + 4], showgrid: false, nticks: 7 };
+    layout[`xaxis${suffix}`] = { range: [x[low] - 4, x[high] + 4], showgrid: false, nticks: 7, ticksuffix: "%" };
     layout[`yaxis${suffix}`] = { rangemode: "tozero", nticks: 4 };
     layout.annotations.push({
       text: `Forecast ${centre - 5} to ${centre + 5}%${bin.values ? "" : ": none"}`, showarrow: false,
@@ -149,7 +149,7 @@ function pair({ charts, view }) {
     zmin: 0, zmax: Math.sqrt(Math.max(...seen.flat(), ...said.flat())), colorscale: [[0, colour("card")], [1, colour("model")]],
     hovertemplate: "%{x:.0f}, %{y:.0f}: %{customdata:.1f} intervals<extra></extra>",
   };
-  const axis = (site) => titled(`Error at ${asText(site)}`, { showgrid: false, zeroline: true });
+  const axis = (site) => titled(`Error at ${asText(site)}`, { showgrid: false, zeroline: true, ticksuffix: "%" });
   return [[trace], { xaxis: axis(sites[0]), yaxis: axis(sites[1]), hovermode: "closest", margin: { l: 60, r: 16, t: 16, b: 52 } }];
 }
 
