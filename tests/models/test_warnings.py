@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.histories import both_models, plain, serve, without_site, world
+from tests.support.histories import both_models, plain, serve, set_forecasts, without_site, world
 from windspread.fleet.times import DAY
 from windspread.models.warnings import MEANINGS
 
@@ -67,3 +67,9 @@ def test_a_missing_forecast(model):
 def test_a_model_that_has_not_been_refitted_for_months(model):
     served = plain(model)[1]
     assert_warns(served, served.update(190), "model_old")
+
+
+@both_models
+def test_a_forecast_feed_that_has_sent_only_zeros_for_days_while_the_wind_blew(model):
+    served = serve(set_forecasts(world(days=36, span=(0, 1)).history(), 31, 36, 0), 30, model=model)
+    assert any(code.startswith("forecast_") for code in served.answer(served.update(35)).warnings)
