@@ -123,7 +123,7 @@ def test_the_daemon_gives_the_same_numbers(mosquitto, tmp_path):
         live = client.wait("windspread/north/distribution/day_ahead/bravo", issued=format_time(update.issued))[0].json
         paths = client.wait("windspread/north/scenarios/day_ahead", issued=format_time(update.issued))[0].json
 
-    plan = plan_for(history, 20.75, keep=True, components=20, scenarios=keys["scenarios"])
+    plan = plan_for(history, 20.75, keep=True, components=keys["components"], scenarios=keys["scenarios"])
     written = run(plan, history, tmp_path / "out")
     quantiles = written.quantiles.query("site == 'bravo'")[[f"q{level:g}" for level in live["levels"]]]
     np.testing.assert_allclose(quantiles.T, live["quantiles_mw"], atol=0.0052)

@@ -1,6 +1,7 @@
 import json
 import subprocess
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -33,6 +34,20 @@ def test_it_needs_only_a_file_a_date_and_a_folder(tmp_path):
     assert "Is it calibrated? Too early to say." in done.stdout
     assert "Warning" not in done.stderr
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"quantiles.csv", "scores.json", "report.html"}
+
+
+def test_it_reads_an_operators_file_and_the_report_says_how(tmp_path):
+    table = pd.read_csv("history.csv").query("product == 'day_ahead' and site == 'site01'")
+    local = pd.to_datetime(table["start"]).dt.tz_convert("Europe/Berlin").dt.strftime("%d.%m.%Y %H:%M")
+    export = pd.DataFrame({"Zeit": local, "<b>": table["forecast_mw"], "Ist": table["actual_mw"]})
+    export.to_csv("history.csv", sep=";", decimal=",", index=False)
+    flags = "--timezone Europe/Berlin --map forecast=<b> --map actual=Ist --site west --capacity 600 --issue-time 11:00"
+    assert invoke(*flags.split(), "--model", "joint").exit_code == 0
+    first = Written(tmp_path / "out").quantiles.iloc[0]
+    assert first[["issued", "start", "site"]].tolist() == ["2024-01-13T10:00:00Z", "2024-01-13T23:00:00Z", "west"]
+    told = (tmp_path / "out" / "report.html").read_text().partition("<pre>")[2].partition("</pre>")[0]
+    assert "Europe/Berlin" in told
+    assert "&lt;b&gt;" in told
 
 
 def test_every_flag_takes_effect(tmp_path):

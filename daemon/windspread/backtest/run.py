@@ -43,10 +43,14 @@ def backtest(
     history: History,
     out: Path,
     *,
+    reading: str = "",
     jobs: int = -1,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Scores:
-    """Returns what it wrote to scores.json. `jobs` is joblib's `n_jobs`, and changes no result."""
+    """Returns what it wrote to scores.json.
+
+    `reading` tells the report's reader where the history came from. `jobs` is joblib's `n_jobs`, and changes no result.
+    """
     courses, folder = prepare(plan, history), Folder(out)
     folder.clear()
     walk(plan, history, courses, jobs, partial(folder.write_scenarios, plan.fleet.sites), progress)
@@ -63,5 +67,5 @@ def backtest(
     scores = {"schema": SCHEMA, "settings": _settings(plan), "products": products}
     folder.write_scores(scores)
     if plan.report:
-        folder.write_text(REPORT, render(scores, records, plan.fleet))
+        folder.write_text(REPORT, render(scores, records, plan.fleet, reading))
     return scores

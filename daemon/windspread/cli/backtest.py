@@ -100,11 +100,11 @@ def command(
     if {(out / name).resolve() for name in (QUANTILES, SCORES)} & {file.resolve() for file in files}:
         raise InputError(f"a file to read would be overwritten in {out}; give --out another folder")
     with cluster(dask):
-        history = read_files(files, options).history
-        products = _products(history, product)
+        reading = read_files(files, options)
+        history, products = reading.history, _products(reading.history, product)
         plan = Plan(Fleet.from_history(history, **keys), products, *times, keep_scenarios, not no_report)
         with progress_bar("Backtesting") as progress:
-            scores = backtest(plan, history, out, jobs=jobs or -1, progress=progress)
+            scores = backtest(plan, history, out, reading=str(reading.summary), jobs=jobs or -1, progress=progress)
     for name, each in scores["products"].items():
         typer.echo(f"{name}: " + "\n  ".join(in_brief(each)))
     typer.echo(f"Wrote {out / (SCORES if no_report else REPORT)}", err=True)

@@ -64,6 +64,12 @@ def test_the_gaussian_copula_finds_the_conditional_normal():
     np.testing.assert_allclose(found.quantiles(LEVELS)[0, 0], expected, atol=0.01)
 
 
+@pytest.mark.parametrize("fit", [Dependence.gaussian, Dependence.student])
+def test_a_short_history_does_not_blunt_a_sharp_forecast(fit):
+    scores = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.99], [0.99, 1]], 200)
+    assert fit(scores).matrix[0, 1] == pytest.approx(0.99, abs=0.003)
+
+
 def test_the_t_copula_finds_its_freedom_and_the_conditional_t():
     latent = stats.multivariate_t(shape=CORRELATION, df=4, seed=0).rvs(200_000)
     levels = stats.t.cdf(latent, 4)

@@ -42,6 +42,7 @@ def test_a_sound_model_gets_three_good_answers():
         (scores(0.8, (0.77, 0.83), total=band(0.9, (0.88, 0.92))), "No: the sites' bands are too narrow."),
         (scores(total=band(0.5, None)), "Yes."),
         (scores(below=0.6), "In width, but the bands sit off centre."),
+        (scores(interval=(0.8, 0.97)), "Probably, but it takes more days to be sure."),
         (scores(interval=None), "Too early to say."),
     ],
 )
@@ -82,11 +83,11 @@ RAMP = {"size": 0.1, "direction": "down", "within": "4h", "windows": 900, "state
         ({"ramps": [RAMP]}, "10% down within 4h was given 10% on average, and came 30%"),
         (
             {"by_site": [group(site="a"), group(0.7, site="b"), group(0.1, values=9, site="c")]},
-            "1 of 2 sites; least at b",
+            "1 of 2 sites. At worst it held 70%, at b.",
         ),
         (
             {"by_lead": [group(lead_hours=1), group(crps=0.06, lead_hours=2)]},
-            "2 h ahead, where the model's CRPS was 20%",
+            "CRPS was 20% higher, at a lead of 2 h",
         ),
         ({"refits": [{"code": "accepted"}, {"code": "worse"}]}, "1 of 2 refits"),
     ],

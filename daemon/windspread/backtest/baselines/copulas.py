@@ -34,6 +34,15 @@ def _log_density(distances: Floats, width: int, freedom: float) -> Floats:
     return np.asarray(scale - (freedom + width) / 2 * np.log1p(distances / freedom))
 
 
+def _shrunk(matrix: Floats, share: float) -> Floats:
+    """Weaken the correlations between sites, on which a wide fleet would overfit.
+
+    That of a site's actual with its own forecast stays: it is so near 1 that a small cut would widen every band.
+    """
+    same_site = np.tile(np.eye(len(matrix) // 2, dtype=bool), (2, 2))
+    return np.where(same_site, matrix, (1 - share) * matrix)
+
+
 @dataclass(frozen=True, eq=False)
 class Dependence:
     """A t copula. With infinite freedom it is the Gaussian one."""
@@ -43,10 +52,8 @@ class Dependence:
 
     @classmethod
     def gaussian(cls, scores: Floats) -> Self:
-        """For normal scores [row, variable]. Ledoit and Wolf's shrinkage keeps wide fleets from overfitting."""
-        matrix = correlation(scores)
-        shrinkage = ledoit_wolf_shrinkage(scores, assume_centered=True)
-        return cls((1 - shrinkage) * matrix + shrinkage * np.eye(len(matrix)), np.inf)
+        """For normal scores [row, variable] of [actuals; forecasts]."""
+        return cls(_shrunk(correlation(scores), ledoit_wolf_shrinkage(scores, assume_centered=True)), np.inf)
 
     @classmethod
     def student(cls, scores: Floats) -> "Dependence":
@@ -59,7 +66,7 @@ class Dependence:
             for _ in range(_REWEIGHTINGS):
                 weights = 1 / (freedom + copula._distances(latent))
                 matrix = correlation(latent * np.sqrt(weights)[:, None])
-                copula = Dependence((1 - shrinkage) * matrix + shrinkage * np.eye(len(start)), freedom)
+                copula = Dependence(_shrunk(matrix, shrinkage), freedom)
             candidates.append(copula)
         return max(candidates, key=lambda copula: float(copula.log_density(scores).sum()))
 

@@ -48,7 +48,7 @@ def _environment() -> Environment:
     return environment
 
 
-def render(scores: Scores, records: Mapping[str, Record], fleet: Fleet) -> str:
+def render(scores: Scores, records: Mapping[str, Record], fleet: Fleet, reading: str) -> str:
     products = scores["products"]
     scored = {product: each for product, each in products.items() if each["values"]}
     charts = {product: chart_data(records[product], fleet) for product in scored}
@@ -56,6 +56,7 @@ def render(scores: Scores, records: Mapping[str, Record], fleet: Fleet) -> str:
     return template.render(
         settings=scores["settings"],
         fleet=fleet,
+        reading=reading,
         products=products,
         scored=scored,
         charts=charts,

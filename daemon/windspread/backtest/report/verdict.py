@@ -59,13 +59,15 @@ def calibration(scores: Scores) -> Finding:
         return Finding(question, "mixed", "Too early to say.", [f"{held}, over fewer than {FEWEST_DAYS} days."])
     reasons, misfits = [f"{held}."], [_misfit(sites, "the sites'" if total else "the")]
     if total:
-        reasons = [f"{held} at single sites.", f"For the fleet's total it {_held(total)}."]
+        reasons.append(f"For the fleet's total it {_held(total)}.")
         misfits += [_misfit(total, "the total's")] if total["coverage_interval"] else []
     reasons += (off_centre := _centring(scores))
     if worst := max(filter(None, misfits), key=lambda misfit: misfit[0] == "bad", default=None):
         return Finding(question, *worst, reasons)
     if off_centre:
         return Finding(question, "mixed", "In width, but the bands sit off centre.", reasons)
+    if max(abs(edge - BAND) for edge in sites["coverage_interval"]) > WEAK:
+        return Finding(question, "mixed", "Probably, but it takes more days to be sure.", reasons)
     return Finding(question, "good", "Yes.", reasons)
 
 
@@ -125,7 +127,7 @@ def _refused_refits(scores: Scores) -> Iterator[str]:
 
 def _place(group: Scores) -> str:
     if "lead_hours" in group:
-        return f"{group['lead_hours']:g} h ahead"
+        return f"at a lead of {group['lead_hours']:g} h"
     return f"at {group['site']}" if "site" in group else f"in {group['month']}"
 
 
@@ -145,8 +147,8 @@ def _narrow_groups(scores: Scores) -> Iterator[str]:
     if narrow:
         worst = min(narrow, key=lambda group: group[MODEL]["coverage"])
         yield (
-            f"The {stated(BAND)} band held less than {stated(BAND - WEAK)} of the time for {counts}; "
-            f"least {_place(worst)}, with {percent(worst[MODEL]['coverage'], 0)}."
+            f"The {stated(BAND)} band held less than {stated(BAND - WEAK)} of the time for {counts}. "
+            f"At worst it held {percent(worst[MODEL]['coverage'], 0)}, {_place(worst)}."
         )
 
 
@@ -158,8 +160,8 @@ def _beaten_groups(scores: Scores) -> Iterator[str]:
     if beaten:
         worst = max(beaten, key=behind)
         yield (
-            f"A baseline did clearly better for {counts}; most {_place(worst)}, "
-            f"where the model's CRPS was {percent(behind(worst) - 1, 0)} higher."
+            f"A baseline did clearly better for {counts}. "
+            f"At worst the model's CRPS was {percent(behind(worst) - 1, 0)} higher, {_place(worst)}."
         )
 
 
@@ -208,8 +210,8 @@ _CHECKS = {
     "reserves": _short_reserves,
     "scenarios": _narrow_paths,
     "ramps": _misleading_ramps,
-    "some bands": _narrow_groups,
-    "accuracy in places": _beaten_groups,
+    "some narrow bands": _narrow_groups,
+    "some losses to a baseline": _beaten_groups,
     "refits": _refused_refits,
 }
 
@@ -220,7 +222,8 @@ def weak_spots(scores: Scores) -> Finding:
         return Finding(question, "mixed", f"{listed(list(found)).capitalize()}.", list(found.values()))
     if scores["overall"][MODEL]["coverage_interval"] is None:
         return Finding(question, "mixed", "Too early to say.", ["A weak spot needs more days than these to show."])
-    return Finding(question, "good", "No weak spot found.", ["None by site, lead time or month, nor in reserves."])
+    checked = f"The tests cover reserves, scenarios, ramps, and each site, lead and month with {_FEWEST_VALUES} values."
+    return Finding(question, "good", "No weak spot found.", [checked])
 
 
 def verdict(scores: Scores) -> list[Finding]:

@@ -13,7 +13,7 @@ const asText = (name) => name.replace(/[&<>%]/g, (character) => `&#${character.c
 const titled = (text, more = {}) => ({ title: { text, standoff: 8 }, ...more });
 
 function guide(x0, y0, x1, y1, xref = "x") {
-  return { type: "line", x0, y0, x1, y1, xref, layer: "between", line: { color: colour("ink"), width: 1, dash: "dash" } };
+  return { type: "line", x0, y0, x1, y1, xref, line: { color: colour("ink"), width: 1, dash: "dash" } };
 }
 
 function methodLine(method, x, y, more = {}) {
