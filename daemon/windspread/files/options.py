@@ -88,9 +88,10 @@ def parse_issue_rule(text: str) -> IssueRule:
 
 def parse_unit(text: str) -> str:
     units = {unit.lower(): unit for unit in (*UNITS, *PER_UNIT)}
-    if text.lower() not in units:
+    name = text.lower().removesuffix("h/h")  # Nordic operators write MWh/h for MW
+    if name not in units:
         raise InputError(f"{text!r} is not a unit; use one of {', '.join(units.values())}")
-    return units[text.lower()]
+    return units[name]
 
 
 def parse_capacity(text: str) -> float:

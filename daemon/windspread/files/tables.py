@@ -19,6 +19,8 @@ from windspread.maths.arrays import Bools, Floats, Ints
 # A name that already begins with apostrophes gets one more, so that taking one off is always right.
 # Padding is guarded in the same way, as readers strip it.
 _FORMULA = re.compile(r"'*[=+\-@\s\uff1d\uff0b\uff0d\uff20]|.*\s$")
+# Of MW. The reader rounds what it computes alike, so that importing an export corrects nothing.
+DECIMALS = 9
 _CELLS_AT_ONCE = 200_000
 _COLUMNS = ("product", "issued", "start", "site", "forecast_mw", "actual_mw", "capacity_mw", "curtailed")
 
@@ -71,7 +73,7 @@ def write_history(history: History, path: Path, *, without_capacity: frozenset[s
         for part in _parts(history):
             table = part.reindex(columns=columns)
             table["capacity_mw"] = table["capacity_mw"].mask(table["site"].isin(blank))
-            table.round(9).to_csv(stream, header=False, index=False, lineterminator="\n")
+            table.round(DECIMALS).to_csv(stream, header=False, index=False, lineterminator="\n")
             count += len(table)
     return count
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windspread.files.reading.summary import Summary, listed
+from windspread.files.reading.summary import Summary, flag, listed
 from windspread.fleet.history import History
 from windspread.fleet.limits import HIGHEST_POSSIBLE, LOWEST_POSSIBLE
 from windspread.fleet.records import Forecasts
@@ -22,6 +22,7 @@ def review(history: History, assumed_capacity: frozenset[str], summary: Summary)
     _describe(history, assumed_capacity, summary)
     _warn_of_gaps(history, summary)
     _warn_of_impossible(history, summary)
+    _warn_of_sum(history, summary)
     for product, rows in history.forecasts.items():
         if (rows.issued >= rows.start + history.step).mean() > 0.5:
             summary.warn(
@@ -31,7 +32,7 @@ def review(history: History, assumed_capacity: frozenset[str], summary: Summary)
 
 
 def _describe(history: History, assumed_capacity: frozenset[str], summary: Summary) -> None:
-    starts = [table.start for table in (history.actuals, *history.forecasts.values()) if len(table)]
+    starts = list(filter(len, (history.actuals.start, *(rows.start for rows in history.forecasts.values()))))
     first, end = min(start.min() for start in starts), max(start.max() for start in starts) + history.step
     offset = f", from {format_duration(history.grid_offset)} past" if history.grid_offset else ""
     summary.note("step", format_duration(history.step) + offset)
@@ -46,7 +47,7 @@ def _describe(history: History, assumed_capacity: frozenset[str], summary: Summa
 
 
 def _count(*tables: Floats) -> int:
-    return sum(np.count_nonzero(~np.isnan(values)) for values in tables)
+    return sum(int((~np.isnan(values)).sum()) for values in tables)
 
 
 def _warn_of_gaps(history: History, summary: Summary) -> None:
@@ -56,7 +57,7 @@ def _warn_of_gaps(history: History, summary: Summary) -> None:
         [~np.isnan(rows.mw).all(axis=0) | bool(rows.sums) for rows in tables] or [measured & False], axis=0
     )
     for role, present in (("actuals", measured), ("forecasts", forecast)):
-        lacking = [site for site, has in zip(history.sites, present, strict=True) if not has]
+        lacking = [site for site, has in zip(history.sites, np.asarray(present), strict=True) if not has]
         if not present.any():
             summary.warn(f"there are no {role}; if a column holds them, add --map {role[:-1]}=COLUMN")
         elif lacking:
@@ -71,8 +72,24 @@ def _warn_of_impossible(history: History, summary: Summary) -> None:
         count = sum(np.count_nonzero((share < LOWEST_POSSIBLE) | (share > HIGHEST_POSSIBLE)) for share in shares)
         if count:
             hint = f"; if they are in kW, add --unit {role}=kW" if 4 * count > _count(*shares) else ""
+            below = sum(np.count_nonzero(share < 0) for share in shares)
+            hint = "; if output is written as negative, change its sign" if 2 * below > _count(*shares) else hint
             bounds = f"{LOWEST_POSSIBLE} to {HIGHEST_POSSIBLE} of capacity"
             summary.warn(f"{count:,} {role}s lie outside {bounds}; they are kept, and no model learns from them{hint}")
+
+
+def _warn_of_sum(history: History, summary: Summary) -> None:
+    mw = history.actuals.mw[-2000:]
+    mw = mw[~np.isnan(mw).any(axis=1)]
+    if len(history.sites) < 3 or len(mw) < _LEAST_PAIRS / 2:
+        return
+    largest = mw.sum(axis=0).argmax()
+    if np.abs(mw.sum(axis=1) - 2 * mw[:, largest]).sum() < 0.01 * mw[:, largest].sum():
+        others = " ".join(flag("where", f"site={site}") for site in history.sites if site != history.sites[largest])
+        summary.warn(
+            f"the site {history.sites[largest]!r} is the sum of the other sites, so the total counts all twice; "
+            f"to leave it out, add {others}"
+        )
 
 
 def _one_for_each_start(rows: Forecasts) -> Forecasts:
@@ -90,7 +107,11 @@ def _actuals_at(history: History, start: Ints) -> Floats:
 def _compare(history: History, product: str, rows: Forecasts, summary: Summary) -> None:
     if not len(history.actuals):
         return
-    if (factor := _factor(rows.mw, _actuals_at(history, rows.start))) is not None:
+    actual = _actuals_at(history, rows.start)
+    running = actual[(actual > 0) & (rows.mw > 0)]
+    if len(np.unique(running)) >= _LEAST_PAIRS / 2 and (rows.mw == actual)[actual > 0].sum() > 0.9 * len(running):
+        summary.warn(f"the {product} forecasts equal the actuals; check which columns were taken, and set --map")
+    if (factor := _factor(rows.mw, actual)) is not None:
         summary.warn(_factor_warning(product, factor))
     lead = np.median(rows.start - rows.issued)
     shift = _best_shift(history, rows) if lead < _VAGUE_LEAD else 0

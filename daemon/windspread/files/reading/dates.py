@@ -70,6 +70,22 @@ def read_dates(texts: Sequence[str], order: str | None, where: str) -> tuple[Flo
     return np.array([midnight(found, order) if found else np.nan for found in parts]), order
 
 
+def unswapped(texts: Sequence[str], midnights: Floats) -> Floats | None:
+    """A spreadsheet of another country swaps day and month where it can, and leaves the other dates as text."""
+    parts = [date_parts(text) for text in texts]
+    typed = [found for found in parts if found and found[3]]
+    left = [found for found in parts if found and not found[3]]
+    if not (typed and left) or any(found[2] > 12 for found in typed) or any(max(found[:2]) <= 12 for found in left):
+        return None
+    swapped = [midnight((*each[:3], "ydm")) if each and each[3] else np.nan for each in parts]
+    mended = np.where(np.isnan(swapped), midnights, swapped)
+
+    def breaks(days: Floats) -> int:
+        return int((np.diff(np.unique(days)) > DAY).sum())
+
+    return mended if breaks(mended) < breaks(midnights) else None
+
+
 def midnight(parts: Parts, order: str | None = None) -> float:
     named = dict(zip(parts[3] or str(order), parts[:3], strict=True))
     year = named["y"] + (0 if named["y"] > 99 else 2000 if named["y"] < 70 else 1900)

@@ -19,6 +19,7 @@ _SEPARATORS = "\t;|,"
 _TOP_BYTES = 2**21
 MAX_COLUMNS = 20_000
 _BLANKS = ["", "NaN", "nan", "NA", "N/A", "n/e", "-", "null"]
+_QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"$', re.MULTILINE)
 _COMMENT = re.compile(rb"\n(?:#(?![\dN])|//)[^\n]*")
 
 
@@ -36,6 +37,9 @@ def delimited_tables(name: str, data: bytes, *, decimal_comma: bool) -> Iterator
 
 def _table(name: str, data: bytes, decimal_comma: bool) -> Table:
     separator = _separator(data)
+    if separator is None and _QUOTED_LINE.match(data):  # a spreadsheet opened it as one column, and saved it so
+        data = _QUOTED_LINE.sub(lambda line: line[1].replace(b'""', b'"'), data)
+        separator = _separator(data)
     if separator is None:
         aligned = re.search(rb"\S  +\S", data[:_TOP_BYTES])
         data, separator = re.sub(rb"(?<=\S) {2,}(?=\S)" if aligned else rb" +", b"\t", data), "\t"
@@ -46,7 +50,7 @@ def _table(name: str, data: bytes, decimal_comma: bool) -> Table:
     skipped = ends[header.first_row - 1] if header.first_row else 0
     floats = set() if decimal_comma else _plainly_numeric(header, top[header.first_row :])
     frame = _parsed(data, skipped, separator, len(header.names), floats)
-    columns = [_column(title, frame.pop(position)) for position, title in enumerate(header.names)]
+    columns = [_column(title, frame.pop(str(position))) for position, title in enumerate(header.names)]
     table = Table(name, columns, skipped + 1 + np.arange(len(frame), dtype=np.int32), header.title, separator)
     _refuse_overflow(table, header)
     return table
@@ -92,11 +96,11 @@ def _parsed(data: bytes, skipped: int, separator: str, width: int, floats: set[i
         data, offset = _COMMENT.sub(b"\n", b"\n" + data[offset:]), 1
     stream = io.BytesIO(data)
     stream.seek(offset)
-    types: dict[Any, Any] = {position: float if position in floats else object for position in range(width)}
+    types: dict[Any, Any] = {str(position): float if position in floats else object for position in range(width)}
     try:
         return pd.read_csv(
-            stream, sep=separator, header=None, names=range(width), index_col=False, dtype=types,
-            keep_default_na=False, na_values=dict.fromkeys(floats, _BLANKS),
+            stream, sep=separator, header=None, names=list(types), index_col=False, dtype=types,
+            keep_default_na=False, na_values={str(position): _BLANKS for position in floats},
             skip_blank_lines=False, skipinitialspace=True,
         )  # fmt: skip
     except pd.errors.ParserError as error:

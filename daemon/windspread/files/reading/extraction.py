@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from windspread.files.reading.numbers import read_numbers
 from windspread.files.reading.quantities import MAIN_ROLES, Quantity, find_quantities
 from windspread.files.reading.series import CAPACITY, CURTAILED, Origin, Series
 from windspread.files.reading.summary import Questions, Summary, flag, listed
-from windspread.files.reading.table import MISSING, Column, Table
+from windspread.files.reading.table import MISSING, Column, Table, folded
 from windspread.files.reading.time_columns import NoTimesError, find_timing
 from windspread.files.reading.timeline import Timeline, TimelineReader
 from windspread.files.reading.vocabulary import describe, name_key, sole_role
@@ -50,16 +51,17 @@ class Extraction:
     def outline(self) -> list[Series]:
         """The series without their rows. It lets later stages ask their questions while the times are still open."""
         blank = np.zeros(len(self._table))
-        numbers = dict.fromkeys((quantity.column for quantity in self._quantities), blank)
+        numbers: dict[Column, Floats] = dict.fromkeys((quantity.column for quantity in self._quantities), blank)
         codes = row_codes(self._labels.used, len(self._table))
         rows = np.unique(codes, return_index=True)[1]
         return list(self._all_series(numbers, Timeline(blank, blank * np.nan, False, None), codes, rows))
 
     def series(self) -> list[Series]:
+        self._refuse_other_header()
         questions, numbers = Questions(), {}
         with questions.gathering():
             numbers = self._numbers()
-        valued = np.any([~np.isnan(numbers[each.column]) for each in self._main if numbers] or [[True]], axis=0)
+        valued = np.any([~np.isnan(numbers[each.column]) for each in self._main], axis=0) if numbers else np.True_
         codes = row_codes(self._labels.used, len(self._table))
         with questions.gathering():
             reader = TimelineReader(self._table, self._timing, self._options, self._summary)
@@ -68,6 +70,17 @@ class Extraction:
         self._summary.drop("rows without a forecast or an actual", (~valued).sum())
         self._note_columns()
         return list(self._all_series(numbers, timeline, codes, np.flatnonzero(~np.isnan(timeline.stamp))))
+
+    def _refuse_other_header(self) -> None:
+        """Files that were joined end to end may repeat their header, but not change it."""
+        time = next(iter(self._timing.start.parts.values()))
+        if isinstance(time.cells, np.ndarray) or time.name not in time.texts:
+            return
+        again = time.codes == time.texts.index(time.name)
+        for column in (each.column for each in self._main):
+            if len(other := np.flatnonzero(again & ~column.each(partial(_may_head, column), bool))):
+                place = self._table.place(column, other[0])
+                raise InputError(f"{place}: another table begins here, with other columns; give each a file of its own")
 
     def _numbers(self) -> dict[Column, Floats]:
         flags = [each.column for each in self._quantities if each.role == CURTAILED]
@@ -129,6 +142,10 @@ class Extraction:
             self._summary.note("not used", listed(unused))
 
 
+def _may_head(column: Column, text: str) -> bool:
+    return folded(text) in folded(column.name)
+
+
 def _flag(text: str) -> float:
     """Anything but a blank, a zero or a no is a yes: curtailed MW and the id of a bid count too."""
     return np.nan if text.lower() in MISSING else float(not _FALSE.fullmatch(text))
@@ -163,17 +180,19 @@ def _product(quantity: Quantity, label: Label, table: Table) -> str | None:
 
 
 def _unit_in_title(table: Table) -> str | None:
-    """As in `All values in kW`. A title that gives a capacity in MW says nothing of the values."""
+    """As in `All values in kW`, or in `output_kW.csv`. A capacity, as in `2000 kW`, says nothing of the values."""
     found = re.search(r"(?i)(?:\b(?:in|en|units?|einheit)\W+|[\[(])([kmg]wh?)\b", table.title)
+    found = found or re.search(r"(?i)(?<=[^\W\d_])[ _(\[-]+([kmg]wh?)(?![^\W_])", table.name.rpartition("/")[2])
     return describe(found[1]).unit if found else None
 
 
 def _splitters(labels: Labels) -> tuple[str, ...]:
-    """For each unrecognised column of labels, the options that would make use of it."""
+    """For each column of labels that may hide a difference, the options that would make use of it."""
     sites = [column.name for column in labels.sites]
+    kinds = [column for column in labels.kinds if len(column.texts) > 2]
     return tuple(
         f"{flag('map', 'site=' + ','.join([*sites, column.name]))} or {flag('map', f'product={column.name}')} or "
         f"{flag('where', f'{column.name}={column.sample[0]}')}"
         for column in labels.spare
         if len(set(column.sample)) > 1
-    )
+    ) + tuple(f"{flag('where', f'{column.name}=VALUE')} for each kind to keep" for column in kinds)

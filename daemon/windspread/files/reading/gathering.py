@@ -6,10 +6,11 @@ import numpy as np
 
 from windspread.errors import InputError
 from windspread.files.options import ROLES, ReadOptions, keyed
+from windspread.files.reading.derived import with_derived
 from windspread.files.reading.extraction import PASSED_OVER, Extraction
 from windspread.files.reading.labels import holds_label, named_columns
 from windspread.files.reading.naming import named
-from windspread.files.reading.reshaping import filtered, hours_down, wanted_values
+from windspread.files.reading.reshaping import filtered, upright, wanted_values
 from windspread.files.reading.selection import selected
 from windspread.files.reading.series import CURTAILED, Series, sites_of
 from windspread.files.reading.summary import Questions, Summary, listed
@@ -30,6 +31,7 @@ def _refuse_unknown_columns(tables: list[Table], options: ReadOptions) -> None:
 
 def gather(tables: list[list[Table]], options: ReadOptions, fleet: Fleet | None, summary: Summary) -> list[Series]:
     """Empties `tables` on the way, to free their memory."""
+    tables[:] = [[with_derived(table, options, summary) for table in own] for own in tables]
     _refuse_unknown_columns([table for own in tables for table in own], options)
     questions, series, complete = Questions(), [], True
     while tables:
@@ -56,7 +58,7 @@ def _extractions(tables: list[Table], options: ReadOptions, summary: Summary) ->
     for table in tables:
         summary.note("read", f"{table.name}, {len(table):,} rows")
         try:
-            extractions.append(Extraction(filtered(hours_down(table), options, summary), options, summary))
+            extractions += [Extraction(filtered(each, options, summary), options, summary) for each in upright(table)]
         except PASSED_OVER as refusal:
             refusals[table] = refusal
             summary.warn(f"{table.name} was passed over: it has no times with forecasts or actuals")

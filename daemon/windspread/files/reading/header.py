@@ -32,7 +32,7 @@ def find_header(top: list[Row]) -> Header:
         return Header(distinct_names([""] * width), 0, "", width)
     above = [index for index in rows if index <= last]
     body = [row for index, row in rows.items() if index > last]
-    in_use = [any(cells) for cells in zip(*body, strict=True)]
+    in_use = [any(row[position] for row in body) for position in range(width)]
     names = rows[above.pop()]
     while above and _filled(rows[above[-1]]) > 1 and _is_partial(names, in_use):
         names = _joined(rows[above.pop()], names)
@@ -52,7 +52,7 @@ def _last_header_row(rows: dict[int, Row]) -> int | None:
     """Of the rows of words that stand right above data, the first with the most words."""
     key = _key_column(list(rows.values()))
     if key is None:
-        return None
+        return next(iter(rows)) if len(rows) == 1 else None
     is_data = {index: _is_datum(row[key]) for index, row in rows.items()}
     candidates = [index for index, below in pairwise(rows) if is_data[below] and not is_data[index]]
     words = {index: sum(bool(cell) and not _is_datum(cell) for cell in rows[index]) for index in rows}
@@ -89,5 +89,5 @@ def _is_partial(names: Row, in_use: list[bool]) -> bool:
 
 def _joined(upper: Row, lower: Row) -> Row:
     """A merged cell has its text in its first column only, so it is carried to the right."""
-    carried = accumulate(upper, lambda left, cell: cell or left)
+    carried: Row = list(accumulate(upper, lambda left, cell: cell or left))
     return [f"{spread if low else own} {low}".strip() for own, spread, low in zip(upper, carried, lower, strict=True)]

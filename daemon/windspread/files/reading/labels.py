@@ -117,10 +117,15 @@ def _tells_kinds(column: Column, by_header: str | None) -> bool:
         return False
     meanings = [describe(text) for text in column.texts]
     roles = {meaning.role for meaning in meanings} & {"forecast", "actual"}
-    if by_header == "site":
+    if by_header == "site" and not _names_series(column, meanings):
         return len(roles) == 2 or ("forecast" in roles and any(each.is_output and not each.role for each in meanings))
     only_says_wind = any(each.is_wind and (not each.rest or SHORE.search(each.rest)) for each in meanings)
     return bool(roles) or only_says_wind or _among_fuels(column)
+
+
+def _names_series(column: Column, meanings: list[Meaning]) -> bool:
+    """A `name` may be a site's, or that of a series such as `Wind forecast`."""
+    return column.name.lower() == "name" and all(each.role and (each.is_wind or each.is_output) for each in meanings)
 
 
 def _among_fuels(column: Column) -> bool:
@@ -140,7 +145,7 @@ def groups(labels: Labels, codes: Ints, keep: Ints, options: ReadOptions) -> Ite
     """Each combination of labels among the rows to `keep`, with its rows."""
     narrow = codes[keep].astype(np.min_scalar_type(codes.max()))  # NumPy sorts small integers in linear time
     ordered = keep[np.argsort(narrow, kind="stable")]
-    sites = _telling_sites(labels)
+    sites, kinds = _telling_sites(labels), _telling_kinds(labels)
     for rows in np.split(ordered, np.flatnonzero(np.diff(codes[ordered])) + 1) if len(keep) else []:
         cell = {column: column.texts[column.codes[rows[0]]] for column in labels.used}
         names = tuple(cell[column] for column in sites)
@@ -151,7 +156,7 @@ def groups(labels: Labels, codes: Ints, keep: Ints, options: ReadOptions) -> Ite
             unit=next((describe(f"[{cell[column]}]").unit for column in labels.units), None),
             left_out="rows without a site" if names and not any(names) else None,
         )
-        for column in labels.kinds:
+        for column in kinds:
             label = _with_kind(label, column, cell[column], options)
         yield label, rows
 
@@ -164,7 +169,23 @@ def _telling_sites(labels: Labels) -> list[Column]:
     length = len(kept[0].codes)
     count = row_codes(kept, length).max()
     whole = [column for column in kept if len(column.texts) == count + 1]
-    return sorted(whole, key=lambda column: column.mostly(looks_numeric))[:1] or kept
+    whole.sort(key=lambda column: (column.mostly(looks_numeric), "name" not in column.name.lower()))
+    return whole[:1] or kept
+
+
+def _telling_kinds(labels: Labels) -> list[Column]:
+    """Of columns that say the same of each row, such as a code and its description, the one with the fewest words."""
+    kept: list[Column] = []
+    for column in sorted(labels.kinds, key=lambda column: sum(len(describe(text).rest) for text in column.texts)):
+        if len(column.texts) == 1 or not any(_pair_up(column, other) for other in kept):
+            kept.append(column)
+    return [column for column in labels.kinds if column in kept]
+
+
+def _pair_up(first: Column, second: Column) -> bool:
+    say_roles = all(any(describe(text).role for text in column.texts) for column in (first, second))
+    pairs = row_codes([first, second], len(first.codes)).max() + 1
+    return say_roles and bool(pairs == len(first.texts) == len(second.texts))
 
 
 def _with_kind(label: Label, column: Column, text: str, options: ReadOptions) -> Label:

@@ -45,9 +45,10 @@ def _role_questions(columns: list[tuple[str, str]]) -> Iterable[str]:
     for table in list(tables)[:5]:
         own = [column for other, column in columns if other == table]
         if len(tables) == 1:
+            by_site = f"; if each is a site's forecast, add {flag('map', 'forecast=*')}" if len(own) > 1 else ""
             yield (
                 f"{table}: nothing says which column is the forecast and which the actual; add --map forecast=COLUMN "
-                f"--map actual=COLUMN. The candidates are {listed(map(repr, own))}"
+                f"--map actual=COLUMN. The candidates are {listed(map(repr, own))}{by_site}"
             )
         else:
             target = f"{table}:{own[0] if len(own) == 1 else '*'}"
@@ -99,7 +100,8 @@ def _choice(rivals: list[Series]) -> InputError:
             f"{rivals[0].origin.table} has {role}s of several sites, and the rest names none; add {sites}"
         )
     choices = listed((flag("map", f"{role}={column}") for column in columns), " or ")
-    both = ". To keep several, give each a product: --map forecast:NAME=COLUMN" if role == "forecast" else ""
+    both = f". To add them up: {flag('map', f'{role}=' + '+'.join(columns[:3]) + '+...' * (len(columns) > 3))}"
+    both += ". To keep several, give each a product: --map forecast:NAME=COLUMN" if role == "forecast" else ""
     return InputError(f"{rivals[0].origin.table}: several columns could be the {role}; add {choices}{both}")
 
 

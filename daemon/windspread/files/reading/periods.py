@@ -19,6 +19,7 @@ _LENGTHS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
 @dataclass(frozen=True)
 class Periods:
     since_midnight: Floats  # [row], seconds to the start
+    marks: Floats  # [row], rising through the labels of one number: 2, 2A, 2B
     note: str
 
 
@@ -29,7 +30,7 @@ def number_in(column: Column) -> Floats:
 def read_periods(time: TimeColumns, options: ReadOptions, where: str) -> Periods:
     column = time.parts.get("hour") or time.parts["period"]
     numbers = number_in(column)
-    highest = np.nanmax(numbers, initial=0)
+    highest = float(np.nanmax(numbers, initial=0))
     length = HOUR if "hour" in time.parts and highest <= 25 else _length(highest, options, f"{where}, {column.name!r}")
     first = _first_number(numbers, length, time, options, where)
     seconds = np.where((numbers >= first) & (numbers * length <= DAY + HOUR), (numbers - first) * length, np.nan)
@@ -41,7 +42,8 @@ def read_periods(time: TimeColumns, options: ReadOptions, where: str) -> Periods
         if count > 60 or 60 % count:  # it counts through the day, and so says more than the hour
             return read_periods(TimeColumns({"period": time.parts["period"]}), options, where)
         seconds += (within - np.nanmin(within)) * HOUR / count
-    return Periods(seconds, f"{column.name!r} {first} is the {format_duration(length)} from midnight")
+    marks = column.each(lambda text: {"A": 1, "X": 1, "*": 1, "B": 2}.get(text[-1:].upper(), 0))
+    return Periods(seconds, marks, f"{column.name!r} {first} is the {format_duration(length)} from midnight")
 
 
 def _length(highest: float, options: ReadOptions, where: str) -> int:
@@ -61,17 +63,25 @@ def _first_number(numbers: Floats, length: int, time: TimeColumns, options: Read
     raise InputError(f"{where}: hour 1 may begin at 00:00 or at 01:00; add --stamps end for 00:00, or --stamps start")
 
 
-def counted_starts(day: Floats, since_midnight: Floats, zone: tzinfo) -> Floats:
+def counted_starts(day: Floats, periods: Periods, zone: tzinfo) -> Floats:
     """UTC for the rows of days on which periods are simply counted on through a clock change; NaN for the others.
 
     Some publishers count 23 or 25 hours. Others follow the wall clock, and skip or repeat a number.
+    Whichever number is skipped or marked, labels that are just enough for the day follow each other.
     """
     begins, ends = both_readings(day, zone)[0], both_readings(day + DAY, zone)[0]
     starts = np.full(len(day), np.nan)
     for changing in np.unique(day[np.abs(ends - begins - DAY) > 0]):
         rows = np.flatnonzero(day == changing)
-        seconds, length = since_midnight[rows], (ends - begins)[rows[0]]
-        skipped = np.isnan(both_readings(changing + seconds, zone)[0]) & ~np.isnan(seconds)
-        if (seconds >= DAY).any() if length > DAY else skipped.any() and not (seconds >= length).any():
+        rows = rows[~np.isnan(periods.since_midnight[rows])]
+        if len(np.unique(periods.since_midnight[rows])) < 2:
+            continue
+        seconds, length = periods.since_midnight[rows], (ends - begins)[rows[0]]
+        labels, rank = np.unique(seconds + periods.marks[rows], return_inverse=True)
+        each = np.diff(np.unique(seconds)).min()
+        skipped = np.isnan(both_readings(changing + seconds, zone)[0])
+        if len(labels) * each == length:
+            starts[rows] = begins[rows] + rank * each
+        elif (seconds >= DAY).any() if length > DAY else skipped.any() and not (seconds >= length).any():
             starts[rows] = begins[rows] + seconds
     return starts

@@ -24,14 +24,14 @@ class Quantity:
 
 
 def find_quantities(table: Table, columns: list[Column], labels: Labels, options: ReadOptions) -> list[Quantity]:
-    mapped = _mapped(table, options)
+    mapped = [each for each in _mapped(table, options) if each.column in columns]
     settled = {quantity.role for quantity in mapped}
     free = [column for column in columns if column not in {quantity.column for quantity in mapped}]
     meanings = _of_wind({column: describe(column.name) for column in free if _may_be_a_quantity(column)}, mapped)
     named = [_quantity(column, meaning.role) for column, meaning in meanings.items() if meaning.role]
     named = mapped + _in_power_if_possible([each for each in named if each.role not in settled])
     unnamed = [_quantity(column, None) for column, meaning in meanings.items() if not meaning.role and column.sample]
-    return _with_sites(named + _that_may_count(unnamed, named, labels), labels)
+    return _with_sites(named + _that_may_count(_in_power_if_possible(unnamed), named, labels), labels)
 
 
 def _mapped(table: Table, options: ReadOptions) -> list[Quantity]:
@@ -41,8 +41,15 @@ def _mapped(table: Table, options: ReadOptions) -> list[Quantity]:
             # One name for both roles, as two files may have it, leaves the choice to each file.
             role = None if column in found and found[column].role != entry.role else entry.role
             quantity = _quantity(column, role)
-            found[column] = replace(quantity, product=entry.product or quantity.product, mapped=True)
+            site = _site_of_sum(column.name) if "+" in entry.column else quantity.site
+            found[column] = replace(quantity, product=entry.product or quantity.product, site=site, mapped=True)
     return list(found.values())
+
+
+def _site_of_sum(terms: str) -> str:
+    """The words that all its terms share."""
+    rests = [describe(term).rest.split() for term in terms.split("+")]
+    return " ".join(word for word in rests[0] if all(word in rest for rest in rests))
 
 
 def _quantity(column: Column, role: str | None) -> Quantity:
@@ -65,7 +72,7 @@ def _of_wind(meanings: dict[Column, Meaning], mapped: list[Quantity]) -> dict[Co
             for column, meaning in meanings.items()
             if (meaning.is_wind or meaning.role in ("capacity", "curtailed", "band")) and not meaning.is_other_source
         }
-    names = {name_key(meaning.rest) for meaning in everything} | {frozenset()}
+    names = {name_key(meaning.rest) for meaning in everything} | {name_key("")}
 
     def is_qualified(meaning: Meaning) -> bool:
         bare = name_key(meaning.unqualified)
@@ -91,7 +98,9 @@ def _that_may_count(unnamed: list[Quantity], named: list[Quantity], labels: Labe
         sites = {name_key(quantity.site) for quantity in named if quantity.role == "forecast"}
         namesakes = [each for each in unnamed if name_key(each.site) in sites]
         return [replace(each, role="actual") for each in namesakes or outputs]
-    return (outputs or unnamed) if labels.used else unnamed
+    if outputs and not labels.used:  # one number in every row, such as a meter's, is no site
+        return [each for each in unnamed if each in outputs or len(set(each.column.sample)) > 1]
+    return outputs or unnamed
 
 
 def _with_sites(quantities: list[Quantity], labels: Labels) -> list[Quantity]:

@@ -33,6 +33,8 @@ def regularise(
             for each in parts.pop(next(iter(parts)))
         ]
         readings = without_repeats(joined(own), options, summary)
+        if not len(readings):
+            continue
         gridded = with_issue_times(on_grid(readings, grid, summary), options, summary)
         regular.append(without_repeats(gridded, options, summary))
     if not any(map(len, regular)):
@@ -45,10 +47,15 @@ def _as_readings(
 ) -> Series:
     """In MW, stamped with its start, and with the length of each reading."""
     length = lengths(series, spacing, grid)
-    unread = (length < grid.step) & is_sentinel(series.mw)
+    unread = is_sentinel(series.mw)
     summary.drop("readings that stand for none, such as -9999", unread.sum())
     start = series.start - length if series.origin.marks_end else series.start
     issued = series.issued * np.nan if given_rule(series.product, options) and series.product else series.issued
-    readings = replace(series, start=start, issued=issued, mw=np.where(unread, np.nan, series.mw))
+    readings = replace(
+        series,
+        start=start,
+        issued=issued,
+    )
     readings = in_megawatts(readings, length, options, fleet, summary)
-    return replace(readings, extras={**readings.extras, LENGTH: length.astype(float)})
+    readings = replace(readings, extras={**readings.extras, LENGTH: length.astype(float)})
+    return readings[~unread] if unread.any() else readings

@@ -6,6 +6,7 @@ import numpy as np
 
 from windspread.errors import InputError
 from windspread.files.options import ReadOptions
+from windspread.files.reading.derived import FILE_NAME
 from windspread.files.reading.series import CURTAILED, Series, firsts_of_runs
 from windspread.files.reading.summary import Summary
 from windspread.fleet.times import format_time
@@ -57,8 +58,9 @@ def _judge(series: Series, conflicts: Bools, options: ReadOptions, summary: Summ
     if count <= _CORRECTED_SHARE * len(series):
         summary.warn(f"{example}; of such pairs the later row was kept, and --repeats first keeps the earlier")
         return
-    remedies = series.origin.splitters[:3] or ("--map site=COLUMN", "--map issued=COLUMN")
+    remedies = series.origin.splitters[:3] or ("--map site=COLUMN", "--map issued=COLUMN", "--map lead=COLUMN")
+    runs = f"if each file is a run, add --map issued={FILE_NAME}; " if series.role == "forecast" else ""
     raise InputError(
         f"{series.origin.table}: {example}, and {count - 1:,} more such pairs; if a column tells them apart, add "
-        f"{' or '.join(remedies)}; if they are corrections, add --repeats last or --repeats first"
+        f"{' or '.join(remedies)}; {runs}if they are corrections, add --repeats last or --repeats first"
     )

@@ -62,7 +62,9 @@ def _only(series: list[Series], key: str, values: list[str], summary: Summary) -
     for value in values:
         if present and not any(matches(name, value) for name in present):
             raise InputError(f"the files have no {key} {value!r}; give --where one of {listed(map(repr, present))}")
-    keep = [not (name := getattr(each, key)) or any(matches(name, value) for value in values) for each in series]
+    # An actual has no product, and the only site may have no name yet.
+    names = [getattr(each, key) for each in series]
+    keep = [name is None or not present or any(matches(name, value) for value in values) for name in names]
     return _kept(series, keep, "values left out by --where", summary)
 
 
@@ -96,8 +98,9 @@ def _as_configured(series: list[Series], fleet: Fleet, summary: Summary) -> list
     unknown = [product for product in products if product not in fleet.products]
     if unknown and unknown == products:
         raise InputError(
-            f"the files hold the product {listed(unknown)}, but fleet {fleet.name} has {listed(fleet.products)}; add it "
-            f"under products in the configuration, or name it with --map forecast:{next(iter(fleet.products))}=COLUMN"
+            f"the files hold the product {listed(unknown)}, but fleet {fleet.name} has {listed(fleet.products)}; "
+            "add it under products in the configuration, or name it with "
+            f"--map forecast:{next(iter(fleet.products))}=COLUMN"
         )
     if unknown:
         summary.warn(

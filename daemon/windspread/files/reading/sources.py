@@ -12,9 +12,10 @@ from windspread.files.options import ReadOptions
 from windspread.files.reading.containers import contents, is_workbook
 from windspread.files.reading.decoding import to_utf8
 from windspread.files.reading.delimited import delimited_tables
+from windspread.files.reading.records import json_table
 from windspread.files.reading.summary import Summary
 from windspread.files.reading.table import Table
-from windspread.files.reading.typed import frame_table, json_table, parquet_table, workbook_tables
+from windspread.files.reading.typed import frame_table, parquet_table, workbook_tables
 
 Source = str | PathLike[str] | pd.DataFrame
 
@@ -41,7 +42,7 @@ def _tables(name: str, data: bytes, options: ReadOptions, summary: Summary) -> I
 
 
 def _text_tables(name: str, data: bytes, options: ReadOptions) -> Iterator[Table]:
-    if re.match(rb"\s*(\{|\[\s*[{\]])", data):
+    if re.match(rb"\s*(\{|\[\s*[\[{\]])", data):
         yield json_table(name, data)
     elif re.match(rb"\s*<(\?xml|!doctype|html|table)", data, re.IGNORECASE):
         raise InputError(f"{name} is HTML or XML, whatever its name says; export it as CSV, or save it as xlsx")

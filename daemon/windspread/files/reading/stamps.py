@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 
-from windspread.files.reading.dates import date_parts, read_dates
+from windspread.files.reading.dates import date_parts, read_dates, unswapped
 from windspread.files.reading.table import Column
 from windspread.files.reading.zone_names import offset_of
 from windspread.fleet.times import DAY, HOUR, MINUTE
@@ -16,7 +16,7 @@ from windspread.maths.arrays import Floats
 _CLOCK_BEGINS = re.compile(r"(?<![\d+])\d\d?[AB]?[:h]\d\d(?!\d\d)")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)[AB]?[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?"
-    r"\s*\(?(?P<zone>(?:UTC|GMT)?\s?[-+]\d\d?(?::?\d\d)?(?![\d/.:]|-\d)|[A-Z]{1,5}\b(?!/))?\)?(?P<rest>.*)",
+    r"\s*\(?(?P<zone>(?:UTC|GMT)?\s?[-+]\d\d?(?::?\d\d)?(?![\d.:]|/(?!\d{4}-)|-\d)|[A-Z]{1,5}\b(?!/\D))?.*",
     re.IGNORECASE | re.DOTALL,
 )
 # Other ways to write a time of day after a date, each with its usual form.
@@ -24,7 +24,8 @@ _RESPELLINGS = [
     (re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T _-]?(\d\d)(\d\d)(\d\d)?(Z|[-+]\d{4})?"), r"\1 \2:\3\5"),
     (re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T _]?(\d\d)(Z)?"), r"\1 \2:00\3"),
     (re.compile(r"(\d+[-/.]\d+[-/.]\d+)[T ]+(?:klo )?(\d\d?)\.?(\d\d)(?:\.\d\d)?(Z)?"), r"\1 \2:\3\4"),
-    (re.compile(r"(\d+[-/.]\d+[-/.]\d+)[T ]+(\d\d?)h?( ?[APap][Mm]|Z|[-+]\d\d)?"), r"\1 \2:00\3"),
+    (re.compile(r"(\d+[-/.]\d+[-/.]\d+)[T ]+(?:HE ?)?(\d\d?)[h*X]?( ?[APap][Mm]|Z|[-+]\d\d)?"), r"\1 \2:00\3"),
+    (re.compile(r"(.*\d{4},?) (\d\d?)( ?[APap][Mm])"), r"\1 \2:00\3"),
 ]
 _SERIALS = (25934, 80000)  # 1971 to 2119, in days as spreadsheets count them
 _SERIAL_OF_1970 = 25569
@@ -39,6 +40,7 @@ class Stamps:
     clock: Floats
     offset: Floats
     order: str | None = None  # of day, month and year, if one had to be chosen
+    mended: bool = False  # day and month were swapped back in some dates
 
 
 def split_stamp(text: str) -> tuple[str, str]:
@@ -82,12 +84,15 @@ def read_stamps(column: Column, order: str | None, where: str, *, trust_names: b
     halves = np.array([split_stamp(text) for text in column.texts], object).reshape(-1, 2)
     (day_codes, days), (clock_codes, clocks) = pd.factorize(halves[:, 0]), pd.factorize(halves[:, 1])
     midnights, order = read_dates(days.tolist(), order, where)
+    mended = unswapped(days.tolist(), midnights) if order else None
+    midnights = midnights if mended is None else mended
     offsets = any(days) and not _are_ranges(clocks.tolist())
     clock, offset = np.array([_clock(text, offsets, trust_names) for text in clocks]).reshape(-1, 2).T
     # A date alone is its midnight, but a date with a faulty time is no time at all.
     faulty = (np.isnan(clock) & (clocks != ""))[clock_codes]
     day = np.where(faulty, np.nan, midnights[day_codes])
-    return Stamps(day[column.codes], clock[clock_codes][column.codes], offset[clock_codes][column.codes], order)
+    day, clock, offset = (values[column.codes] for values in (day, clock[clock_codes], offset[clock_codes]))
+    return Stamps(day, clock, offset, order, mended is not None)
 
 
 def _are_ranges(clocks: list[str]) -> bool:

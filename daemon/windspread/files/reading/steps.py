@@ -10,6 +10,7 @@ from windspread.errors import InputError
 from windspread.files.options import ReadOptions
 from windspread.files.reading.series import CURTAILED, LENGTH, Series, firsts_of_runs
 from windspread.files.reading.summary import Summary
+from windspread.files.tables import DECIMALS
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.times import DAY, HOUR, MINUTE, format_duration
 from windspread.maths.arrays import Bools, Floats, Ints
@@ -21,7 +22,7 @@ _STEADY_GAPS = 20
 _USUAL = np.array(
     [1, 2, 4, 5, 10, 15, 20, 30, *(MINUTE * n for n in (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 360)), DAY]
 )
-# What loggers write in place of a reading. Averaged with real ones, they could no longer be recognised.
+# What loggers write in place of a reading.
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 
 
@@ -50,10 +51,22 @@ def spacings(series: list[Series]) -> dict[Series, Spacing | None]:
     for each in series:
         members[each.origin.table, each.role].append(each)
     found: dict[Series, Spacing | None] = {}
-    for group in members.values():
-        moments = np.sort(pd.unique(np.concatenate([each.start for each in group])))
+    for (table, _), group in members.items():
+        moments = _moments(group)
+        if _is_sparse(moments):
+            moments = _moments([*members.get((table, "forecast"), []), *members.get((table, "actual"), [])])
         found |= dict.fromkeys(group, _spacing(moments, group[0].origin.marks_end) if len(moments) > 1 else None)
     return found
+
+
+def _moments(series: list[Series]) -> Ints:
+    return np.sort(pd.unique(np.concatenate([each.start for each in series])))
+
+
+def _is_sparse(moments: Ints) -> bool:
+    """A few values among blanks do not show a step of their own, unless they keep to one."""
+    gaps = np.diff(moments)
+    return len(gaps) < _STEADY_GAPS and not (len(gaps) > 1 and (gaps == gaps[0]).all() and gaps[0] <= HOUR)
 
 
 def _spacing(moments: Ints, marks_end: bool) -> Spacing:
@@ -146,7 +159,7 @@ def _averaged(series: Series, length: Ints, grid: Grid, summary: Summary) -> Ser
         weight = np.where(np.isnan(values), 0.0, length)
         covered = np.add.reduceat(weight, firsts)
         total = np.add.reduceat(np.nan_to_num(values) * weight, firsts)
-        return np.divide(total, covered, out=np.full(len(firsts), np.nan), where=covered > 0), covered
+        return np.divide(total, covered, out=np.full(len(firsts), np.nan), where=covered > 0).round(DECIMALS), covered
 
     mw, covered = mean(series.mw)
     extras = {name: mean(values)[0] for name, values in series.extras.items()}

@@ -24,15 +24,18 @@ _END = words("end ending ends he to till until bis ende fin fine slut", "hour~en
 # In Australia's market, these are the end of the interval.
 _ENDS_BY_CUSTOM = re.compile(r"SETTLEMENTDATE|INTERVAL_DATETIME")
 _START = words("from von hb mtu hour period", "start begin valid target deliver interval")
-_TIME = words("ts t utc epoch serial dt", "time date datum zeit fecha heure tijd")
+_TIME = words("ts t utc epoch serial dt tid doba", "time date datum zeit fecha heure tijd")
 _PIECES = {
     "year": r"year|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anno",
     "month": r"month|mo|monat|mois|mes|mese",
     "day": r"day|dd|tag|jour|d[ií]a|giorno",
     "minute": r"min|minutes?|minuto",
-    "hour": r"(\w+ )?(hour|hr|he|hb|stunde|heure|hora|ora|uur|hourending|hourbeginning)( ?(end|begin|of|start)[\w ]*)?",
-    "period": r"(\w+ )?(period|periode|periodo|período|interval|sp|isp|ptu|pte|block|quarter)( ?(id|no|nr|number|of day))?",
+    "hour": r"(\w+ )?(hours?|hr|he|hb|stunde|heure|hora|ora|uur|godzina|tunti|timme|saat|hourending|hourbeginning)"
+    r"( ?(end|begin|of|start)[\w ]*)?",
+    "period": r"(\w+ )?(period|periode|periodo|período|interval|sp|isp|ptu|pte|block|quarter)"
+    r"( ?(id|no|nr|number|of day))?",
 }
+_NO_DAY = re.compile(r"(1899-12-3[01]|19[07]0-01-01)[T ]\d")  # what programs put before a bare time of day
 PERIOD_NUMBER = re.compile(r"(?:HE?|P|SP|hour)? ?(\d{1,4})(?: ?[-\u2013] ?\d\d?| ?[ABXab*]|\.0)?")
 
 
@@ -57,6 +60,7 @@ class Timing:
     issued: TimeColumns | None
     lead: Column | None
     all_columns: frozenset[Column]  # with those that only repeat the time in another form
+    from_issue: bool = False  # `start` gives the time of issue, and the lead is added to it
 
 
 @dataclass(frozen=True)
@@ -77,14 +81,18 @@ def find_timing(table: Table, options: ReadOptions) -> Timing:
         column
         for entry in options.mapped("site", "product", "forecast", "actual")
         for column in table.find(entry.column)
+        if "*" not in entry.column  # a pattern means the columns that are not times
     }
     taken |= {lead, *(each.column for each in mapped)} if lead else {each.column for each in mapped}
     seen = [found for column in table.columns if column not in taken and (found := _recognised(column, table))]
     interval = [[each for each in group if each.side != "issued"] for group in (mapped, seen)]
-    start = _composed(interval[0], table) or _composed(_completed(*interval), table) or _daily(interval, table)
-    issues = [each for each in mapped if each.side == "issued"] or _issue_candidates(seen, start)
+    start = _composed(interval[0], table) or _composed(_completed(*interval), table)
     everything = frozenset(each.column for each in [*mapped, *seen]) | frozenset([lead] if lead else [])
-    return Timing(start, _composed(issues, table), lead, everything)
+    if lead and not any(interval) and (issued := _composed([*mapped, *seen], table)):
+        return Timing(issued, None, lead, everything, from_issue=True)
+    start = start or _by_cells(_completed(*interval), [each for each in table.columns if each not in taken], table)
+    issues = [each for each in mapped if each.side == "issued"] or _issue_candidates(seen, start)
+    return Timing(start, _composed(issues, table), lead, everything | set(start.parts.values()))
 
 
 def _mapped(table: Table, options: ReadOptions) -> list[_Found]:
@@ -109,7 +117,9 @@ def _recognised(column: Column, table: Table) -> _Found | None:
 
 
 def _part(column: Column, *, hinted: bool) -> str | None:
-    is_number = isinstance(column.cells, np.ndarray) or column.mostly(re.compile(r"[\d.,]+").fullmatch)
+    is_number = isinstance(column.cells, np.ndarray) or column.mostly(re.compile(r"\d+([.,]\d+)?").fullmatch)
+    if column.sample and all(map(_NO_DAY.match, column.sample)):
+        return "clock"
     if (hinted or not is_number) and column.mostly(has_date):
         if hinted and is_number and describe(column.name).role and not _TIME.search(column.name):
             return None
@@ -180,15 +190,31 @@ def _only(equals: list[_Found], table: Table) -> _Found:
     raise InputError(f"{table.name}: several columns could be the time; add {choices}")
 
 
-def _daily(interval: list[list[_Found]], table: Table) -> TimeColumns:
-    """A table with dates alone has one value a day."""
-    if dates := [each for each in _completed(*interval) if each.part == "date"]:
+def _by_cells(found: list[_Found], free: list[Column], table: Table) -> TimeColumns:
+    """Where headers do not tell: a first column of dates as numbers, and periods that count through a day.
+
+    A table with dates alone has one value a day.
+    """
+    unnamed = [each for each in free if not (describe(each.name).role or describe(each.name).is_output)]
+    if table.columns[0] in unnamed and not any(each.column is table.columns[0] for each in found):
+        part = _part(table.columns[0], hinted=True)
+        found = [*found, _Found(table.columns[0], part, "start")] if part else found
+    counting = [_Found(column, "period", "start") for column in unnamed if _counts_through_a_day(column)]
+    if composed := _composed(found, table) or _composed([*found, *counting], table):
+        return composed
+    if dates := [each for each in found if each.part == "date"]:
         return TimeColumns({"stamp": _only(_best(dates), table).column})
     names = listed(repr(column.name) for column in table.columns)
     raise NoTimesError(
         f"{table.name}: found no column of times such as 2024-01-31 13:00; add --map start=COLUMN, or "
         f"--map date=COLUMN with --map time=COLUMN or --map period=COLUMN. The columns are {names}"
     )
+
+
+def _counts_through_a_day(column: Column) -> bool:
+    numbers = {int(found[1]) for text in column.texts[:400] if (found := PERIOD_NUMBER.fullmatch(text))}
+    fills_a_day = any(24 * each <= len(numbers) <= 25 * each for each in (1, 2, 4, 6, 12))
+    return fills_a_day and min(numbers) <= 1 and max(numbers) - min(numbers) + 1 == len(numbers)
 
 
 def _issue_candidates(seen: list[_Found], start: TimeColumns) -> list[_Found]:

@@ -8,6 +8,7 @@ from windspread.errors import InputError
 from windspread.files.options import PER_UNIT, UNITS, ReadOptions, keyed, parse_capacity, parse_unit
 from windspread.files.reading.series import CAPACITY, CURTAILED, Series
 from windspread.files.reading.summary import Summary, flag
+from windspread.files.tables import DECIMALS
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.times import HOUR
 from windspread.maths.arrays import Floats, Ints
@@ -26,7 +27,7 @@ def in_megawatts(series: Series, length: Ints, options: ReadOptions, fleet: Flee
         scale = UNITS[unit or "MW"] * (HOUR / length if unit and unit.endswith("h") else np.ones(1))
     bands = {name: values * scale for name, values in series.extras.items() if name not in (CAPACITY, CURTAILED)}
     extras = {**series.extras, **bands} | ({} if capacity is None else {CAPACITY: capacity})
-    return replace(series, mw=series.mw * scale, extras=extras)
+    return replace(series, mw=series.mw if (scale == 1).all() else (series.mw * scale).round(DECIMALS), extras=extras)
 
 
 def _capacity(
@@ -38,7 +39,8 @@ def _capacity(
         return np.full(len(series), mw)
     if CAPACITY not in series.extras:
         return None
-    capacity = series.extras[CAPACITY] * UNITS.get(own or series.origin.capacity_unit or of_values or "MW", 1.0)
+    scale = UNITS.get(own or series.origin.capacity_unit or of_values or "MW", 1.0)
+    capacity = (series.extras[CAPACITY] * scale).round(DECIMALS)
     unreal = (capacity < 0.001) | (capacity > 1e7)
     summary.drop("capacities that are zero, negative or out of all bounds", unreal.sum())
     return np.where(unreal, np.nan, capacity)

@@ -17,38 +17,45 @@ def words(whole: str, anywhere: str = "") -> re.Pattern[str]:
 
 
 _FORECAST = words(
-    "fc fcs?t fcast pred prev prog expected scheduled? planned stwpf windfor uigf p50 poe50 median nominat(ed|ion)",
+    "fc fcs?t fcast pred prev prog expected scheduled? planned stwpf windfor uigf p50 median nominat(ed|ion) "
+    "most~likely yhat tahmini? soll plan",
     r"forecast(ed|s)? predict(ed|ions?) predicci[oó]n progno[sz][aeiy]?[nr]? pr[eé]vis(ion[eis]?|ión|[aã]o|t[ao]) "
-    "vorhersage voorspelling verwachting ennuste base~point pron[oó]stico prognostiziert(e)?",
+    "vorhersage voorspelling verwachting ennuste base~point pron[oó]stico prognostiziert(e)? prognoos prognozowan[aey] "
+    "predikce voorspelde? programad[ao] poe50 прогноз 预测 預測 予測",
 )
 _ACTUAL = words(
-    "act actl obs meas real reale? ist rt mesure scada~value scada~mw settlement truth toteuma",
+    "act actl obs meas real reale? ist rt mesure scada~value scada~mw settlement truth toteuma fact",
     "actuals? measure(d|ments?) observ(ed|ations?) metered reali[sz](ed|ation) r[eé]alis[eé]e? realisierte? outturn "
     "hochrechnung gemessen messwerte? istwerte? tats[aä]chlich mesur[eé]e? medid[ao] misurat[ao] consuntivo gemeten "
-    "werkelijk faktisk upscaled real~time telemetered",
+    "werkelijk faktisk upscaled real~time telemetered utfall verificad[ao] rzeczywist[aey] skutečnost gerçekleşen "
+    "gerealiseerde? факт 实际 實際 実績",
 )
 # These mean an actual only where something else is the forecast.
 _OUTPUT = words(
     "gen generated power output energy value values quantity volume wert valor valeur mw",
     "generation production produced active~power erzeugung einspeisung leistung produ[ck]+[it]+[oó]n produzione "
-    "generaci[oó]n generazione productie tuotanto",
+    "generaci[oó]n generazione productie tuotanto generacja geração toodangu? üretim výroba",
 )
 _CAPACITY = words(
-    "cap pmax rated rating nominal monitored",
+    "cap mcr pmax rated rating nominal monitored",
     "capacit(y|é|à) capacidad capaciteit kapazit[aä]e?t kapacitet install(ed|ierte?|ée?) nameplate nennleistung",
 )
 _CURTAILED = words("", "curtail(ed|ment)? decremental dispatch~down abregelung semi~dispatch~cap")
-_WIND = words("wnd b1[89] vind tuuli", "wind [eé]oli(en|c[ao])(ne)? eólic[ao] o(ff|n)~shore tuulivoima vindkraft")
+_WIND = words("wnd b1[89] vind tuuli", "wind [eé]oli(en|c[ao])(ne)? eólic[ao] o(ff|n)~shore tuulivoima vindkraft wiatr")
 SHORE = words("", "o(ff|n)~shore")
 _OTHER_SOURCE = words(
     "pv sun gas gaz coal oil fioul peat waste marine other others load(?!~zone) last net~load ccgt ocgt npshyd",
-    "solar solaire photovolta fotovolta hydr[oa] hidr[aá] wasser nucl[eé]a[ir] kernenergie biomass fossil lignite "
-    "kohle erdgas charbon thermal demand consum consomm verbrauch interchange exchange import export battery storage",
+    "solar solaire (photo|foto)[vw]olta[a-z]* hydr[oa] hidr[aá] wasser vatten nucl[eé]a[ir] kernenergie kärnkraft "
+    "biomass fossil lignite kohle erdgas charbon thermal demand consum(ption|o|ed)? consomm(ation)? verbrauch "
+    "zapotrzebowanie interchange exchange import export battery storage",
 )
+# With one of these, a word such as coal is part of a farm's name.
+_PLACE = words("creek ridge hills? valley lakes? mountain mesa canyon prairie plains? bay island")
 _NO_OUTPUT = words(
     r"err diff mae rmse mape std rpm id p(oe)?(?!50)\d\d q\d\d wgrpp m/s eur usd dst",
     "error deviation difference abweichung speed geschwindigkeit direction temperature pressure factor confidence "
-    "quantile percentile status quality availab reactive setpoint resolution(?!s)",
+    "quantile percentile status quality availab reactive setpoint resolution(?!s) potential theoretical possible "
+    "profile poe(low|high)",
 )
 # These also turn up in names, such as High Plains; they count where the name is there without them too.
 _QUALIFIER = words(
@@ -58,18 +65,20 @@ _QUALIFIER = words(
 )
 _PRODUCTS = {
     "week_ahead": words("wa", "week~ahead"),
-    "day_ahead": words("da dam d-1 j-1 vortag", "day~ahead next~day"),
-    "intraday": words("rtpd hasp", "intra~day untert[aä]gig"),
-    "latest": words("current latest rtd", "most~recent"),
+    "day_ahead": words("da dam [dj][-+]1(?![0-9]) vortag", "day~ahead next~day"),
+    "intraday": words("rtpd hasp rolling", "(intra|same|within)~day untert[aä]gig short~term updated~(hourly|every)"),
+    "latest": words("current latest rtd", "most~recent nowcast real~time(?=.*forecast)"),
 }
-_DAYS_AHEAD = words(r"(?<!\d)([2-9])~days?~ahead [dj]-([2-9])(?!\d)")
+_DAYS_AHEAD = words(r"(?<!\d)([2-9])~days?~ahead [dj][-+]([2-9])(?!\d)")
 _HOURS_AHEAD = words(r"(?<![\d:])(\d{1,3})~(?:hours?|hrs?|h)(?![\d])(?:~ahead)? hour~ahead")
 _ISSUE_HOUR = re.compile(r"(?<!\d)([01]?\d|2[0-3])(?:h(?:00)?|:00)(?!\d)", re.IGNORECASE)
-_UNIT = re.compile(rf"{words('[kmg]wh? p[.]?u[.]?').pattern}|%|(?<=[\[(])Wh?(?=[\])])", re.IGNORECASE)
+_PERCENT = words("pct perc percent(age)?", "%")
+_UNIT = words("[kmg]wh/h [kmg]wh? p[.]?u[.]?", rf"{_PERCENT.pattern} (?<=[\[(])Wh?(?=[\])])")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _FILLER = words(
     "wind vind [eé]oli(en|c[ao]) total sum system~wide system aggregated? in of for the and de online data avg average "
-    r"mean active net lz load~zone \d\d?:\d\d uhr (berechnete|original)~aufl[oö]sungen (calculated|original)~resolutions"
+    r"mean active net lz load~zone \d\d?:\d\d uhr (berechnete|original)~aufl[oö]sungen "
+    r"(calculated|original)~resolutions \d\d?~min(ute)?s? hourly updated~(once~a~day)?"
 )
 _TOTAL = words("total sum system~wide gesamt")
 
@@ -80,6 +89,7 @@ _LABELS = {
     "site": words(
         "sites? farm park parc plant zone area duid bmu? asset unit name tag node hub ba standort anlage gebiet parque",
         "wind~(farm|park) region location station facility resource generator turbine country respondent connection "
+        "authority "
         "price~area bidding~zone site(name|id|code)",
     ),
 }
@@ -113,12 +123,12 @@ def describe(text: str) -> Meaning:
     return Meaning(
         role=role,
         product=product if role != "actual" else None,
-        unit=parse_unit(unit[0].replace(".", "")) if unit else None,
+        unit=parse_unit(_PERCENT.sub("%", unit[0].replace(".", ""))) if unit else None,
         rest=rest,
         unqualified=_QUALIFIER.sub(" ", rest),
         is_output=bool(_OUTPUT.search(text) or unit),
         is_wind=bool(_WIND.search(text)),
-        is_other_source=bool(_OTHER_SOURCE.search(text)),
+        is_other_source=bool(_OTHER_SOURCE.search(text)) and not _PLACE.search(text),
         is_total=bool(_TOTAL.search(text)) and not rest,
         is_no_output=bool(_NO_OUTPUT.search(plain)) and (role != "curtailed"),
     )
@@ -139,8 +149,9 @@ def label_kind(header: str) -> str | None:
 
 
 def is_unit_note(cell: str) -> bool:
-    """Such as the cells of a second header row: `MW`, `[kW]`, `UTC`, `dd.mm.yyyy`."""
-    return bool(_UNIT.fullmatch(cell) or _BRACKETS.fullmatch(cell) or re.fullmatch(r"(?i)utc|m/s|[dmyhs\W]{5,}", cell))
+    """Such as the cells of a second header row: `MW`, `[kW]`, `UTC`, `dd.mm.yyyy`, or a logger's `kW Avg`."""
+    bare = re.sub(r"(?i)\b(avg|smp|mean)$", "", cell).strip()
+    return bool(_UNIT.fullmatch(bare) or _BRACKETS.fullmatch(bare) or re.fullmatch(r"(?i)|utc|m/s|[dmyhs\W]{5,}", bare))
 
 
 def name_key(name: str) -> frozenset[str]:

@@ -28,6 +28,7 @@ _HOURS = {"UTC": 0, "GMT": 0, "Z": 0, "JST": 9, "KST": 9, "AWST": 8} | {
     for summer, names in enumerate(seasons)
     for name in names.split()
 }
+CHANGING_ZONES = tuple(_ZONES)
 _ALSO_ELSEWHERE = {"CST", "PST"}  # China and the Philippines
 
 
@@ -47,6 +48,12 @@ def offset_of(tag: str, trust_names: bool = True) -> float:
     return _HOURS[name] * HOUR if name in _HOURS and (trust_names or name not in _ALSO_ELSEWHERE) else np.nan
 
 
+def _as_windows_names_it(text: str) -> tzinfo | None:
+    """`(UTC+01:00) Amsterdam, Berlin` stands for local time, in summer too."""
+    found = re.search(r"\((?:UTC|GMT)([-+]\d\d):00\) [A-Z]", text)
+    return next((parse_zone(zone) for zone, (hours, *_) in _ZONES.items() if found and hours == int(found[1])), None)
+
+
 def zone_hint(text: str) -> ZoneHint | None:
     """The zone that a header or a remark names."""
     for name in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", text):
@@ -62,7 +69,7 @@ def zone_hint(text: str) -> ZoneHint | None:
         if in_winter:
             return ZoneHint(timezone(timedelta(hours=hours)), parse_zone(zone))
     if shifted := re.search(r"(?:UTC|GMT) ?[-+][01]?\d(?::?[0-5]\d)?", text.upper()):
-        return ZoneHint(parse_zone(shifted[0]))
+        return ZoneHint(parse_zone(shifted[0]), _as_windows_names_it(text))
     if {"GMT", "BST"} <= words:
         return ZoneHint(prevailing=parse_zone("Europe/London"))
     return ZoneHint(UTC) if words & {"UTC", "GMT"} else None
