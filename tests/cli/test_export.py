@@ -84,8 +84,19 @@ def test_warnings_on_the_answer_are_shown(store, tmp_path):
     assert "warning: forecast_missing" in export("--forecast", "update.json", "--out", "out.csv").stderr
 
 
-def test_an_impossible_forecast_writes_nothing(store, tmp_path):
+def test_a_spreadsheets_forecast_is_read_with_the_flags_of_any_file(store, tmp_path):
+    (tmp_path / "update.json").write_text(json.dumps(UPDATE))
+    (tmp_path / "wide.csv").write_text("Time;alpha;bravo\n21.01.2024 01:00;40000;60000\n21.01.2024 02:00;50000;70000\n")
+    flags = "--map", "forecast=*", "--timezone", "Europe/Berlin", "--unit", "kW", "--issue-time", "19:00"
+    export("--forecast", "wide.csv", *flags, "--out", "from-table.csv")
+    export("--forecast", "update.json", "--out", "from-json.csv")
+    assert pd.read_csv("from-json.csv").equals(pd.read_csv("from-table.csv"))
+
+
+@pytest.mark.parametrize("name", ["update.json", "update.csv"])
+def test_an_impossible_forecast_writes_nothing(store, tmp_path, name):
     (tmp_path / "update.json").write_text(json.dumps(UPDATE | {"mw": {"alpha": [40_000]}}))
+    (tmp_path / "update.csv").write_text(f"start,site,forecast_mw\n{UPDATE['start']},alpha,40000\n")
     with pytest.raises(windspread.InputError, match="kW"):
-        export("--forecast", "update.json", "--out", "out.csv")
+        export("--forecast", name, "--out", "out.csv")
     assert not (tmp_path / "out.csv").exists()

@@ -26,7 +26,9 @@ from windspread.outlook.chain import outlook
 from windspread.outlook.parts import Outlook
 from windspread.outlook.reduction import reduce
 from windspread.store.store import Store, open_store
+from windspread.wire.feed import update_message
 from windspread.wire.notices import LEFT_OUT
+from windspread.wire.topics import Topics
 
 Out = Annotated[Path, typer.Option("--out", help="A file for csv and npz, a folder for pypsa and egret.")]
 Forecast = Annotated[
@@ -82,7 +84,10 @@ def _read_update(path: Path, fleet: Fleet, product: str, options: ReadOptions) -
     rows = history.product(product)
     if not len(rows):
         raise InputError(f"{path} has no forecast of {product}; name its column with --map forecast:{product}=COLUMN")
-    return next(history.since(int(rows.issued[-1])).updates(product))
+    update = next(history.since(int(rows.issued[-1])).updates(product))
+    # A history may hold impossible values, which are passed over. A solver must not be given an answer to them.
+    update_from_message(update_message(update, fleet, Topics()).payload, fleet, product)
+    return update
 
 
 def _latest_update(store: Store, product: str) -> Update:

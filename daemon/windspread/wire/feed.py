@@ -42,7 +42,7 @@ def posts(history: History, fleet: Fleet, mqtt: MqttSettings, span: range, *, bu
         known = actuals.start.searchsorted(update.issued - history.step, "right")
         yield from _actuals_posts(actuals[:known], fleet, topics, most)
         actuals = actuals[known:]
-        yield Post(update.issued, _update_message(update, fleet, topics), update)
+        yield Post(update.issued, update_message(update, fleet, topics), update)
     yield from _actuals_posts(actuals, fleet, topics, most)
 
 
@@ -61,7 +61,7 @@ def _updates(history: History, fleet: Fleet, span: range) -> Iterator[Update]:
     return heapq.merge(*(rows.updates(name, history.step) for name, rows in tables.items()), key=lambda u: u.issued)
 
 
-def _update_message(update: Update, fleet: Fleet, topics: Topics) -> Message:
+def update_message(update: Update, fleet: Fleet, topics: Topics) -> Message:
     fields = {"id": update_id(update), "issued": format_time(update.issued), "start": format_time(update.start)}
     values = _values(fleet, update.mw, update.capacity_mw)
     values["mw"] |= {area: mw.tolist() for area, mw in update.sums.items()}
