@@ -60,7 +60,7 @@ def test_the_demo_shows_bands_actuals_and_refits_and_ctrl_c_ends_it(tmp_path):
                 assert console.status == 200
             printed("refit in service")
             children = psutil.Process(process.pid).children(recursive=True)
-            servers = [each for each in children if "fit_child" not in " ".join(each.cmdline())]
+            servers = psutil.Process(process.pid).children()
             listening = [one.laddr.ip for each in servers for one in each.net_connections() if one.status == "LISTEN"]
             assert listening == ["127.0.0.1"] * 3
             os.killpg(process.pid, signal.SIGINT)

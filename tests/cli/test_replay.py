@@ -56,6 +56,17 @@ def test_nothing_is_lost_to_a_short_queue_and_models_change_on_the_way(tmp_path,
     assert len(set(answers.values())) >= 3
 
 
+def test_an_operators_file_is_read_with_the_kept_options_and_the_flags(tmp_path, mosquitto):
+    (tmp_path / "mine.csv").write_text("Zeit;Prognose;Ist\n21.01.2024 01:00;1500,5;1000\n21.01.2024 02:00;2000;3000\n")
+    keys = {"step": "1h", "sites": {"a": {"capacity_mw": 4}}, "products": {"day_ahead": {}}, "read": {"unit": "kW"}}
+    recorder = mosquitto.recorder("windspread/f/#")
+    daemon = Daemon(tmp_path, mosquitto.mqtt, fleets={"f": keys})
+    done = daemon.command("replay", tmp_path / "mine.csv", "--timezone", "Europe/Berlin")
+    assert done.returncode == 0, done.stderr
+    update = recorder.wait("+/f/forecast/+")[0].json
+    assert (update["start"], update["mw"]["a"]) == ("2024-01-21T00:00:00Z", pytest.approx([1.5005, 2]))
+
+
 def test_from_and_until_cut_the_history(idle, mosquitto, table):
     recorder = mosquitto.recorder("windspread/f/#")
     done = idle.command("replay", table, "--from", "2024-01-10", "--until", "2024-01-12")

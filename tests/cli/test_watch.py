@@ -37,6 +37,12 @@ def test_a_total_is_judged_once_and_only_when_all_sites_are_in():
     assert "is 210 MW, above the 90% band" in line
 
 
+def test_an_actual_that_overtakes_its_answer_is_still_counted_once():
+    picture, revised = Picture(TOPICS, {}), messages(answer(), revision=1)[: len(FLEET.areas)]
+    heard(picture, [*answered()[:2], actuals(), *answered()[2:], *revised])
+    assert [picture.tracks["day_ahead"][site].judged for site in SITES] == [1, 1, 1]
+
+
 @pytest.mark.parametrize(("width", "height"), [(20, 14), (80, 24), (200, 60)])
 def test_the_screen_fits_and_shows_names_as_text(width, height):
     picture = Picture(TOPICS, FLEET.regions)

@@ -191,6 +191,17 @@ def test_every_reason_for_doubt_is_shown(stage, url, screen):
     shows("Stuck", stage.trouble)
 
 
+def test_a_replay_is_shown_at_its_own_time(stage, farm, url, screen):
+    issued = farm.updates["day_ahead"][-1].issued
+    for index in (-2, -1):
+        stage.play(index=index, at=issued + 400 * DAY)
+    stage.board.set_history("north", farm.history.known_at(issued + 9 * HOUR))
+    screen.open(url)
+    screen("#state").to_have_text("Replay")
+    screen("#step-time").to_have_text("Fri 03:00\N{EN DASH}04:00")
+    screen("#fan .annotation").to_have_text("now, in the replay")
+
+
 def test_it_recovers_when_the_daemon_returns(stage, screen):
     stage.play()
     with stage.served() as server:

@@ -58,6 +58,10 @@ class Track:
         self.bands |= dict(zip(answer.starts.astype(int).tolist(), (Band(*each) for each in columns), strict=False))
         _forget_oldest(self.bands, 2 * _KEPT)
 
+    def count(self, start: int, actual: float) -> None:
+        self.held += self.bands[start].holds(actual)
+        self.judged += 1
+
 
 class Picture:
     def __init__(self, topics: Topics, members: Mapping[str, Sequence[str]]) -> None:
@@ -107,7 +111,13 @@ class Picture:
         return [] if before and before["id"] == model["id"] else [self._tell(news)]
 
     def _add(self, answer: Bands) -> None:
-        self.tracks.setdefault(answer.product, {}).setdefault(answer.area, Track()).add(answer)
+        track = self.tracks.setdefault(answer.product, {}).setdefault(answer.area, Track())
+        # In a fast replay, actuals can overtake the answer that foretold them.
+        overtaking = [start for start in self._actuals.keys() - track.bands if start >= answer.issued.timestamp()]
+        track.add(answer)
+        for start in track.bands.keys() & overtaking:
+            if not math.isnan(actual := self.actual(answer.area, start)):
+                track.count(start, actual)
         if "mixture" in answer.fields:
             self._sites.add(answer.area)
 
@@ -129,7 +139,7 @@ class Picture:
             if math.isnan(actual := self.actual(area, start)):
                 continue
             band = track.bands[start]
-            track.held, track.judged = track.held + band.holds(actual), track.judged + 1
+            track.count(start, actual)
             if area == shown:
                 side = "inside" if band.holds(actual) else "below" if actual < band.low else "above"
                 bounds = f"{track.widths[0]:.0%} band of {band.low:g} to {band.high:g}"
