@@ -38,9 +38,9 @@ def test_there_are_twenty_components_unless_the_history_is_short_or_wide():
     assert 1 == components(world(sites=20, days=30).history(), 30) < components(world(days=30).history(), 30) < 20
 
 
-def test_one_component_is_the_gaussian_of_the_rows():
-    truth = world(sites=2, days=30)
-    found = serve(truth.history(), 30, model="joint", components=1).model.predictor.mixture
+def test_one_component_on_a_long_history_is_the_gaussian_of_the_rows():
+    truth = world(sites=2, days=360)
+    found = serve(truth.history(), 360, model="joint", components=1).model.predictor.mixture
     rows = np.hstack([truth.output, truth.level])
     np.testing.assert_allclose(found.means[0], rows.mean(axis=0))
     np.testing.assert_allclose(found.covariances[0], np.cov(rows.T, bias=True), atol=3e-4)
