@@ -176,11 +176,13 @@ def options(histories: Histories) -> None:
 
 
 def kept(answer: Outlook, method: str) -> list[float]:
-    """Of the batch: the spread of single values, the spread of energy, and the share inside the range of energy."""
+    """Of the batch: the spread of values and of energy, the share inside the range of energy, and the mean's shift."""
     few = reduce(answer, ScenarioSettings(reduction=method))
     energy, own = (paths.sum(axis=(1, 2), dtype=float) for paths in (answer.scenarios_mw, few.mw))
     inside = np.mean((own.min() <= energy) & (energy <= own.max()))
-    return [few.spread_kept, spread_kept(energy[:, None], own[:, None], few.probability), inside]
+    moved = np.tensordot(few.probability, few.mw, 1) - answer.scenarios_mw.mean(axis=0)
+    shift = np.sqrt((moved**2).sum() / answer.scenarios_mw.var(axis=0).sum())
+    return [few.spread_kept, spread_kept(energy[:, None], own[:, None], few.probability), inside, shift]
 
 
 def reduction_row(name: str, history: History, kind: str) -> Row:
@@ -196,7 +198,7 @@ def reduction_row(name: str, history: History, kind: str) -> Row:
 
 def reduction(histories: Histories) -> None:
     rows = [reduction_row(name, history, kind) for name, history in histories.items() for kind in ("joint", "refined")]
-    header = ["history", "model", "spread of values", "spread of energy", "batch inside their range of energy"]
+    header = ["history", "model", "spread of values", "spread of energy", "range of energy", "shift of the mean"]
     print_table("What 10 paths keep of 1,000: kmeans / tails", header, rows)
 
 

@@ -199,7 +199,7 @@ def test_a_backtest_that_cannot_start_leaves_the_folder_alone(tmp_path):
     (tmp_path / "scores.json").write_text("earlier")
     with pytest.raises(InputError, match="give an earlier --from"):
         run(plan_for(HISTORY, 50), HISTORY, tmp_path)
-    with pytest.raises(TooLittleHistoryError, match="more intervals"):
+    with pytest.raises(TooLittleHistoryError, match=r"more intervals \([\d.]+ days\); give a longer history$"):
         run(plan_for(HISTORY, 0), HISTORY.known_at(day(5)), tmp_path)
     wide = simulate(30, 12)
     with pytest.raises(InputError, match="--scenarios 69444 or fewer"):

@@ -76,6 +76,7 @@ def test_every_flag_takes_effect(tmp_path):
         ("--model joint --components many", "--components: write auto"),
         ("--scenarios 0", "leaves no paths"),
         ("--out history.csv", "is a file"),
+        ("--out history.csv/out", "give --out another folder"),
     ],
 )
 def test_wrong_input_is_named_with_its_remedy(flags, said, tmp_path):

@@ -31,7 +31,10 @@ class Folder:
         """Remove what an earlier backtest wrote here, and nothing else: it would pass for part of this one."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file; give --out a folder")
-        self.path.mkdir(parents=True, exist_ok=True)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make {self.path}: {error.strerror}; give --out another folder") from None
         batches = list(self.path.glob(f"scenarios/*/{'[0-9]' * 8}T{'[0-9]' * 6}Z.npz"))
         for old in (*batches, self.path / QUANTILES, self.path / SCORES, self.path / REPORT):
             old.unlink(missing_ok=True)

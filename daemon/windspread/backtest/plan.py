@@ -59,6 +59,11 @@ class Timetable:
     shortfall: str | None  # what the last of those lacked
 
 
+def _cause(message: str) -> str:
+    """The first sentence. The remedy that follows it is for a running daemon."""
+    return message.partition(". ")[0]
+
+
 def timetable(plan: Plan, history: History, product: str) -> Timetable:
     """Refits fall every `refit_every` from `first`. With too little history then, the first waits for more."""
     updates = list(history.since(plan.first).updates(product))
@@ -69,7 +74,7 @@ def timetable(plan: Plan, history: History, product: str) -> Timetable:
             ready = update.issued
             if not (message := shortfall(history.known_at(ready), plan.fleet, product)):
                 break
-            too_early, lacking = too_early + 1, message
+            too_early, lacking = too_early + 1, _cause(message)
 
     def refit_before(update: Update) -> int:
         return max(ready, update.issued - (update.issued - plan.first) % plan.refit_every)

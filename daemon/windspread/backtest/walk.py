@@ -67,7 +67,9 @@ class Course:
     def why_unanswered(self) -> str | None:
         if len(self.answered) == self.due:
             return None if self.due else "it has no update issued that late"
-        return self.timetable.shortfall or str(self.refits[0]["message"])
+        if self.timetable.shortfall:
+            return f"they came too early. At the last of them, {self.timetable.shortfall}"
+        return str(self.refits[0]["message"])
 
     def take(self, done: Refit) -> None:
         self.model = done.verdict.model or self.model
@@ -128,7 +130,7 @@ def _round(
         yield from completed(tasks, jobs)
         yield from (fit(jobs) for fit in fits)
     else:
-        yield from completed([*fits, *tasks], jobs)
+        yield from completed(list[Task](fits) + tasks, jobs)
 
 
 def _fits_by_site(plan: Plan) -> bool:
@@ -139,7 +141,7 @@ def _check_answerable(plan: Plan, history: History, courses: dict[str, Course]) 
     if any(course.timetable.periods for course in courses.values()):
         return
     if lacking := next((each.timetable.shortfall for each in courses.values() if each.timetable.shortfall), None):
-        raise TooLittleHistoryError(f"no update can be answered, not even the last: {lacking}")
+        raise TooLittleHistoryError(f"no update can be answered. At the last, {lacking}; give a longer history")
     issued = [int(moment) for product in plan.products for moment in history.product(product).issued[[0, -1]]]
     raise InputError(
         f"no update was issued from {format_time(plan.first)} on; the first was issued at {format_time(min(issued))} "

@@ -81,7 +81,7 @@ def test_one_site_with_gaps_and_products_of_every_shape(show):
     actuals = history.actuals[(start < day(11)) | (start >= day(11.5))]
     screen, _ = show(replace(history, actuals=actuals, forecasts={**history.forecasts, "late": late}), first=6)
 
-    screen("#verdict").to_contain_text("were not answered: rolling has")
+    screen("#verdict").to_contain_text("were not answered: they came too early. At the last of them, rolling has")
     screen(".finding.bad").to_contain_text("3 of 3 updates were not answered")
     screen("nav button").to_have_text(["rolling", "next_hour"])
     assert drawn(screen) == KINDS - {"pair"}

@@ -62,7 +62,8 @@ class Arma:
         counts = np.isfinite(shocks).sum(axis=0)
         size = np.where(counts < FEWEST_PAIRS, spread, np.sqrt(np.nansum(shocks**2, axis=0) / np.maximum(counts, 1)))
         root = np.linalg.cholesky(correlation(shocks))
-        return cls(bias, *coefficients.T, np.maximum(size, 1e-4), root, usual, *_growth(pairs, errors, series))
+        carry, echo = coefficients.T
+        return cls(bias, carry, echo, np.maximum(size, 1e-4), root, usual, *_growth(pairs, errors, series))
 
     def _state(self, recent_errors: Floats) -> tuple[Floats, Floats]:
         """[site]: what the past adds to the next error, and its variance in squared shocks, by a Kalman filter."""

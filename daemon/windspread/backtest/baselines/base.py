@@ -61,7 +61,7 @@ class Tabulated:
         """[..., level]"""
         share, column = np.modf(positions(ndtri(levels)))
         left = column.astype(int)
-        return np.clip(self.table[..., left] * (1 - share) + self.table[..., left + 1] * share, 0, 1)
+        return np.asarray(np.clip(self.table[..., left] * (1 - share) + self.table[..., left + 1] * share, 0, 1))
 
     def uncensored_cdf(self, values: Floats) -> Floats:
         """[...]. At 1 it leaves out the mass on that bound."""

@@ -11,7 +11,7 @@ _HALF_BIN = 0.05
 
 
 def _error_bins(errors: Floats) -> Ints:
-    return np.rint((errors + 1) / ERROR_WIDTH).astype(np.intp)
+    return np.asarray(np.rint((errors + 1) / ERROR_WIDTH), np.intp)
 
 
 def by_forecast(outputs: Floats, forecast: Floats) -> Floats:
