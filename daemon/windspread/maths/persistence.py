@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from windspread.maths.arrays import Floats, Ints
+from windspread.maths.arrays import Floats, Ints, blocks
 from windspread.maths.sampling import standard_normals
 
 PACES = 256
@@ -38,22 +38,23 @@ class Persistence:
         """[pace]: half the variance of the change over one step."""
         return np.asarray(1 - (1 - self.slow_share) * self.fast**haste - self.slow_share * self.slow**haste)
 
+    def _by_pace(self, leads: Ints) -> Floats:
+        """[2, step, part, pace]: the share of its last value that each part keeps, and the size of what it draws."""
+        haste = np.interp(leads - 1, LEADS, self.haste).astype(np.float32)
+        kept = np.array([self.fast, self.slow], np.float32) ** haste[:, None, None]
+        kept[0] = 0
+        shares = np.array([[1 - self.slow_share], [self.slow_share]], np.float32)
+        return np.stack([kept, np.sqrt(shares * (1 - kept * kept))])
+
     def draw(self, paces: Ints, leads: Ints, out: Floats, rng: np.random.Generator) -> None:
         """Fill out [step, series, path], float32, with independent series that share their paces [step, path]."""
-        haste = np.interp(leads - 1, LEADS, self.haste)[:, None]
-        paces = paces + PACES * np.arange(len(paces))[:, None]
-        fast, slow = (
-            _autoregress(carry**haste, share, paces, standard_normals(rng, out.shape))
-            for carry, share in ((self.fast, 1 - self.slow_share), (self.slow, self.slow_share))
-        )
-        np.add(fast, slow, out=out)
-
-
-def _autoregress(carry: Floats, variance: float, paces: Ints, normals: Floats) -> Floats:
-    """`paces` [step, path] index into the flattened `carry` [step, pace]."""
-    carry[0] = 0
-    kept = carry.astype(np.float32).take(paces)
-    normals *= np.sqrt(np.float32(variance) * (1 - kept * kept))[:, None]
-    for step in range(1, len(normals)):
-        normals[step] += kept[step] * normals[step - 1]
-    return normals
+        last, by_pace = np.zeros((2, *out.shape[1:]), np.float32), self._by_pace(leads).reshape(2, -1)
+        firsts = PACES * np.arange(2 * len(out)).reshape(-1, 2, 1, 1)
+        for steps in blocks(len(out), last.size + 4 * out.shape[2]):
+            kept, fresh = by_pace.take(firsts[steps] + paces[steps, None, None], axis=1, mode="wrap")
+            parts = standard_normals(rng, (len(kept), *last.shape))
+            parts *= fresh
+            for share, now in zip(kept, parts, strict=True):
+                now += share * last
+                last = now
+            np.add(parts[:, 0], parts[:, 1], out=out[steps])

@@ -3,13 +3,12 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Floats, blocks
 from windspread.maths.tables import positions
 
 # Halley's method triples the correct digits, so a last step this small, in standard deviations, leaves about 1e-6.
 _LAST_STEP = 0.01
 _NARROWEST_BRACKET = 1e-10
-_BLOCK = 4096
 _GRAINS = 2**16 - 1
 
 
@@ -57,8 +56,8 @@ def mixture_quantiles(weights: Floats, means: Floats, stds: Floats, table: Float
     on_one = levels[:, None] >= (weights * ndtr((1 - means) / stds)).sum(axis=0)
     found = on_one.astype(float)
     rows, cells = np.nonzero(~on_zero & ~on_one)
-    for first in range(0, len(rows), _BLOCK):
-        row, cell = rows[first : first + _BLOCK], cells[first : first + _BLOCK]
+    for at in blocks(len(rows), 16):
+        row, cell = rows[at], cells[at]
         parts = weights.take(cell, axis=1), means.take(cell, axis=1), stds.take(cell, axis=1)
         found[row, cell] = _solve(*parts, levels[row], guess[row, cell])
     return np.maximum.accumulate(found, axis=0)

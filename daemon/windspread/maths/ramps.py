@@ -4,10 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windspread.maths.arrays import Floats
-
-# Values per pass, so that the work stays in the processor's cache.
-_BLOCK = 65_536
+from windspread.maths.arrays import Floats, blocks
 
 
 def _extreme_ahead(paths: Floats, window: int, extreme: np.ufunc) -> Floats:
@@ -26,9 +23,7 @@ def ramp_chances(paths: Floats, sizes: Floats, ramps: Sequence[tuple[int, bool]]
     """
     steps, areas, count = paths.shape
     chances = np.full((len(ramps), steps, areas), np.nan)
-    width = max(1, _BLOCK // (steps * count))
-    for first in range(0, areas, width):
-        at = slice(first, first + width)
+    for at in blocks(areas, steps * count):
         block, moves = np.ascontiguousarray(paths[:, at]), {}
         for index, (window, up) in enumerate(ramps):
             if window >= steps:

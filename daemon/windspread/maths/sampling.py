@@ -5,20 +5,18 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from windspread.maths.arrays import Floats, Ints
+from windspread.maths.arrays import Floats, Ints, blocks
 
 # Points in the fixed sample from which sums of sites are read.
 FIXED_POINTS = 4096
 _NORMALS = ndtri((np.arange(2**16) + 0.5) / 2**16).astype(np.float32)
-_BLOCK = 65_536
 
 
 def standard_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     """float32 draws from 65,536 equally likely quantiles of the normal, which reach 4.3 standard deviations."""
     values = np.empty(shape, np.float32)
     flat = values.reshape(-1)
-    for first in range(0, len(flat), _BLOCK):
-        block = flat[first : first + _BLOCK]
+    for block in (flat[at] for at in blocks(len(flat), 1)):
         bits = rng.bit_generator.random_raw(-(-len(block) // 4)).astype("<u8", copy=False).view("<u2")
         _NORMALS.take(bits[: len(block)], out=block, mode="wrap")
     return values

@@ -7,15 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtri
 
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Floats, blocks
 
 REACH, SPACING = 4.0, 0.1
 SCORES = np.linspace(-REACH, REACH, round(2 * REACH / SPACING) + 1)
 # Tables run past [0, 1], and draws are clipped afterwards: that keeps the mass on the bounds exact.
 _MARGIN = 0.25
 _FIRST_NODES = np.linspace(0, 1, 24)[:, None]
-# Values per pass, so that the work stays in the processor's cache.
-_BLOCK = 65_536
 
 
 def _rough_scores(weights: Floats, means: Floats, precisions: Floats, nodes: Floats) -> Floats:
@@ -56,9 +54,8 @@ def _tabulate_block(weights: Floats, means: Floats, stds: Floats) -> Floats:
 
 def tabulate(weights: Floats, means: Floats, stds: Floats) -> Floats:
     """[cell, score]: quantiles at `SCORES` of mixtures given as [component, cell], per unit. Not yet censored."""
-    size = max(1, 2 * _BLOCK // (len(SCORES) // 2 * len(weights)))
-    blocks = (slice(first, first + size) for first in range(0, weights.shape[1], size))
-    return np.concatenate([_tabulate_block(weights[:, at], means[:, at], stds[:, at]) for at in blocks])
+    cells = blocks(weights.shape[1], len(SCORES) // 4 * len(weights))
+    return np.concatenate([_tabulate_block(weights[:, at], means[:, at], stds[:, at]) for at in cells])
 
 
 def positions(scores: Floats) -> Floats:
@@ -72,17 +69,17 @@ def look_up(table: Floats, scores: Floats) -> None:
     # Each line is held as one complex number, so one gather fetches both its intercept and its slope.
     lines = np.empty(table.shape, np.complex64)
     lines.real, lines.imag = table - slope * SCORES, slope
-    size = max(1, _BLOCK // 2 // max(scores.shape[1], 1))
-    origins = (REACH / SPACING + len(SCORES) * np.arange(size, dtype=np.float32))[:, None]
-    for first in range(0, len(table), size):
-        block = scores[first : first + size]
-        np.clip(block, np.float32(0.01 - REACH), np.float32(REACH), out=block)
+    origins = (REACH / SPACING + len(SCORES) * np.arange(len(table), dtype=np.float32))[:, None]
+    # Blocks are few rows long even for few draws, so that float32 can tell a column's place within one.
+    for cells in blocks(len(table), 2 * max(scores.shape[1], 256)):
+        block = scores[cells]
+        block.clip(np.float32(0.01 - REACH), np.float32(REACH), out=block)
         column = block * np.float32(1 / SPACING)
         column += origins[: len(block)]
-        line = lines[first : first + size].ravel().take(column.astype(np.intp), mode="wrap")
+        line = lines[cells].ravel().take(column.astype(np.intp), mode="wrap")
         block *= line.imag
         block += line.real
-        np.clip(block, np.float32(0), np.float32(1), out=block)
+        block.clip(np.float32(0), np.float32(1), out=block)
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,7 +66,10 @@ class Predictor(Protocol):
     def components(self) -> int: ...
 
     def marginals(self, frame: Frame) -> CensoredMixture:
-        """[row, site], per unit, for the rows of any number of updates, each by what was known at its issue."""
+        """[row, site], per unit, for the rows of any number of updates, each by what was known at its issue.
+
+        This is for scoring, so only the cells that have a forecast need be right.
+        """
 
     def predict(self, frame: Frame) -> Prediction:
         """For the rows of one update."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from windspread.fleet.limits import HIGHEST_POSSIBLE, LOWEST_POSSIBLE
 from windspread.fleet.times import HOUR
-from windspread.maths.arrays import Bools, Floats
+from windspread.maths.arrays import Bools, Floats, Ints
 
 REASONS = ("curtailed", "sentinel", "impossible", "zeros", "stuck")
 _SENTINELS = (-99999, -9999, -999, -99, 999, 9999, 99999)
@@ -50,9 +50,12 @@ def _at_a_bound(level: Floats, highest: Floats) -> Bools:
     return (level <= _CALM) | (level >= np.clip(0.97 * highest, 0.3, _FULL))
 
 
-def dead(forecast: Floats, other: Floats) -> Bools:
-    """Forecasts of exactly zero that another forecast, per unit, puts beyond belief."""
-    return (forecast == 0) & (other > _PLAUSIBLE_ERROR + _USUAL_ERROR)
+def contradicted(other: Floats, own: Floats, issued: Ints) -> Bools:
+    """[row, site]: where another product has only zeros for an update whose own forecast, per unit, sees wind."""
+    if not (other == 0).any():
+        return np.zeros(other.shape, bool)
+    _, firsts, update = np.unique(issued, return_index=True, return_inverse=True)
+    return np.asarray(((np.fmax.reduceat(other, firsts) == 0) & (np.fmax.reduceat(own, firsts) > _USUAL_ERROR))[update])
 
 
 def faults(mw: Floats, capacity_mw: Floats, curtailed: Bools, forecast: Floats, step: int) -> dict[str, Bools]:

@@ -9,7 +9,7 @@ from windspread.fleet.fleet import Fleet
 from windspread.fleet.history import History
 from windspread.fleet.records import Forecasts, Rows
 from windspread.maths.arrays import Bools, Floats, Ints
-from windspread.models.cleaning import faults, frozen, possible
+from windspread.models.cleaning import contradicted, faults, frozen, possible
 
 
 def per_unit(mw: Floats, capacity_mw: Floats) -> Floats:
@@ -69,15 +69,15 @@ class Series:
     def index(self, start: Ints) -> Ints:
         return (start - self.first) // self.step
 
-    def at(self, values: Floats | Bools, start: Ints, otherwise: float = np.nan) -> Floats:
+    def at(self, values: Floats, start: Ints) -> Floats:
         """[row, site]: values [time, site] of the intervals with these starts."""
         index = self.index(start)
         inside = (index >= 0) & (index < len(values))
-        return np.where(inside[:, None], values.take(index, axis=0, mode="clip"), otherwise)
+        return np.where(inside[:, None], values.take(index, axis=0, mode="clip"), np.nan)
 
     def is_dead(self, forecast: Floats, start: Ints) -> Bools:
-        """[row, site]: which of these forecasts belong to a feed of zeros."""
-        return (self.at(self.dead_forecast, start, 0) > 0) & (forecast == 0)
+        """[row, site]: which of these forecasts belong to a feed of zeros. One that was dead at the end still is."""
+        return self.dead_forecast.take(self.index(start), axis=0, mode="clip") & (forecast == 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +172,8 @@ class Frame:
 
     def earlier(self, product: str) -> Floats:
         """[row, site], per unit: what a product had last said of each row's interval before the row was issued."""
-        return self.past.forecast_before(product, self.rows.start, self.rows.issued)
+        said = self.past.forecast_before(product, self.rows.start, self.rows.issued)
+        return np.where(contradicted(said, self.forecast, self.rows.issued), np.nan, said)
 
     def lots(self, salt: int = 0, *, whole_updates: bool = False) -> Floats:
         """[row]: numbers spread evenly over [0, 1) that depend on the row's times alone.

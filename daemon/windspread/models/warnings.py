@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from windspread.fleet.records import Update
 from windspread.fleet.settings import LEAST_HISTORY
 from windspread.fleet.times import DAY, HOUR
 from windspread.maths.arrays import Floats
@@ -10,6 +11,7 @@ from windspread.models.frame import Frame, sums_per_unit
 
 MEANINGS = {
     "forecast_missing": "A site has no forecast at some step. Its band rests on the rest of the fleet, and is wider.",
+    "forecast_zeros": "A site's forecast has been stuck at zero while the wind blew, so it is taken as missing.",
     "forecast_unusual": "A forecast lies far outside those the model learned from. Its band is an extrapolation.",
     "lead_unusual": "The update reaches much further ahead than those the model learned from.",
     "level_unsupported": "The history is too short for the outermost level or reserve confidence.",
@@ -36,13 +38,14 @@ def _sum_is_unusual(seen: Experience, frame: Frame) -> bool:
     )
 
 
-def warnings_for(model: Model, frame: Frame) -> tuple[str, ...]:
+def warnings_for(model: Model, update: Update, frame: Frame) -> tuple[str, ...]:
     """Those that hold for either kind of model."""
     seen, rows, forecast = model.experience, frame.rows, frame.forecast
     settings = frame.past.fleet.products[frame.past.product]
     tail = min(min(level, 1 - level) for level in (*settings.levels, *settings.reserve.confidence))
     holds = {
         "forecast_missing": np.isnan(forecast).any(),
+        "forecast_zeros": (np.isnan(rows.mw) & (update.mw == 0)).any(),
         "forecast_unusual": _far_outside(forecast, seen.lowest, seen.highest) or _sum_is_unusual(seen, frame),
         "lead_unusual": (rows.start - rows.issued).max() > 1.25 * seen.longest_lead + 3 * HOUR,
         "level_unsupported": tail * seen.seconds.max() < _HOURS_BEYOND * HOUR,

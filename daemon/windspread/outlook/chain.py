@@ -31,7 +31,8 @@ def frame_for(model: Model, fleet: Fleet, update: Update, history: History) -> F
     stored = known.product(update.product).issued_between(update.issued, update.issued)
     if [each.digest for each in stored.updates(update.product, fleet.step)] != [update.digest]:
         known = known.with_update(update)
-    return Frame(Past(fleet, update.product, known, model.experience.sum_fed), Forecasts.of(update))
+    frame = Frame(Past(fleet, update.product, known, model.experience.sum_fed), Forecasts.of(update))
+    return frame.without_dead_forecasts() if (np.fmax.reduce(update.mw) == 0).any() else frame
 
 
 def _checked(prediction: Prediction, model: Model) -> Prediction:
@@ -74,7 +75,7 @@ def outlook(model: Model, fleet: Fleet, update: Update, history: History) -> Out
         sites=fleet.sites,
         update=update,
         model=model.info,
-        warnings=tuple(dict.fromkeys((*update.warnings, *warnings_for(model, frame), *prediction.warnings))),
+        warnings=tuple(dict.fromkeys((*update.warnings, *warnings_for(model, update, frame), *prediction.warnings))),
         distributions=distributions(prediction, fleet, update, paths_mw),
         seed=seed,
         scenarios_mw=_scenario_first(paths_mw, fleet.products[update.product].scenarios.count),

@@ -89,5 +89,5 @@ class JointPredictor:
         for index, (_, rows, values) in enumerate(groups):
             weights[rows], means[rows] = conditioners[index](values)
             pattern[rows] = index
-        warnings = ("product_missing",) if any(np.isnan(other).all() for other in others) else ()
+        warnings = ("product_missing",) if any(np.isnan(other).mean() > 0.5 for other in others) else ()
         return JointPrediction(weights, means, conditioners, pattern, warnings)

@@ -6,7 +6,7 @@ from windspread.fleet.times import HOUR
 from windspread.maths.arrays import Floats
 from windspread.maths.covariance import fill_gaps
 from windspread.maths.em import fit_mixture
-from windspread.maths.mixture import Mixture
+from windspread.maths.mixture import Conditioner, Mixture
 from windspread.models.base import Predictor
 from windspread.models.completion import fleet_moments
 from windspread.models.frame import Frame
@@ -15,6 +15,8 @@ from windspread.models.joint.predictor import JointPredictor
 
 # Hours of history that one component needs for each variable. With fewer, components learn single storms by heart.
 _HOURS_PER_VARIABLE = 20
+# Errors persist, so neighbouring hours repeat each other.
+_HOURS_PER_FRESH_ROW = 8
 _CANDIDATES = (1, 2, 3, 5, 8, 12, 20)
 _MOST_ROWS = 40_000
 # No component is narrower than these, per unit. The wide floor on forecasts keeps a pile of exact zeros from becoming
@@ -67,6 +69,16 @@ def _start(trial: JointPredictor, previous: Predictor | None) -> Mixture:
     return trial.mixture
 
 
+def _allowing_for_short_history(mixture: Mixture, sites: int, hours: float) -> Mixture:
+    """A single Gaussian is a regression on the forecasts, which errs more on new days the fewer it was fitted on."""
+    if len(mixture.weights) > 1:
+        return mixture
+    share = min((mixture.width - sites) * _HOURS_PER_FRESH_ROW / hours, 1 / 3)
+    root, covariances = Conditioner.of(mixture, sites).roots[0], mixture.covariances.copy()
+    covariances[0, :sites, :sites] += 2 * share / (1 - share) * root @ root.T
+    return Mixture(mixture.weights, mixture.means, covariances)
+
+
 def train(frame: Frame, previous: Predictor | None) -> Trained:
     """`previous` must be of the same sites."""
     sites, wanted = len(frame.past.fleet.sites), frame.past.fleet.products[frame.past.product].components
@@ -78,4 +90,5 @@ def train(frame: Frame, previous: Predictor | None) -> Trained:
     scores = [score(trial, held_out) for trial in trials]
     best = int(np.argmin([each.crps for each in scores]))
     mixture, converged = _fit(_table(frame, others), sites, trials[best].components, _start(trials[best], previous))
+    mixture = _allowing_for_short_history(mixture, sites, seconds / HOUR)
     return Trained(JointPredictor(mixture, others), converged, scores[best])

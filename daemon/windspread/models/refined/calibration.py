@@ -10,9 +10,9 @@ from windspread.maths.arrays import Floats, Ints
 from windspread.maths.censored import CensoredMixture
 
 _BAND = 0.9
-_FORGETTING = 21 * DAY
-# Hours of nominal coverage that the fleet's record starts with, and hours of the fleet's that a site's starts with.
-_FLEET_PRIOR, _SITE_PRIOR = 100.0, 300.0
+_FORGETTING = 14 * DAY
+# A record starts with a day of the expected coverage. Errors persist, so it takes hours to make one fresh trial.
+_PRIOR_HOURS, _HOURS_PER_TRIAL = 24.0, 5.0
 _STRETCH_RANGE = (0.7, 4.0)
 
 
@@ -35,9 +35,17 @@ class Record:
 
     def stretch(self) -> Floats:
         """[site]: the factor that would bring a normal distribution from the coverage seen to the nominal one."""
-        fleet = (self.held.mean() + _BAND * _FLEET_PRIOR) / (self.hours.mean() + _FLEET_PRIOR)
-        coverage = (self.held + fleet * _SITE_PRIOR) / (self.hours + _SITE_PRIOR)
+        fleet = _believed(self.held.mean(), self.hours.mean(), _BAND)
+        coverage = _believed(self.held, self.hours, fleet)
         return np.asarray(np.clip(ndtri((1 + _BAND) / 2) / ndtri((1 + coverage) / 2), *_STRETCH_RANGE))
+
+
+def _believed(held: Floats, hours: Floats, expected: Floats | float) -> Floats:
+    """The coverage seen, drawn toward the expected one as far as chance could explain the difference."""
+    hours = hours + _PRIOR_HOURS
+    off = (held + expected * _PRIOR_HOURS) / hours - expected
+    chance = _BAND * (1 - _BAND) * _HOURS_PER_TRIAL / hours
+    return np.asarray(expected + off**3 / (off**2 + chance))
 
 
 def stretched(mixtures: CensoredMixture, factor: Floats) -> CensoredMixture:

@@ -54,20 +54,20 @@ class RefinedPrediction:
     marginals: CensoredMixture
     dependence: Dependence
     leads: Ints  # [step], in steps
-    special: list[tuple[Ints, Floats]]  # steps with missing forecasts, and their own loadings
+    gap_loadings: dict[tuple[int, ...], Floats]  # for the steps that lack the same forecasts
     warnings: tuple[str, ...]
 
     def paths(self, count: int, rng: np.random.Generator) -> Floats:
-        modes = self.dependence.modes(self.leads, count, rng)
-        scores = self.dependence.loadings @ modes
-        for steps, loadings in self.special:
-            scores[steps] = loadings @ modes[steps]
-        look_up(self.marginals.table, scores.reshape(-1, count))
-        return scores
+        paths = self.dependence.modes(self.leads, count, rng)
+        own = {step: loadings for steps, loadings in self.gap_loadings.items() for step in steps}
+        for step, modes in enumerate(paths):
+            modes[:] = own.get(step, self.dependence.loadings) @ modes
+        look_up(self.marginals.table, paths.reshape(-1, count))
+        return paths
 
     def sums(self, shares: Floats) -> Floats:
         tables = np.clip(self.marginals.table, 0, 1).reshape(*shares.shape, -1) * shares[..., None]
         sums = self.dependence.blend.sums(tables)
-        for steps, loadings in self.special:
-            sums[steps] = _blend(loadings).sums(tables[steps])
+        for steps, loadings in self.gap_loadings.items():
+            sums[list(steps)] = _blend(loadings).sums(tables[list(steps)])
         return sums

@@ -10,7 +10,7 @@ import numpy as np
 
 from windspread.fleet.times import HOUR
 from windspread.maths.arrays import Bools, Floats, Ints
-from windspread.models.cleaning import dead
+from windspread.models.cleaning import contradicted
 from windspread.models.frame import Frame
 from windspread.models.refined.recent import Named, Recent, day_angle, error_features, room
 
@@ -70,7 +70,7 @@ class View:
                 self.around(product, (0, -1, 1, 2), issued),
                 hidden | (silence(self.frame, product) > patience),
             )
-            found.append(np.where(silent[:, None] | dead(said[0], self.frame.forecast), np.nan, said))
+            found.append(np.where(silent[:, None] | contradicted(said[0], self.frame.forecast, issued), np.nan, said))
         return found
 
 

@@ -1,6 +1,6 @@
 """Standing in for missing forecasts with what the other sites' forecasts, and any sums, imply."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,26 +11,26 @@ from windspread.models.observations import observed_sums, patterns
 
 
 @dataclass(frozen=True, eq=False)
-class Filled:
-    forecast: Floats  # [row, site], per unit, without gaps
-    variance: Floats  # [row, site]: of each stand-in, and zero for a real forecast
-    doubts: list[
-        tuple[Ints, Floats]
-    ]  # rows that have the same gaps, and the covariance [site, site] of their stand-ins
+class Gap:
+    """Steps that lack the same forecasts."""
+
+    steps: Ints
+    covariance: Floats  # [site, site]: of their stand-ins, and zero for a real forecast
 
 
-def fill(frame: Frame, forecasts: Mixture) -> Filled:
-    """`forecasts` is a single Gaussian over the sites' forecasts."""
-    forecast, variance, doubts = frame.forecast.copy(), np.zeros(frame.forecast.shape), []
-    sites = forecast.shape[1]
-    for observed, rows, values in patterns(frame.forecast, observed_sums(frame)) if np.isnan(forecast).any() else ():
-        gaps = np.flatnonzero(np.isnan(forecast[rows[0]]))
-        if len(gaps):
-            both = forecasts.marginal(np.r_[gaps, np.arange(sites)])
-            conditioner = Conditioner.of(observed.appended_to(both, len(gaps)), len(gaps))
-            forecast[np.ix_(rows, gaps)] = np.clip(conditioner(values)[1][:, 0], 0, 1)
-            covariance = np.zeros((sites, sites))
-            covariance[np.ix_(gaps, gaps)] = conditioner.roots[0] @ conditioner.roots[0].T
-            variance[rows] = covariance.diagonal()
-            doubts.append((rows, covariance))
-    return Filled(forecast, variance, doubts)
+def fill(frame: Frame, forecasts: Mixture) -> tuple[Frame, list[Gap]]:
+    """The frame of one update as if it had held the stand-ins. `forecasts` is one Gaussian over the sites' own."""
+    if not np.isnan(frame.forecast).any():
+        return frame, []
+    forecast, gaps, sites = frame.forecast.copy(), [], forecasts.width
+    for observed, steps, values in patterns(frame.forecast, observed_sums(frame)):
+        missing = np.flatnonzero(np.isnan(forecast[steps[0]]))
+        if len(missing):
+            both = forecasts.marginal(np.r_[missing, np.arange(sites)])
+            conditioner = Conditioner.of(observed.appended_to(both, len(missing)), len(missing))
+            forecast[np.ix_(steps, missing)] = np.clip(conditioner(values)[1][:, 0], 0, 1)
+            gaps.append(Gap(steps, np.zeros((sites, sites))))
+            gaps[-1].covariance[np.ix_(missing, missing)] = conditioner.roots[0] @ conditioner.roots[0].T
+    past, rows = frame.past, replace(frame.rows, mw=forecast * frame.rows.capacity_mw)
+    history = past.history.with_update(next(rows.updates(past.product, past.fleet.step)))
+    return Frame(replace(past, history=history), rows), gaps

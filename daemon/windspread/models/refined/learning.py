@@ -1,6 +1,6 @@
 """Fitting the margins. The fleet is fitted first, and each site departs from it as far as its own history supports.
 
-Penalties are fixed and each hour of history adds the same weight, so their pull falls as the history grows.
+Penalties are fixed and each hour of history adds weight, so their pull falls as the history grows.
 """
 
 from dataclasses import dataclass, replace

@@ -13,7 +13,7 @@ from windspread.models.frame import Frame
 from windspread.models.refined.calibration import Record, stretched
 from windspread.models.refined.dependence import Dependence, RefinedPrediction
 from windspread.models.refined.features import Sources, View, features
-from windspread.models.refined.gaps import Filled, fill
+from windspread.models.refined.gaps import fill
 from windspread.models.refined.margins import Margins
 from windspread.models.refined.recent import MEMORY
 
@@ -23,10 +23,9 @@ _REVIEW_SPAN = 28 * DAY
 _STALE_AFTER = 2 * HOUR
 
 
-def plain_mixtures(view: View, margins: Margins, forecasts: Mixture) -> tuple[CensoredMixture, Filled]:
-    """[row, site], before the correction for coverage and before allowing for stand-in forecasts."""
-    filled = fill(view.frame, forecasts)
-    return margins.mixtures(margins.scaling.apply(features(view).values), filled.forecast), filled
+def plain_mixtures(view: View, margins: Margins) -> CensoredMixture:
+    """[row, site], before the correction for coverage. Where there is no forecast they mean nothing."""
+    return margins.mixtures(margins.scaling.apply(features(view).values), np.nan_to_num(view.frame.forecast))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +41,23 @@ class RefinedPredictor:
         return int(self.margins.experts.shape[2])
 
     def marginals(self, frame: Frame) -> CensoredMixture:
-        mixtures, _ = plain_mixtures(View(frame, self.sources), self.margins, self.forecasts)
-        return stretched(mixtures, self.record.stretch())
+        return stretched(plain_mixtures(View(frame, self.sources), self.margins), self.record.stretch())
 
     def predict(self, frame: Frame) -> RefinedPrediction:
+        (frame, gaps), step = fill(frame, self.forecasts), frame.past.fleet.step
         review = self._to_review(frame)
         # Both go through the features at once, which costs little more than the update alone.
         view = View(Frame(review.past, Forecasts.joined([review.rows, frame.rows])), self.sources)
-        mixtures, filled = plain_mixtures(view, self.margins, self.forecasts)
-        first, record = len(review), self.record
+        mixtures, first, record = plain_mixtures(view, self.margins), len(review), self.record
         if first:
-            record = record.extended(mixtures[:first], review.actual, review.rows.start, frame.past.fleet.step)
+            record = record.extended(mixtures[:first], review.actual, review.rows.start, step)
         own = stretched(mixtures[first:], record.stretch())
-        doubts = [(rows[rows >= first] - first, doubt) for rows, doubt in filled.doubts if rows[-1] >= first]
-        special = [(steps, self.dependence.with_doubt(_spread(own[steps]), doubt)) for steps, doubt in doubts]
-        widened = replace(own, stds=np.sqrt(own.stds**2 + filled.variance[first:, :, None]))
-        leads = (frame.rows.start - frame.rows.issued) // frame.past.fleet.step
-        return RefinedPrediction(widened, self.dependence, leads, special, self._warnings(view, first))
+        loadings, stds = {}, own.stds.copy()
+        for gap in gaps:
+            loadings[tuple(gap.steps.tolist())] = self.dependence.with_doubt(_spread(own[gap.steps]), gap.covariance)
+            stds[gap.steps] = np.sqrt(stds[gap.steps] ** 2 + gap.covariance.diagonal()[:, None])
+        leads, warnings = (frame.rows.start - frame.rows.issued) // step, self._warnings(view, first)
+        return RefinedPrediction(replace(own, stds=stds), self.dependence, leads, loadings, warnings)
 
     def _to_review(self, frame: Frame) -> Frame:
         """Earlier rows whose actuals have come in since the fit."""
@@ -72,12 +71,12 @@ class RefinedPredictor:
         return review[~np.isnan(review.actual).all(axis=1)]
 
     def _warnings(self, view: View, first: int) -> tuple[str, ...]:
-        step, own = view.frame.past.fleet.step, view.frame.past.product
-        silent_for = view.recent.since_last(view.frame.rows.issued)[first] - step
+        series, own, issued = view.frame.past.series, view.frame.past.product, view.frame.rows.issued[first]
+        lately = series.actual[max(series.index(issued - max(_STALE_AFTER, 2 * series.step) - 1), 0) :]
         shares = [(~np.isnan(spoken[0, first:])).any(axis=1).mean() for spoken in view.spoken]
         usual = zip(self.sources.products, shares, self.sources.usual_share, strict=True)
         holds = {
-            "actuals_stale": silent_for.max() > max(_STALE_AFTER, 2 * step),
+            "actuals_stale": np.isnan(lately).all(axis=0).any(),
             "product_missing": any(name != own and typical > 0.9 and share < 0.5 for name, share, typical in usual),
         }
         return tuple(code for code, held in holds.items() if held)

@@ -15,6 +15,7 @@ from windspread.models.refined.learning import Lessons, fit_margins, fit_scaling
 from windspread.models.refined.margins import Margins, Scaling
 from windspread.models.refined.predictor import RefinedPredictor, plain_mixtures
 from windspread.models.refined.sources import choose_sources, with_outages
+from windspread.models.refined.worth import worth_in_hours
 
 # Rows of neighbouring minutes, or of overlapping updates, repeat each other: a sample of them teaches as much.
 _ROWS_PER_HOUR, _LEAST_ROW_LIMIT = 2, 12_000
@@ -23,8 +24,8 @@ _MOST_SCORED_VALUES = 400_000
 
 def _lessons(frame: Frame, sources: Sources, hours: float) -> tuple[Lessons, Scaling]:
     found = features(with_outages(frame, sources))
-    scaling = fit_scaling(found, frame.actual)
-    return Lessons(scaling.apply(found.values), frame.forecast, frame.actual, hours / len(frame)), scaling
+    scaling, worth = fit_scaling(found, frame.actual), worth_in_hours(frame, hours)
+    return Lessons(scaling.apply(found.values), frame.forecast, frame.actual, worth / len(frame)), scaling
 
 
 def _warm_start(previous: Predictor | None, scaling: Scaling) -> Margins | None:
@@ -46,11 +47,11 @@ def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
 
     mean, covariance = fleet_moments(sample.forecast[:, None])
     forecasts = Mixture(np.ones(1), mean[None], covariance[None])
-    tried, _ = plain_mixtures(View(held_out, sources), trial, forecasts)
+    tried = plain_mixtures(View(held_out, sources), trial)
     record = Record(0, np.zeros(sites), np.zeros(sites)).extended(tried, held_out.actual, held_out.rows.start, step)
 
     updates = frame.thinned(min(len(sample), _MOST_SCORED_VALUES // min(sites, 100)), whole_updates=True)
-    scores = normal_scores(plain_mixtures(View(updates, sources), margins, forecasts)[0], updates.actual)
+    scores = normal_scores(plain_mixtures(View(updates, sources), margins), updates.actual)
     dependence = fit_dependence(scores, margins.size * frame.rows.capacity_mw[-1], updates.rows, step)
     predictor = RefinedPredictor(sources, margins, forecasts, record, dependence)
     return Trained(predictor, converged, Scores.of(tried, held_out))
