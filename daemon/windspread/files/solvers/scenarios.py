@@ -99,4 +99,4 @@ def scenarios_of(outlook: Outlook, reduced: Reduced | None = None) -> Scenarios:
 def rounded_mw(scenarios: Scenarios) -> Floats:
     """For text files: without the digits that widening a float32 makes up, and never above capacity."""
     decimals = np.clip(6 - np.ceil(np.log10(scenarios.capacity_mw)), 2, 6)
-    return np.minimum(np.round(scenarios.mw * 10**decimals) / 10**decimals, scenarios.capacity_mw)
+    return np.asarray(np.minimum(np.round(scenarios.mw * 10**decimals) / 10**decimals, scenarios.capacity_mw))

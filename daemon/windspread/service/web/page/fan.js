@@ -88,7 +88,7 @@ function marks(scene) {
   const { ahead, status, now } = scene;
   const present = status.freshness.state === "replay" ? "now, in the replay" : "now";
   const [x, text] = now > scene.end ? [ahead.issued, "issued"] : [now, present];
-  const label = { x, text, yref: "paper", y: 1, xanchor: "right", yanchor: "top", showarrow: false };
+  const label = { x, text, yref: "paper", y: 1, xanchor: "right", yanchor: "top", yshift: -6, showarrow: false };
   return { shapes: [chosenStep(scene), upright(x, { dash: "dot" })], annotations: [label] };
 }
 

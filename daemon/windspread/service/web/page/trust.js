@@ -7,7 +7,7 @@ import { DAY, counted, duration, exactPercent } from "./format.js";
 const VERDICTS = {
   no_band: ["neutral", "No band", "To judge a band, configure two levels that mirror each other."],
   early: ["neutral", "Too early", "Too few days are scored to judge the bands."],
-  holding: ["good", "Yes", "Output stayed inside about as often as it should."],
+  holding: ["good", "Yes", "Any gap from the marks is small, or may be chance."],
   leaning_narrow: ["caution", "Perhaps narrow", "Output often left them. That may be chance; lean to more reserve."],
   narrow: ["alarm", "No: too narrow", "Output left them too often. Hold more reserve than shown."],
   wide: ["caution", "Too wide", "Output seldom left them. The reserve shown has been ample."],
