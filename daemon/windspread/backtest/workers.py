@@ -34,7 +34,7 @@ def completed(tasks: Sequence[Callable[[], Result]], jobs: int) -> Iterator[Resu
     """The tasks' results as they come, so that none waits in memory for a slower one."""
     parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     # Both ways go as one pickle. Dask would hand over bare arrays unaligned, and NumPy rounds differently on those.
-    whole = (wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks)
+    whole = (wrap_non_picklable_objects(task) for task in tasks)
     yield from map(pickle.loads, parallel(map(delayed(_on_one_thread), whole)))
 
 
