@@ -36,7 +36,7 @@ def test_an_update_is_answered_in_order_and_a_bad_one_gets_a_notice(stage, broke
     answer = [each.topic for each in scene.client.heard if b'"revision"' in each.payload]
     assert answer == [TOTAL, f"{AREAS}/alpha", f"{AREAS}/bravo", SCENARIOS, REDUCED]
     assert total["revision"] == 0
-    assert total["model"]["id"] == scene.client.wait(MODEL)[0].json["id"]
+    assert [each.json["id"] for each in scene.client.on(MODEL)] == [total["model"]["id"]]
     assert np.shape(scene.client.on(SCENARIOS)[0].json["mw"]) == (50, 24, 2)
     assert scene.notice("bad_json")["topic"] == FORECAST
     assert scene.client.on(STATUS)[-1].json == {"state": "online"}

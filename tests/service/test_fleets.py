@@ -38,6 +38,16 @@ def test_processes_with_disjoint_fleets_share_a_state_directory_and_a_configurat
         assert other.command("run", "--fleet", "west").returncode == 2
 
 
+def test_a_copy_of_a_store_under_another_prefix_leaves_the_originals_answers_alone(scene, stage):
+    scene.ask(update())
+    staging = stage(scene.broker, mqtt={"prefix": "staging"})
+    staging.daemon.start()
+    staging.client.publish("staging/north/forecast/day_ahead", update())
+    staging.client.wait("staging/north/reduced/+")
+    assert staging.daemon.stop() == 0
+    assert TOTAL in scene.retained()
+
+
 def test_a_small_fleet_overtakes_a_large_batch(stage, mosquitto):
     scene = stage(mosquitto)
     copy_fleet(scene, "large")

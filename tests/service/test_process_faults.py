@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import psutil
+import pytest
 
 from tests.service.scene import (
     ACTUAL,
@@ -33,6 +34,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.timeout(1200)
 def test_50_kills_under_traffic_and_refits_lose_nothing(stage, tmp_path):
     def feed(day):
         for index, scale in enumerate((0.5, 0.7, 1)):

@@ -69,7 +69,8 @@ def test_after_a_long_gap_the_old_model_serves_until_the_window_can_carry_a_new_
     scene = stage(mosquitto, window="20d")
     scene.daemon.start()
     old = scene.client.wait(MODEL, 2)[-1].json["id"]
-    scene.client.publish(FORECAST, update(40))
+    scene.ask(update(40))
+    scene.daemon.wait_metric("answers_total", 1)
     scene.client.publish(ACTUAL, actuals(40))
     message = scene.client.wait("windspread/north/notice", timeout=200, code="refit_refused")[0].json["message"]
     assert f"model {old} stays in service" in message

@@ -154,10 +154,11 @@ class Daemon:
 
     def _take_session(self, session: Session) -> None:
         resized = self._session is None or self._session.max_bytes != session.max_bytes
+        if self._session:  # before the first, all that is to be retained still waits to be sent
+            self._shared.herald.restore()
         self._session = session
         self.metrics.connected.set(1)
         self.metrics.size_limit.set(session.max_bytes)
-        self._shared.herald.restore()
         for station in self._estate.stations.values():
             station.wake()
             for desk in station.desks.values() if resized else ():

@@ -45,8 +45,11 @@ def clear_stale_topics(
     fleet: Fleet, store: Store, shared: Shared, guarded: Callable[[], AbstractContextManager[None]]
 ) -> None:
     """A topic stays on record until the broker has cleared it."""
-    ledger, wanted = store.ledger, retained_topics(fleet, shared.herald.topics)
-    stale = ledger.retained_topics() - wanted
+    ledger, topics = store.ledger, shared.herald.topics
+    wanted = retained_topics(fleet, topics)
+    # A copy of a store may serve under another name or prefix while the original still does.
+    own = {each for each in ledger.retained_topics() if (address := topics.parse(each)) and address.fleet == fleet.name}
+    stale = own - wanted
     ledger.set_retained_topics(stale | wanted)
 
     def strike_off() -> None:
