@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from windspread.cli.common import progress_bar
 from windspread.cli.read_options import Files, read_files, with_read_options
 from windspread.errors import InputError
 from windspread.files.options import ReadOptions
@@ -22,5 +23,6 @@ def command(
         raise InputError(f"{out} is one of the files to read; give --out another name")
     reading = read_files(files, options)
     # An assumed capacity is left blank, or the next read would take it for a stated one.
-    rows = write_history(reading.history, out, without_capacity=reading.assumed_capacity)
+    with progress_bar("Writing") as progress:
+        rows = write_history(reading.history, out, without_capacity=reading.assumed_capacity, progress=progress)
     typer.echo(f"Wrote {rows:,} rows to {out}", err=True)

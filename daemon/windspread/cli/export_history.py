@@ -18,8 +18,8 @@ def command(
 ) -> None:
     """Write the stored history as a history table, also while the daemon runs."""
     config = load_config(config_path)
-    with progress_bar("Writing"):
+    with progress_bar("Writing") as progress:
         with open_store(config.state_dir, config.fleet(fleet_name)) as store:
             history = store.archive.everything()
-        rows = write_history(history, out)
+        rows = write_history(history, out, progress=progress)
     typer.echo(f"Wrote {rows:,} rows to {out}", err=True)

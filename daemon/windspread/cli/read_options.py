@@ -30,7 +30,10 @@ Files = Annotated[
 _FLAGS = {
     "timezone": ("ZONE", "The zone of times that state none: Europe/Berlin, UTC, UTC+10."),
     "site": ("NAME", "Names the only site, or picks one of several."),
-    "map": ("ROLE=COLUMN", f"What a column holds: {', '.join(ROLES)}. forecast:NAME also names the product."),
+    "map": (
+        "ROLE=COLUMN",
+        f"What a column holds: {', '.join(ROLES)}. forecast:NAME also names the product; A+B adds columns.",
+    ),
     "where": ("COLUMN=VALUE", "Keeps only such rows. Repeat it to keep several values."),
     "date_order": ("dmy|mdy|ymd", "How to read a date such as 01/02/03."),
     "stamps": ("start|end", "Which end of its interval a time marks."),

@@ -62,12 +62,18 @@ def replacing(path: Path) -> Iterator[TextIO]:
         draft.unlink(missing_ok=True)
 
 
-def write_history(history: History, path: Path, *, without_capacity: frozenset[str] = frozenset()) -> int:
+def write_history(
+    history: History,
+    path: Path,
+    *,
+    without_capacity: frozenset[str] = frozenset(),
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> int:
     """Returns the number of rows. The capacity of sites in `without_capacity` is left blank."""
     levels = sorted({level for rows in history.forecasts.values() for level in rows.bands})
     columns = [*_COLUMNS, *(f"q{level:g}" for level in levels)]
     blank = [safe_name(site) for site in without_capacity]
-    count = 0
+    count, forecasts = 0, sum(int((~np.isnan(rows.mw)).sum()) for rows in history.forecasts.values())
     with replacing(path) as stream:
         stream.write(",".join(columns) + "\n")
         for part in _parts(history):
@@ -75,6 +81,7 @@ def write_history(history: History, path: Path, *, without_capacity: frozenset[s
             table["capacity_mw"] = table["capacity_mw"].mask(table["site"].isin(blank))
             table.round(DECIMALS).to_csv(stream, header=False, index=False, lineterminator="\n")
             count += len(table)
+            progress(count, max(count, forecasts))
     return count
 
 

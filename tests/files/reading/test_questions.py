@@ -204,3 +204,8 @@ def test_joined_files_whose_columns_differ_are_refused(desk):
 
 def test_output_written_as_negative_is_warned_of(desk):
     assert "change its sign" in warning(desk, text(PLAIN, "{iso},{f[0]},-{a[0]}"))
+
+
+def test_a_name_spelled_in_two_ways_is_warned_of(desk):
+    file = text(PLAIN + ",site", "{iso},{f[0]},{a[0]},alpha").replace("alpha", "Alpha", 9)
+    assert "'Alpha' and 'alpha' were taken as two sites" in warning(desk, file)

@@ -1,9 +1,14 @@
 """Encodings, separators, clutter around the table, and ways to write a number."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tests.support.exports import assert_wind, text, ticks
+from windspread.errors import InputError
 
 TABLE = text("time,site,forecast,actual", "{iso},Rødsand,{f[0]},{a[0]}")
 HEADER, *ROWS = TABLE.splitlines()
@@ -60,7 +65,19 @@ def actuals(desk, cells, separator=";", flags=""):
 
 @pytest.mark.parametrize("separator", [";", ",", "\t"])
 @pytest.mark.parametrize(
-    "cell", ["1234.5", "1234,5", "1,234.5", "1.234,5", "1 234,5", "1\u00a0234,5", "1'234.5", "1.2345E+03", "1234.5 MW"]
+    "cell",
+    [
+        "1234.5",
+        "1234,5",
+        "1,234.5",
+        "1.234,5",
+        "1 234,5",
+        "1\u00a0234,5",
+        "1'234.5",
+        "1.2345E+03",
+        "1234.5 MW",
+        "\uff11\uff12\uff13\uff14\uff0e\uff15",
+    ],
 )
 def test_decimal_and_thousands_marks(desk, cell, separator):
     assert actuals(desk, [cell, "7"], separator)[0] == [1234.5, 7]
@@ -103,3 +120,35 @@ def test_words_far_down_a_column_of_numbers(desk):
 def test_names_stay_text(desk, names):
     rows = "\n".join(f"{{iso}},{name},{{f[{n}]}},{{a[{n}]}}" for n, name in enumerate(names))
     assert_wind(desk.read(text("time,site,forecast,actual", rows)), sites=names)
+
+
+def test_a_stray_byte_does_not_spoil_the_names(desk):
+    assert_wind(desk.read(b"# \xff\n" + TABLE.encode()), sites=["Rødsand"], warned="read as utf-8")
+
+
+def test_products_get_names_that_fit_a_topic_and_stay_apart(desk):
+    rows = "\n".join(f"{{iso}},{name},{{f[0]}},{{a[0]}}" for name in ("Météo J+1", "日前", "日内"))
+    reading = desk.read(text("time,product,forecast,actual", rows))
+    assert_wind(reading, products=3)
+    assert "meteo_j_1" in reading.history.forecasts
+
+
+JUNK = st.sampled_from([*',;"\n\t :.-/+#0', "", "99999999999", "1e999", "24:00", "Z", "actual", "\u00b2", "\u0663"])
+SPOILT = st.sampled_from(
+    [
+        text("time,site,forecast,actual,capacity", "{iso},a,{f[0]},{a[0]},130", ticks()[:6]),
+        text("Datum;Stunde;Prognose;Ist", "{at:%d.%m.%Y};{period};{f[0]:c};{a[0]:c}", ticks()[18:26]),
+        text("issued,time,forecast", "{issued:%Y%m%d%H},{at:%m/%d/%y %H:%M},{f[0]}", ticks()[:6]),
+    ]
+)
+
+
+@settings(max_examples=150)
+@given(SPOILT, st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), JUNK), min_size=1, max_size=4))
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(desk, file, edits):
+    for share, length, junk in edits:
+        position = int(share * len(file))
+        file = file[:position] + junk + file[position + length :]
+    with suppress(InputError):
+        history = desk.read(file, "--timezone Europe/Berlin").history
+        assert (np.diff(history.actuals.start) % history.step == 0).all()

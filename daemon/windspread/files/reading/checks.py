@@ -1,8 +1,11 @@
 """Describes a history that was read, and warns of what suggests a wrong zone, stamp or unit."""
 
+import unicodedata
+
 import numpy as np
 
 from windspread.files.reading.summary import Summary, flag, listed
+from windspread.files.reading.table import folded
 from windspread.fleet.history import History
 from windspread.fleet.limits import HIGHEST_POSSIBLE, LOWEST_POSSIBLE
 from windspread.fleet.records import Forecasts
@@ -23,6 +26,7 @@ def review(history: History, assumed_capacity: frozenset[str], summary: Summary)
     _warn_of_gaps(history, summary)
     _warn_of_impossible(history, summary)
     _warn_of_sum(history, summary)
+    _warn_of_twins(history, summary)
     for product, rows in history.forecasts.items():
         if (rows.issued >= rows.start + history.step).mean() > 0.5:
             summary.warn(
@@ -92,9 +96,17 @@ def _warn_of_sum(history: History, summary: Summary) -> None:
         )
 
 
+def _warn_of_twins(history: History, summary: Summary) -> None:
+    first: dict[str, str] = {}
+    for site in history.sites:
+        twin = first.setdefault(folded(unicodedata.normalize("NFKC", site)).strip("."), site)
+        if twin != site:
+            summary.warn(f"{twin!r} and {site!r} were taken as two sites; if they are one, spell them alike")
+
+
 def _one_for_each_start(rows: Forecasts) -> Forecasts:
     """The first issued, of a sample that is large enough to judge by."""
-    recent = rows[-max(_MOST_CELLS // rows.mw.shape[1], 2000) :]
+    recent = rows[-int(np.clip(_MOST_CELLS // rows.mw.shape[1], 2000, 40_000)) :]
     return recent[np.unique(recent.start, return_index=True)[1]]
 
 

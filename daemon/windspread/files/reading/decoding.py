@@ -44,7 +44,7 @@ def _decoded(name: str, data: bytes, evident: str | None, wanted: str | None, su
             return data.decode()
         except UnicodeDecodeError:
             wanted = _likely_code_page(data)
-            summary.warn(f"{name} is not Unicode and was read as {wanted}; if names look wrong, set --encoding")
+            summary.warn(f"{name} is not valid Unicode and was read as {wanted}; if names look wrong, set --encoding")
             return data.decode(wanted, errors="replace")
     try:
         return data.decode(evident or str(wanted))
@@ -55,6 +55,9 @@ def _decoded(name: str, data: bytes, evident: str | None, wanted: str | None, su
 
 def _likely_code_page(data: bytes) -> str:
     """A few accents say too little for a detector; whole words in another script say enough."""
+    as_utf8 = data[:_PROBE].decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f]", as_utf8)) > 10 * as_utf8.count("\ufffd"):  # only a few bytes are stray
+        return "utf-8"
     words = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][^\n,;\t]*", data[:_PROBE])))
     best = from_bytes(words).best() if re.search(rb"[\x80-\xff]{3}", words) else None
     return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"

@@ -50,7 +50,7 @@ def _table(name: str, data: bytes, decimal_comma: bool) -> Table:
     skipped = ends[header.first_row - 1] if header.first_row else 0
     floats = set() if decimal_comma else _plainly_numeric(header, top[header.first_row :])
     frame = _parsed(data, skipped, separator, len(header.names), floats)
-    columns = [_column(title, frame.pop(str(position))) for position, title in enumerate(header.names)]
+    columns = [_column(title, cells) for title, (_, cells) in zip(header.names, frame.items(), strict=True)]
     table = Table(name, columns, skipped + 1 + np.arange(len(frame), dtype=np.int32), header.title, separator)
     _refuse_overflow(table, header)
     return table
@@ -92,7 +92,7 @@ def _parsed(data: bytes, skipped: int, separator: str, width: int, floats: set[i
     offset = 0
     for _ in range(skipped):
         offset = data.find(b"\n", offset) + 1 or len(data)
-    if data.find(b"\n#", max(offset - 1, 0)) >= 0 or b"\n//" in data:
+    if any(mark[:1] in data and b"\n" + mark in data for mark in (b"#", b"//")):  # one byte is found much faster
         data, offset = _COMMENT.sub(b"\n", b"\n" + data[offset:]), 1
     stream = io.BytesIO(data)
     stream.seek(offset)

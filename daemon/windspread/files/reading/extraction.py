@@ -1,6 +1,9 @@
 """Takes the series out of one table."""
 
 import re
+import unicodedata
+import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
@@ -42,6 +45,10 @@ class Extraction:
         values = [column for column in others if column not in [*self._labels.used, *self._labels.spare]]
         self._quantities = find_quantities(table, values, self._labels, options)
         self._main = [each for each in self._quantities if each.role in (*MAIN_ROLES, None)]
+        self._extras = defaultdict(list)
+        for each in self._quantities:
+            if each.role not in (*MAIN_ROLES, None):
+                self._extras[name_key(each.site)].append(each)
         if not self._main:
             raise NoValuesError(
                 f"{table.name}: found no forecast and no actual; add --map forecast=COLUMN or --map actual=COLUMN. "
@@ -115,10 +122,10 @@ class Extraction:
     def _companions(self, main: Quantity) -> dict[str, Quantity]:
         """The capacity, the flag and the bands that belong to a column."""
         found: dict[str, Quantity] = {}
-        for each in self._quantities:
+        for each in self._extras[name_key(main.site)]:
             name = each.column.name.lower() if each.role == "band" else str(each.role)
             applies = main.role != {"band": "actual", CURTAILED: "forecast"}.get(str(each.role), "")
-            if each in self._main or not applies or name_key(each.site) != name_key(main.site):
+            if not applies:
                 continue
             if name in found:
                 choices = " or ".join(flag("map", f"{name}={one.column.name}") for one in (found[name], each))
@@ -130,7 +137,7 @@ class Extraction:
         labels = self._labels
         taken = {"site": labels.sites, "product": labels.products, "kind": labels.kinds, "unit": labels.units}
         for quantity in self._quantities:
-            if quantity not in self._main:
+            if quantity.role not in (*MAIN_ROLES, None):
                 taken.setdefault(str(quantity.role), []).append(quantity.column)
         for role, columns in taken.items():
             if columns:
@@ -176,7 +183,17 @@ def _product(quantity: Quantity, label: Label, table: Table) -> str | None:
     try:
         return check_name(label.product)
     except InputError:
-        return re.sub(r"[^a-z0-9]+", "_", label.product.lower()).strip("_")[:64] or "forecast"
+        return _product_name(label.product)
+
+
+def _product_name(text: str) -> str:
+    """Fit for a topic. Where letters are lost on the way, a checksum keeps different products apart."""
+    plain = "".join(
+        letter for letter in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(letter)
+    )
+    name = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")
+    whole = plain.isascii() and 0 < len(name) <= 64
+    return name if whole else f"{name[:55] or 'forecast'}_{zlib.crc32(plain.encode()):08x}"
 
 
 def _unit_in_title(table: Table) -> str | None:

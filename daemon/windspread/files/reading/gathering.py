@@ -1,5 +1,6 @@
 """Takes the series out of all tables and names them, asking every open question at once."""
 
+from collections.abc import Callable
 from difflib import get_close_matches
 
 import numpy as np
@@ -29,8 +30,10 @@ def _refuse_unknown_columns(tables: list[Table], options: ReadOptions) -> None:
         raise InputError(f"no file has a column {name!r}; name one of {listed(map(repr, nearest))}")
 
 
-def gather(tables: list[list[Table]], options: ReadOptions, fleet: Fleet | None, summary: Summary) -> list[Series]:
-    """Empties `tables` on the way, to free their memory."""
+def gather(
+    tables: list[list[Table]], options: ReadOptions, fleet: Fleet | None, summary: Summary, tick: Callable[[], None]
+) -> list[Series]:
+    """Empties `tables` on the way, to free their memory, and calls `tick` after each file."""
     tables[:] = [[with_derived(table, options, summary) for table in own] for own in tables]
     _refuse_unknown_columns([table for own in tables for table in own], options)
     questions, series, complete = Questions(), [], True
@@ -44,6 +47,7 @@ def gather(tables: list[list[Table]], options: ReadOptions, fleet: Fleet | None,
             with questions.gathering():
                 found = extraction.series()
             series += extraction.outline() if found is None else found
+        tick()
     if complete:
         with questions.gathering():
             series = selected(named(_valued(series)), options, fleet, summary)

@@ -89,5 +89,5 @@ def _is_partial(names: Row, in_use: list[bool]) -> bool:
 
 def _joined(upper: Row, lower: Row) -> Row:
     """A merged cell has its text in its first column only, so it is carried to the right."""
-    carried: Row = list(accumulate(upper, lambda left, cell: cell or left))
+    carried = list(accumulate(upper, lambda left, cell: cell or left, initial=""))[1:]
     return [f"{spread if low else own} {low}".strip() for own, spread, low in zip(upper, carried, lower, strict=True)]

@@ -78,7 +78,7 @@ def _kind(column: Column, options: ReadOptions) -> str | None:
     """None for a column of values."""
     by_header, is_numeric = label_kind(column.name), column.mostly(looks_numeric)
     if column.name.lower() == "site":
-        return "site"
+        return "site" if any(column.texts) else None
     if _holds_mapped_labels(column, options):
         return "kind"
     if is_numeric or not column.sample:

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands marks, units, and words for what is missing."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from windspread.files.reading.summary import Summary, listed
 from windspread.files.reading.table import MISSING, Column, Table
 from windspread.maths.arrays import Floats
 
-_NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)([kmg]?wh?|%)?", re.IGNORECASE)
+_NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)([kmg]?wh?|%)?", re.IGNORECASE | re.ASCII)
 _PLAINER = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" '\u2019\u00a0\u202f\u2009"))
 _LARGEST = 1e15
 _OTHER = {".": ",", ",": "."}
@@ -32,6 +33,8 @@ def looks_numeric(text: str) -> bool:
 
 def unit_in_cells(column: Column) -> str:
     """The unit that follows the numbers, as in `12.5 MW`."""
+    if isinstance(column.cells, np.ndarray):
+        return ""
     units = {(found[2] or "").lower() for text in column.sample if (found := _NUMBER.fullmatch(_plainer(text)))} - {""}
     if len(units) > 1:
         raise InputError(f"column {column.name!r} mixes units ({listed(sorted(units))}); convert it to one of them")
@@ -57,7 +60,7 @@ def read_numbers(
 
 
 def _plainer(text: str) -> str:
-    text = text.translate(_PLAINER)
+    text = unicodedata.normalize("NFKC", text).translate(_PLAINER)
     if text.startswith("(") and text.endswith(")"):  # as accountants write a negative number
         return f"-{text[1:-1]}"
     return f"-{text[:-1]}" if text.endswith("-") else text

@@ -26,7 +26,8 @@ class Quantity:
 def find_quantities(table: Table, columns: list[Column], labels: Labels, options: ReadOptions) -> list[Quantity]:
     mapped = [each for each in _mapped(table, options) if each.column in columns]
     settled = {quantity.role for quantity in mapped}
-    free = [column for column in columns if column not in {quantity.column for quantity in mapped}]
+    taken = {quantity.column for quantity in mapped}
+    free = [column for column in columns if column not in taken]
     meanings = _of_wind({column: describe(column.name) for column in free if _may_be_a_quantity(column)}, mapped)
     named = [_quantity(column, meaning.role) for column, meaning in meanings.items() if meaning.role]
     named = mapped + _in_power_if_possible([each for each in named if each.role not in settled])
@@ -107,16 +108,16 @@ def _with_sites(quantities: list[Quantity], labels: Labels) -> list[Quantity]:
     """What is left of a header names a site only if the table has a column for each of several."""
     main = [each for each in quantities if each.role in (*MAIN_ROLES, None)]
     if max(Counter((each.role, each.product) for each in main).values(), default=0) > 1:
-        return [replace(each, site=_whole_name(each, main)) for each in quantities]
+        has_roles = any(describe(each.column.name).role for each in main)
+        return [each if has_roles else replace(each, site=_whole_name(each)) for each in quantities]
     names = {each.site for each in main}
     shared = main[0].site if len({name_key(name) for name in names}) == 1 else ""
     keep = shared != TOTAL and (SHORE.search(shared) or not labels.used)
     return [replace(each, site=shared if keep else "") for each in quantities]
 
 
-def _whole_name(quantity: Quantity, main: list[Quantity]) -> str:
+def _whole_name(quantity: Quantity) -> str:
     """A header that is only a name stays whole, even if it is `Wind Ridge`."""
     meaning = describe(quantity.column.name)
     is_bare = not (meaning.role or meaning.unit or meaning.is_total or SHORE.search(meaning.rest))
-    has_namesakes = any(describe(each.column.name).role for each in main)
-    return quantity.column.name if is_bare and not has_namesakes else quantity.site
+    return quantity.column.name if is_bare else quantity.site

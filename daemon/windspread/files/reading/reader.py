@@ -11,6 +11,7 @@ A stage that can read something in two ways raises `InputError` with the options
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import count
 from os import PathLike
 
 import pandas as pd
@@ -45,17 +46,19 @@ def read_history(
 ) -> Reading:
     """With a `fleet`, the history has exactly its sites, in its order, and its step."""
     files = [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else sources
-    options, summary, stages = options or ReadOptions(), Summary(), len(files) + 3
-    tables = []
-    for done, source in enumerate(files, 1):
+    options, summary, tables, done = options or ReadOptions(), Summary(), [], count(1)
+
+    def tick() -> None:
+        progress(next(done), 2 * len(files) + 2)
+
+    for source in files:
         tables.append(tables_in(source, options, summary))
-        progress(done, stages)
+        tick()
     if all({column.name for column in table.columns} >= _HISTORY_TABLE for own in tables for table in own):
         options = options.for_history_tables()
-    series = gather(tables, options, fleet, summary)
-    progress(stages - 2, stages)
+    series = gather(tables, options, fleet, summary, tick)
     series, grid = regularise(series, options, fleet, summary)
-    progress(stages - 1, stages)
+    tick()
     assembly = Assembly(series, grid.step, fleet)
     history = assembly.history()
     review(history, assembly.assumed_capacity, summary)

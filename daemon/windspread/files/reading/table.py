@@ -18,7 +18,7 @@ MISSING = frozenset(
     ("", "-", "--", "---", "\u2013", "\u2014", ".", "?", "''", "n/e", "n/a", "n.a.", "na", "nan", "nat", "null", "none",
      "nd", "n/d", "k.a.", "#n/a", "#nv", "\\n", "<na>")
 )  # fmt: skip
-_SAMPLE = 300
+_SAMPLE, _GLIMPSE = 300, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,14 @@ class Column:
         return [self.texts[code] for code in _spread(self.codes[~marks_missing[self.codes]])]
 
     def mostly(self, test: Callable[[str], object]) -> bool:
+        if len(verdicts := {bool(test(text)) for text in self._glimpse}) == 1:
+            return verdicts.pop()
         return 2 * sum(bool(test(text)) for text in self.sample) > len(self.sample)
+
+    @cached_property
+    def _glimpse(self) -> list[str]:
+        """If these few cells agree, the rest of the sample need not be asked."""
+        return [self.sample[row] for row in _spread(np.arange(len(self.sample)), _GLIMPSE)]
 
     def each(self, convert: Callable[[str], object], dtype: DTypeLike = float) -> NDArray[Any]:
         """[row]: `convert` of each cell's text."""
@@ -127,6 +134,6 @@ def _unpadded(cell: str) -> str:
     return cell.strip().strip("\ufeff\u200b\x1a")
 
 
-def _spread(values: NDArray[Any]) -> NDArray[Any]:
+def _spread(values: NDArray[Any], size: int = _SAMPLE) -> NDArray[Any]:
     # Evenly spaced rows could all fall on the same hour of the day, or on the same site.
-    return values if len(values) <= _SAMPLE else values[np.random.default_rng(0).integers(len(values), size=_SAMPLE)]
+    return values if len(values) <= size else values[np.random.default_rng(0).integers(len(values), size=size)]

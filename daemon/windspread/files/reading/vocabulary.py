@@ -154,6 +154,7 @@ def is_unit_note(cell: str) -> bool:
     return bool(_UNIT.fullmatch(bare) or _BRACKETS.fullmatch(bare) or re.fullmatch(r"(?i)|utc|m/s|[dmyhs\W]{5,}", bare))
 
 
+@lru_cache(16384)
 def name_key(name: str) -> frozenset[str]:
     """The words of a name, whatever their order, case and punctuation."""
     found = re.findall(r"[^\W_]+", SHORE.sub(r" \g<0> ", name).casefold())

@@ -38,6 +38,8 @@ class WallTimes:
 
 def both_readings(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     """The earlier and the later moment that each time may mean. They are NaN in the hour that clocks skip."""
+    if (fixed := zone.utcoffset(None)) is not None:
+        return wall - fixed.total_seconds(), wall - fixed.total_seconds()
     codes, quarters = pd.factorize(wall // _QUARTER)
     index = pd.DatetimeIndex((quarters * _QUARTER).astype(np.int64).astype("datetime64[s]"))
     offsets = []

@@ -1,0 +1,102 @@
+"""Reading and importing large files, against pandas.read_csv on the same file.
+
+python -m benchmarks.reading [MILLIONS OF ROWS]...
+"""
+
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.timing import Row, against, medians, peak_bytes, show
+from windspread.files.options import ReadOptions
+from windspread.files.reading.reader import read_history
+from windspread.fleet.fleet import Fleet
+from windspread.store.store import open_store
+
+SITES, WIDE_SITES = 100, 500
+LOCAL = ReadOptions(timezone="Europe/Berlin")
+
+
+def write_table(path, rows):
+    """A history table of many sites. It is written a site at a time, which keeps this process small."""
+    start = pd.date_range("2012-01-01", periods=rows // SITES, freq="h")
+    times = {"issued": start.floor("D") - pd.Timedelta(hours=6), "start": start}
+    frame = pd.DataFrame({"product": "day_ahead"} | {name: each.strftime("%FT%TZ") for name, each in times.items()})
+    for site in range(SITES):
+        forecast, actual = _wind(len(frame), site)
+        own = frame.assign(site=f"farm{site}", forecast_mw=forecast, actual_mw=actual, capacity_mw=120.0)
+        own.to_csv(path, mode="a", header=not site, index=False)
+
+
+def write_wide(path, rows):
+    start = pd.date_range("2012-01-01", periods=rows // WIDE_SITES, freq="h").strftime("%FT%TZ")
+    columns = {
+        f"farm{site} {role}": values
+        for site in range(WIDE_SITES)
+        for role, values in zip(("forecast", "actual"), _wind(len(start), site), strict=True)
+    }
+    pd.DataFrame({"time": start} | columns).to_csv(path, index=False)
+
+
+def write_export(path, rows):
+    """The reader's slowest case: one site, so every time differs; local, day first, with decimal commas."""
+    start = pd.date_range("2012-01-01", periods=rows, freq="5min", tz="Europe/Berlin").tz_localize(None)
+    forecast, actual = _wind(rows, 0)
+    frame = pd.DataFrame({"Zeit": start.strftime("%d.%m.%Y %H:%M"), "Prognose [MW]": forecast, "Ist [MW]": actual})
+    frame.to_csv(path, sep=";", decimal=",", index=False)
+
+
+def _wind(count, seed):
+    random = np.random.default_rng(seed)
+    forecast = random.uniform(10, 100, count)
+    return forecast.round(2), (forecast + random.uniform(-10, 10, count)).round(2)
+
+
+def import_file(path):
+    """What `windspread import` does, into a new store."""
+    history = read_history(path).history
+    with (
+        tempfile.TemporaryDirectory() as state,
+        open_store(Path(state), Fleet.from_history(history), create=True) as store,
+    ):
+        store.archive.add(history)
+
+
+def pandas_export(path):
+    frame = pd.read_csv(path, sep=";", decimal=",")
+    pd.to_datetime(frame["Zeit"], format="%d.%m.%Y %H:%M").dt.tz_localize("Europe/Berlin", ambiguous="infer")
+
+
+def rows(millions=(1,)):
+    with tempfile.TemporaryDirectory() as folder:
+        for count in millions:
+            write_table(path := Path(folder) / f"{count}.csv", round(count * 1e6))
+            works = partial(read_history, path), partial(import_file, path), partial(pd.read_csv, path)
+            read, imported, theirs = medians(*works, rounds=3 if count <= 1 else 1)
+            table = f"a history table of {count:g} million rows"
+            yield Row(f"Read {table}", read / theirs, "x pandas.read_csv", against(read, theirs), at_most=5)
+            yield Row(f"Import {table}", imported / theirs, "x pandas.read_csv", against(imported, theirs), at_most=6)
+            held = peak_bytes(works[0])
+            yield Row(f"Memory to read {table}", held / path.stat().st_size, "x the file", f"{held / 1e6:,.0f} MB", 4)
+            path.unlink()
+        write_wide(path := Path(folder) / "wide.csv", 10**6)
+        ours, theirs = medians(partial(read_history, path), partial(pd.read_csv, path), rounds=1)
+        yield Row(
+            f"Read a million forecasts with actuals, in columns for {WIDE_SITES} sites",
+            ours,
+            "s",
+            against(ours, theirs),
+            at_most=10,
+        )
+        write_export(path := Path(folder) / "export.csv", 10**6)
+        ours, theirs = medians(partial(read_history, path, LOCAL), partial(pandas_export, path), rounds=1)
+        work = "Read a million distinct local times, with decimal commas"
+        yield Row(work, ours / theirs, "x pandas, told the format", against(ours, theirs), at_most=5)
+
+
+if __name__ == "__main__":
+    sys.exit(show(rows([float(count) for count in sys.argv[1:]] or (1,))))
