@@ -146,7 +146,9 @@ def test_an_error_is_one_line_with_place_and_remedy(load, old, new, message):
     assert "\n" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("entry", ["password: hunter2", "password:hunter2", "port: hunter2", "tls: hunter2", "password: 'hunter2"])
+@pytest.mark.parametrize(
+    "entry", ["password: hunter2", "password:hunter2", "port: hunter2", "tls: hunter2", "password: 'hunter2"]
+)
 def test_an_error_never_repeats_what_may_be_a_password(load, entry):
     with pytest.raises(InputError) as refusal:
         load(PLAIN.replace("port: 1883", entry))

@@ -117,7 +117,7 @@ def _hints(running: Stage, topics: Topics) -> list[tuple[str, str]]:
     return [
         ("console", f"http://{running.config.http.host}:{running.config.http.port}/"),
         ("subscribe", f"{_own_command()} watch --port {running.config.mqtt.port}"),
-        ("or", f"mosquitto_sub -h {running.config.mqtt.host} -p {running.mqtt3_port} -t {totals}"),
+        ("or", f"mosquitto_sub -p {running.mqtt3_port} -t {totals}"),
     ]
 
 
