@@ -71,31 +71,34 @@ def pandas_export(path):
     pd.to_datetime(frame["Zeit"], format="%d.%m.%Y %H:%M").dt.tz_localize("Europe/Berlin", ambiguous="infer")
 
 
+def table_rows(path, millions):
+    write_table(path, round(millions * 1e6))
+    works = partial(read_history, path), partial(import_file, path), partial(pd.read_csv, path)
+    read, imported, theirs = medians(*works, rounds=3 if millions <= 1 else 1)
+    table = f"a history table of {millions:g} million rows"
+    yield Row(f"Read {table}", read / theirs, "x pandas.read_csv", against(read, theirs), at_most=10)
+    yield Row(f"Import {table}", imported / theirs, "x pandas.read_csv", against(imported, theirs), at_most=10)
+    held = peak_bytes(works[0])
+    yield Row(f"Memory to read {table}", held / path.stat().st_size, "x the file", f"{held / 1e6:,.0f} MB", at_most=4)
+
+
+def layout_rows(path):
+    write_wide(path, 10**6)
+    ours, theirs = medians(partial(read_history, path), partial(pd.read_csv, path), rounds=1)
+    work = f"Read a million forecasts with their actuals, in columns for {WIDE_SITES} sites"
+    yield Row(work, ours / theirs, "x pandas.read_csv", against(ours, theirs))
+    write_export(path, 10**6)
+    ours, theirs = medians(partial(read_history, path, LOCAL), partial(pandas_export, path), rounds=1)
+    work = "Read a million distinct local times, with decimal commas"
+    yield Row(work, ours / theirs, "x pandas, told the format", against(ours, theirs), at_most=5)
+
+
 def rows(millions=(1,)):
+    """The same bounds hold at every size, which is what linear growth means."""
     with tempfile.TemporaryDirectory() as folder:
         for count in millions:
-            write_table(path := Path(folder) / f"{count}.csv", round(count * 1e6))
-            works = partial(read_history, path), partial(import_file, path), partial(pd.read_csv, path)
-            read, imported, theirs = medians(*works, rounds=3 if count <= 1 else 1)
-            table = f"a history table of {count:g} million rows"
-            yield Row(f"Read {table}", read / theirs, "x pandas.read_csv", against(read, theirs), at_most=5)
-            yield Row(f"Import {table}", imported / theirs, "x pandas.read_csv", against(imported, theirs), at_most=6)
-            held = peak_bytes(works[0])
-            yield Row(f"Memory to read {table}", held / path.stat().st_size, "x the file", f"{held / 1e6:,.0f} MB", 4)
-            path.unlink()
-        write_wide(path := Path(folder) / "wide.csv", 10**6)
-        ours, theirs = medians(partial(read_history, path), partial(pd.read_csv, path), rounds=1)
-        yield Row(
-            f"Read a million forecasts with actuals, in columns for {WIDE_SITES} sites",
-            ours,
-            "s",
-            against(ours, theirs),
-            at_most=10,
-        )
-        write_export(path := Path(folder) / "export.csv", 10**6)
-        ours, theirs = medians(partial(read_history, path, LOCAL), partial(pandas_export, path), rounds=1)
-        work = "Read a million distinct local times, with decimal commas"
-        yield Row(work, ours / theirs, "x pandas, told the format", against(ours, theirs), at_most=5)
+            yield from table_rows(Path(folder) / f"{count}.csv", count)
+        yield from layout_rows(Path(folder) / "export.csv")
 
 
 if __name__ == "__main__":

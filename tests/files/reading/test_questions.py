@@ -209,3 +209,14 @@ def test_output_written_as_negative_is_warned_of(desk):
 def test_a_name_spelled_in_two_ways_is_warned_of(desk):
     file = text(PLAIN + ",site", "{iso},{f[0]},{a[0]},alpha").replace("alpha", "Alpha", 9)
     assert "'Alpha' and 'alpha' were taken as two sites" in warning(desk, file)
+
+
+def test_rows_of_bad_quality_are_warned_of(desk):
+    file = text(PLAIN + ",Quality", "{iso},{f[0]},{a[0]},Good") + "2024-01-15T00:00Z,50,0,Bad\n"
+    assert_wind(desk.read(file, warning(desk, file).partition(" add ")[2]))
+
+
+def test_shares_of_capacity_taken_as_mw_are_warned_of(desk):
+    file = text(PLAIN, "{iso},{f[0]:*0.005},{a[0]:*0.005}")
+    assert "--unit pu" in str(desk.read(file, "--capacity 200").summary)
+    assert_wind(desk.read(file, "--capacity 200 --unit pu"))

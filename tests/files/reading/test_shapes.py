@@ -175,3 +175,15 @@ def test_a_pattern_takes_every_column_but_the_time(desk):
     assert "--map 'forecast=*'" in desk.refusal(files)
     files["b.csv"] = text("time,alpha,bravo", "{iso},{a[0]},{a[1]}")
     assert_wind(desk.read(files, "--map 'forecast=a.csv:*'"), sites=SITES)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Forecast 10%,Forecast 50%,Actual",
+        "Forecast lower bound,Forecast,Actual",
+        "P10,Uncurtailed forecast,Actual after curtailment",
+    ],
+)
+def test_a_bound_is_no_forecast_and_a_remark_on_curtailment_no_flag(desk, header):
+    assert_wind(desk.read(text(f"time,{header}", "{iso},{f[1]},{f[0]},{a[0]}")))

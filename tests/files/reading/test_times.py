@@ -46,6 +46,8 @@ def test_times_that_state_their_zone(desk, changing, times):
         ("date;hour", "{at:%Y-%m-%d};{period}"),
         ("date;hours", "{at:%Y-%m-%d;%H} - {end:%H}"),
         ("date;HE", "{at:%Y-%m-%d};{hour_ending}"),
+        ("date;HE", "{at:%Y-%m-%d};{hour_ending}00"),
+        ("date;hour ending", "{end:%Y-%m-%d;%H}"),
         ("date;time", "{at:%Y-%m-%d};{hour_ending}:00"),
         ("time", "{at:%Y-%m-%d} {hour_ending:02}:00"),
         ("time", "{at:%Y-%m-%d} HE{hour_ending:02}"),
@@ -183,3 +185,13 @@ def test_the_name_of_winter_time_on_summer_dates_is_asked_about(desk, header, ta
     file = table(LOCAL + tag, days, header)
     assert "whether summer time applies" in desk.refusal(file)
     assert_wind(desk.read(file, BERLIN), days)
+
+
+def test_stamps_end_holds_for_a_time_in_pieces(desk):
+    file = table("{end:%Y;%m;%d;%H;%M}", QUARTERS, "year;month;day;hour;minute")
+    assert_wind(desk.read(file, "--timezone UTC --stamps end"), QUARTERS)
+
+
+def test_the_offset_in_a_column_of_its_own(desk):
+    days = ticks(zone="Asia/Tokyo")
+    assert_wind(desk.read(table(LOCAL + ";+09:00", days, "time;utc_offset")), days)

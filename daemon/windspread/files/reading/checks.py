@@ -25,6 +25,7 @@ def review(history: History, assumed_capacity: frozenset[str], summary: Summary)
     _describe(history, assumed_capacity, summary)
     _warn_of_gaps(history, summary)
     _warn_of_impossible(history, summary)
+    _warn_of_tiny(history, summary)
     _warn_of_sum(history, summary)
     _warn_of_twins(history, summary)
     for product, rows in history.forecasts.items():
@@ -80,6 +81,12 @@ def _warn_of_impossible(history: History, summary: Summary) -> None:
             hint = "; if output is written as negative, change its sign" if 2 * below > _count(*shares) else hint
             bounds = f"{LOWEST_POSSIBLE} to {HIGHEST_POSSIBLE} of capacity"
             summary.warn(f"{count:,} {role}s lie outside {bounds}; they are kept, and no model learns from them{hint}")
+
+
+def _warn_of_tiny(history: History, summary: Summary) -> None:
+    shares = history.actuals.mw / history.actuals.capacity_mw
+    if _count(shares) >= _LEAST_PAIRS and 0 < np.nanmax(shares) < 0.02:
+        summary.warn("no actual reaches 2% of capacity, which suggests a unit; try --unit pu, GW or capacity=kW")
 
 
 def _warn_of_sum(history: History, summary: Summary) -> None:

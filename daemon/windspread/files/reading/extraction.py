@@ -19,11 +19,12 @@ from windspread.files.reading.summary import Questions, Summary, flag, listed
 from windspread.files.reading.table import MISSING, Column, Table, folded
 from windspread.files.reading.time_columns import NoTimesError, find_timing
 from windspread.files.reading.timeline import Timeline, TimelineReader
-from windspread.files.reading.vocabulary import describe, name_key, sole_role
+from windspread.files.reading.vocabulary import describe, label_kind, name_key, sole_role
 from windspread.fleet.limits import check_name
 from windspread.maths.arrays import Floats, Ints
 
 MAX_SERIES = 20_000
+_BAD = re.compile(r"bad|invalid|ungültig", re.IGNORECASE)
 _FALSE = re.compile(r"[-+]?0*[.,]?0*|no?|f(alse)?|ne[ei]n?|non|off|falsch|faux", re.IGNORECASE)
 
 
@@ -76,6 +77,7 @@ class Extraction:
         questions.stop_if_any()
         self._summary.drop("rows without a forecast or an actual", (~valued).sum())
         self._note_columns()
+        self._warn_of_bad_quality()
         return list(self._all_series(numbers, timeline, codes, np.flatnonzero(~np.isnan(timeline.stamp))))
 
     def _refuse_other_header(self) -> None:
@@ -132,6 +134,17 @@ class Extraction:
                 raise InputError(f"{self._table.name}: two columns could be the {name}; add {choices}")
             found[name] = each
         return found
+
+    def _warn_of_bad_quality(self) -> None:
+        """Historians write a value, often 0, even where they have none."""
+        for column in (each for each in self._labels.spare if label_kind(each.name) == "remark"):
+            bad = column.each(lambda text: bool(_BAD.match(text)), bool)
+            if bad.any() and not bad.all():
+                good = column.texts[np.bincount(column.codes[~bad]).argmax()]
+                self._summary.warn(
+                    f"{bad.sum():,} rows are marked as bad in {column.name!r}, and were kept; "
+                    f"to leave them out, add {flag('where', f'{column.name}={good}')}"
+                )
 
     def _note_columns(self) -> None:
         labels = self._labels

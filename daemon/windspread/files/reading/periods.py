@@ -20,6 +20,7 @@ _LENGTHS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
 class Periods:
     since_midnight: Floats  # [row], seconds to the start
     marks: Floats  # [row], rising through the labels of one number: 2, 2A, 2B
+    first: int  # the number of a day's first period
     note: str
 
 
@@ -43,7 +44,7 @@ def read_periods(time: TimeColumns, options: ReadOptions, where: str) -> Periods
             return read_periods(TimeColumns({"period": time.parts["period"]}), options, where)
         seconds += (within - np.nanmin(within)) * HOUR / count
     marks = column.each(lambda text: {"A": 1, "X": 1, "*": 1, "B": 2}.get(text[-1:].upper(), 0))
-    return Periods(seconds, marks, f"{column.name!r} {first} is the {format_duration(length)} from midnight")
+    return Periods(seconds, marks, first, f"{column.name!r} {first} is the {format_duration(length)} from midnight")
 
 
 def _length(highest: float, options: ReadOptions, where: str) -> int:
@@ -56,10 +57,12 @@ def _length(highest: float, options: ReadOptions, where: str) -> int:
 
 def _first_number(numbers: Floats, length: int, time: TimeColumns, options: ReadOptions, where: str) -> int:
     """Whether the first period of a day is number 0 or number 1."""
-    if (numbers == 0).any() or (options.stamps == "start" and "hour" in time.parts):
+    if (numbers == 0).any():
         return 0
-    if "hour" not in time.parts or options.stamps or time.marks_end or (numbers * length >= DAY).any():
+    if "hour" not in time.parts or (numbers * length >= DAY).any():
         return 1
+    if options.stamps or time.marks_end:
+        return int(options.stamps != "start")
     raise InputError(f"{where}: hour 1 may begin at 00:00 or at 01:00; add --stamps end for 00:00, or --stamps start")
 
 

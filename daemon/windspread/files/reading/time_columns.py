@@ -25,6 +25,7 @@ _END = words("end ending ends he to till until bis ende fin fine slut", "hour~en
 _ENDS_BY_CUSTOM = re.compile(r"SETTLEMENTDATE|INTERVAL_DATETIME")
 _START = words("from von hb mtu hour period", "start begin valid target deliver interval")
 _TIME = words("ts t utc epoch serial dt tid doba", "time date datum zeit fecha heure tijd")
+_CLOCK = words("he hour", _TIME.pattern)
 _PIECES = {
     "year": r"year|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anno",
     "month": r"month|mo|monat|mois|mes|mese",
@@ -124,7 +125,7 @@ def _part(column: Column, *, hinted: bool) -> str | None:
         if hinted and is_number and describe(column.name).role and not _TIME.search(column.name):
             return None
         return "stamp" if any(clock_of(text) > 0 for text in column.sample) or column.mostly(has_offset) else "date"
-    if column.mostly(looks_like_time) or (hinted and _TIME.search(column.name) and _is_clock_number(column)):
+    if column.mostly(looks_like_time) or (hinted and _CLOCK.search(column.name) and _is_clock_number(column)):
         return "clock"
     plain = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])|[(\[].*", " ", column.name)).strip().lower()
     piece = next((piece for piece, pattern in _PIECES.items() if re.fullmatch(pattern, plain)), None)

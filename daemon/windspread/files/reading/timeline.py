@@ -37,6 +37,7 @@ _SUMMARY_ROW = words(
     r"source notes? rows? records?"
 )
 _SAYS_START = words("from von", "start begin")
+_SIGNED = re.compile(r"[-+]\d")
 _SUMMER_FLAG = words("dst", "repeated~hour daylight summer~time")
 
 
@@ -107,8 +108,11 @@ class TimelineReader:
             clock, offset = _clocks(time.parts["clock"])
         elif time is self._timing.start:
             periods = read_periods(time, self._options, self._table.name)
-            self._summary.note("dates", periods.note)
             clock, offset = periods.since_midnight, np.full(len(self._table), np.nan)
+            if periods.first == 0 and (self._options.stamps or ("end" if time.marks_end else "")) == "end":
+                periods = None  # ends that count from 0 are read off a clock
+            else:
+                self._summary.note("dates", periods.note)
         else:
             clock, offset = number_in(time.parts.get("hour") or time.parts["period"]) * HOUR, stamps.offset
         day = np.where(np.isnan(clock), np.nan, stamps.day)
@@ -134,8 +138,10 @@ class TimelineReader:
         return flags[0].codes if flags else None
 
     def _with_tags(self, offset: Floats) -> Floats:
-        """A column of its own may tell CET from CEST. If it never does, it is only a hint."""
-        tagged = [column for column in self._zone_columns() if len(set(column.sample)) > 1]
+        """A column of its own may tell CET from CEST. A name that never changes is only a hint."""
+        tagged = [
+            column for column in self._zone_columns() if len(set(column.sample)) > 1 or column.mostly(_SIGNED.match)
+        ]
         return np.where(np.isnan(offset), tagged[0].each(offset_of), offset) if tagged else offset
 
     def _hint(self, time: TimeColumns) -> ZoneHint | None:

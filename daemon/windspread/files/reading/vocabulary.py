@@ -41,6 +41,7 @@ _CAPACITY = words(
     "capacit(y|é|à) capacidad capaciteit kapazit[aä]e?t kapacitet install(ed|ierte?|ée?) nameplate nennleistung",
 )
 _CURTAILED = words("", "curtail(ed|ment)? decremental dispatch~down abregelung semi~dispatch~cap")
+_AS_TO_CURTAILMENT = words("(un|non|not|after|before|with(out)?|pre|post|(in|ex)cl(uding)?)~curtail(ed|ment)?")
 _WIND = words("wnd b1[89] vind tuuli", "wind [eé]oli(en|c[ao])(ne)? eólic[ao] o(ff|n)~shore tuulivoima vindkraft wiatr")
 SHORE = words("", "o(ff|n)~shore")
 _OTHER_SOURCE = words(
@@ -55,11 +56,12 @@ _NO_OUTPUT = words(
     r"err diff mae rmse mape std rpm id p(oe)?(?!50)\d\d q\d\d wgrpp m/s eur usd dst",
     "error deviation difference abweichung speed geschwindigkeit direction temperature pressure factor confidence "
     "quantile percentile status quality availab reactive setpoint resolution(?!s) potential theoretical possible "
-    "profile poe(low|high)",
+    r"profile poe(low|high) (?<!\d)(?!50)\d\d?\s?%",
 )
 # These also turn up in names, such as High Plains; they count where the name is there without them too.
 _QUALIFIER = words(
-    "delta bias ws dir temp index no nr code flag count rank version revision min max low high lower upper cf lat lon "
+    "delta bias ws dir temp index no nr code flag count rank version revision min max low high lower upper bound cf "
+    "lat lon "
     "year month day week weekday hours? minute sequence position price minimum maximum unnamed column",
     _OTHER_SOURCE.pattern,
 )
@@ -72,7 +74,7 @@ _PRODUCTS = {
 _DAYS_AHEAD = words(r"(?<!\d)([2-9])~days?~ahead [dj][-+]([2-9])(?!\d)")
 _HOURS_AHEAD = words(r"(?<![\d:])(\d{1,3})~(?:hours?|hrs?|h)(?![\d])(?:~ahead)? hour~ahead")
 _ISSUE_HOUR = re.compile(r"(?<!\d)([01]?\d|2[0-3])(?:h(?:00)?|:00)(?!\d)", re.IGNORECASE)
-_PERCENT = words("pct perc percent(age)?", "%")
+_PERCENT = words("pct perc percent(age)?", r"(?<!\d)(?<!\d\s)%")
 _UNIT = words("[kmg]wh/h [kmg]wh? p[.]?u[.]?", rf"{_PERCENT.pattern} (?<=[\[(])Wh?(?=[\])])")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _FILLER = words(
@@ -113,7 +115,7 @@ class Meaning:
 
 @lru_cache(16384)
 def describe(text: str) -> Meaning:
-    text = text[:400]
+    text = _AS_TO_CURTAILMENT.sub(" ", text[:400])
     if re.fullmatch(r"q0\.\d*[1-9]\d*", text.lower()):
         return Meaning("band")
     product, plain = _product(text)
