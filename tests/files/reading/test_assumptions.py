@@ -90,3 +90,10 @@ def test_an_assumed_capacity_is_the_highest_value_so_far(desk):
     reading = desk.read(text("time,forecast,actual", "{iso},49,{mw}", days))
     assert reading.history.actuals.capacity_mw[:, 0].tolist() == [tick.mw for tick in days]
     assert "capacity: assumed" in str(reading.summary)
+
+
+def test_timezone_sets_the_days_of_a_file_in_utc(desk):
+    file = text("time,forecast,actual", "{utc:%Y-%m-%dT%H:%MZ},{f[0]},{a[0]}", SUMMER)
+    assert "if its days are local, add --timezone" in str(desk.read(file).summary)
+    rows = desk.read(file, "--timezone Europe/Berlin").history.forecasts["day_ahead"]
+    assert set(map(format_time, rows.issued)) == {"2024-07-12T16:00:00Z"}

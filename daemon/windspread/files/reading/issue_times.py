@@ -40,7 +40,13 @@ def with_issue_times(series: Series, options: ReadOptions, summary: Summary) -> 
     rule = given or _usual_rule(str(series.product))
     zone = parse_zone(options.timezone) if options.timezone else series.origin.zone or UTC
     source = "as given" if given else "assumed; --issue-time sets it"
-    summary.note("issued", f"{series.product}: {_described(rule, zone)}, {source}")
+    # A UTC day holds hours of the next or the last local day, whose forecast came at another time.
+    local = (
+        "; if its days are local, add --timezone"
+        if rule.clock is not None and not options.timezone and str(zone) == "UTC"
+        else ""
+    )
+    summary.note("issued", f"{series.product}: {_described(rule, zone)}, {source}{local}")
     return replace(series, issued=np.where(unknown, _issue_times(series.start, rule, zone), series.issued))
 
 
