@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.histories import (
+    SEEDS,
     SITE_COVERAGE,
     SIZE,
     SUM_COVERAGE,
@@ -20,7 +21,6 @@ from tests.support.histories import (
 )
 
 # The coverage of one fit varies by about 0.025 with the weather it saw, so figures are means over these.
-SEEDS = range(3)
 
 
 def pinball(quantiles, levels, output):
@@ -83,9 +83,9 @@ def test_bands_hold_after_drift_with_monthly_refits(targets):
 
 
 def test_bands_correct_themselves_between_refits():
-    """Uncorrected, they would hold 67% of the time."""
+    """Uncorrected, they would hold 64% of the time. A month shows the errors' size only to 5%, hence ten histories."""
     held = []
-    for truth, served in (plain("refined", seed) for seed in SEEDS):
+    for truth, served in (plain("refined", seed) for seed in range(10)):
         worse = truth.drifted(120, 121, size=1.7 * SIZE)
         held.append(coverage(served.knowing(worse.history()).answers(150, 170, every=3), worse))
     assert np.mean(held) == SITE_COVERAGE

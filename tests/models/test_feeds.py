@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.histories import (
     INSIGHT,
+    SEEDS,
     SITE_COVERAGE,
     SIZE,
     Feed,
@@ -28,7 +29,12 @@ from windspread.models.leads import fit_leads
 
 @pytest.fixture(scope="module")
 def overlapping():
-    truth = world(sites=2, days=140)
+    return issued_hourly(0)
+
+
+@cache
+def issued_hourly(seed):
+    truth = world(sites=2, days=140, seed=seed)
     return truth, serve(truth.history(day_ahead=Feed(every=HOUR, lead=0, steps=48)), 120)
 
 
@@ -39,16 +45,15 @@ def against_truth(truth, answers):
     return (by_site(answers, "std_mw") / std).mean(axis=(0, 2)), miss
 
 
-def test_an_error_tells_much_about_the_next_hour_and_little_about_tomorrow(overlapping):
-    truth, served = overlapping
-    answers = served.answers(121, 137, every=7)
-    spread, miss = against_truth(truth, answers)
+def test_an_error_tells_much_about_the_next_hour_and_little_about_tomorrow():
+    runs = [(truth, served.answers(121, 137, every=7)) for truth, served in map(issued_hourly, SEEDS)]
+    spread, miss = np.mean([against_truth(*run) for run in runs], axis=0)
     # A band that holds 87% to 93% of the time is 0.92 to 1.10 as wide as the true one. Single steps get a little more.
     np.testing.assert_allclose(spread, 1, atol=0.15)
     # Ignoring the last error would miss the next hour by 1.6, and carrying it on would miss tomorrow by 1.
     assert miss.max() < 0.35
-    assert coverage(answers, truth) == SITE_COVERAGE
-    assert {answer.warnings for answer in answers} == {()}
+    assert np.mean([coverage(answers, truth) for truth, answers in runs]) == SITE_COVERAGE
+    assert {answer.warnings for _, answers in runs for answer in answers} == {()}
 
 
 @pytest.mark.parametrize("hours", [4, 12, 72])

@@ -23,6 +23,8 @@ FIRST = 19_000 * DAY
 SIZE, MEMORY, SHARED = 0.06, 6 * HOUR, 0.5
 # The share of the error's variance that a feed with insight sees.
 INSIGHT = 0.75
+# One history is too short to judge a model by, so statistical tests average over these.
+SEEDS = range(3)
 both_models = pytest.mark.parametrize("model", ["refined", "joint"])
 # What is asked of a 90% band: a site's, and that of a sum of sites or steps.
 SITE_COVERAGE, SUM_COVERAGE = pytest.approx(0.9, abs=0.03), pytest.approx(0.9, abs=0.04)

@@ -36,7 +36,7 @@ class CensoredMixture:
         return CensoredMixture(self.weights, self.means * each, self.stds * each, self.upper * factor)
 
     def _scores(self, values: Floats | float) -> Floats:
-        return (np.asarray(values)[..., None] - self.means) / self.stds
+        return np.asarray((np.asarray(values)[..., None] - self.means) / self.stds)
 
     def uncensored_cdf(self, values: Floats | float) -> Floats:
         return np.asarray((self.weights * ndtr(self._scores(values))).sum(axis=-1))

@@ -75,4 +75,4 @@ def sample_quantiles(sample: Floats, levels: Floats) -> Floats:
     left = point.astype(int)
     below, above = ordered[..., left].astype(float), ordered[..., np.minimum(left + 1, count - 1)]
     way = (below + share * (above - below)) / _GRAINS
-    return np.moveaxis(low + way * (high.astype(float) - low), -1, 0)
+    return np.moveaxis(np.asarray(low + way * (high.astype(float) - low)), -1, 0)

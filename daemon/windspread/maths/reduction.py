@@ -13,7 +13,7 @@ _TOLERANCE = 1e-3
 
 
 def _squared_distances(paths: Floats, norms: Floats, centres: Floats) -> Floats:
-    return np.maximum(norms[:, None] - 2 * paths @ centres.T + (centres**2).sum(axis=1), 0)
+    return np.asarray(np.maximum(norms[:, None] - 2 * paths @ centres.T + (centres**2).sum(axis=1), 0))
 
 
 def _spread_out_seeds(paths: Floats, norms: Floats, count: int, rng: np.random.Generator) -> Floats:

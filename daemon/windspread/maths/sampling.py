@@ -29,7 +29,7 @@ def allot(weights: Floats, count: int, offset: Floats | float) -> Ints:
     """
     ends = np.minimum(np.floor(np.cumsum(weights, axis=-1) * count + offset), count).astype(np.int64)
     ends[..., -1] = count
-    return np.diff(ends, axis=-1, prepend=0)
+    return np.asarray(np.diff(ends, axis=-1, prepend=0))
 
 
 def colour(normals: Floats, counts: Ints, means: Floats, roots: Floats) -> Floats:

@@ -47,7 +47,7 @@ def frozen(mw: Floats, per_unit: Floats, other: Floats, step: int) -> Bools:
 
 def _at_a_bound(level: Floats, highest: Floats) -> Bools:
     # A grid connection may cap a farm well below its capacity.
-    return (level <= _CALM) | (level >= np.clip(0.97 * highest, 0.3, _FULL))
+    return np.asarray((level <= _CALM) | (level >= np.clip(0.97 * highest, 0.3, _FULL)))
 
 
 def contradicted(other: Floats, own: Floats, issued: Ints) -> Bools:

@@ -41,7 +41,7 @@ def newest_before(rows: Forecasts, start: Ints, moment: Ints) -> Ints:
     near = near[np.argsort(rows.start[near], kind="stable")]
 
     def key(starts: Ints, moments: Ints) -> Ints:
-        return ((starts - start[0]) << 32) + np.minimum(np.maximum(moments - starts + 2**31, 0), 2**32 - 1)
+        return np.asarray(((starts - start[0]) << 32) + np.minimum(np.maximum(moments - starts + 2**31, 0), 2**32 - 1))
 
     place = np.searchsorted(key(rows.start[near], rows.issued[near]), key(start, moment)) - 1
     return np.where((place >= 0) & (rows.start[near[place]] == start), near[place], -1)
@@ -77,7 +77,7 @@ class Series:
 
     def is_dead(self, forecast: Floats, start: Ints) -> Bools:
         """[row, site]: which of these forecasts belong to a feed of zeros. One that was dead at the end still is."""
-        return self.dead_forecast.take(self.index(start), axis=0, mode="clip") & (forecast == 0)
+        return np.asarray(self.dead_forecast.take(self.index(start), axis=0, mode="clip") & (forecast == 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +148,11 @@ class Frame:
         series = self.past.series
         dead = series.is_dead(self.forecast, self.rows.start)
         return np.where(dead | np.isnan(self.forecast), np.nan, series.at(series.actual, self.rows.start))
+
+    @property
+    def paired(self) -> Bools:
+        """[row]: whether any site makes a sound pair."""
+        return np.asarray(~np.isnan(self.actual).all(axis=1))
 
     @cached_property
     def paired_time(self) -> Ints:

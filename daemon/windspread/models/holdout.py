@@ -39,7 +39,7 @@ class Trained:
 
 def split(frame: Frame) -> tuple[Frame, Frame]:
     """The rows before the held-out days, and the updates for those days."""
-    starts = np.unique(frame.rows.start[~np.isnan(frame.actual).all(axis=1)])
+    starts = np.unique(frame.rows.start[frame.paired])
     count = max(1, min(int(_HELD_OUT_SHARE * len(starts)), _MOST_HELD_OUT // frame.past.fleet.step))
     held_out = frame.rows.start >= starts[-count]
     return frame[~held_out], frame[held_out].thinned(max(500, _MOST_VALUES // frame.forecast.shape[1]))

@@ -50,7 +50,7 @@ def patterns(forecasts: Floats, sums: list[Sum]) -> list[tuple[Observed, Ints, F
     keys = np.hstack([known, *(each.shares for each in sums)])
     alike = (keys == keys[0]).all()
     group_of = np.zeros(len(keys), int) if alike else np.unique(keys, axis=0, return_inverse=True)[1]
-    groups = []
+    groups: list[tuple[Observed, Ints, Floats]] = []
     for group in range(group_of.max() + 1):
         rows = np.flatnonzero(group_of == group)
         has = known[rows[0]]

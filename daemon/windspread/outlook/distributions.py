@@ -7,7 +7,7 @@ import numpy as np
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.records import Update
 from windspread.fleet.settings import ProductSettings
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Floats, Ints
 from windspread.maths.quantiles import sample_quantiles
 from windspread.models.base import Prediction
 from windspread.models.cleaning import possible
@@ -64,7 +64,7 @@ def _groups(prediction: Prediction, members: Floats, sites: _Summary, forecast: 
     return _Summary(capacity, forecast, members @ sites.mean, std, quantiles)
 
 
-def _levels(settings: ProductSettings) -> tuple[Floats, list[Floats]]:
+def _levels(settings: ProductSettings) -> tuple[Floats, list[Ints]]:
     """All levels needed, ascending, and where the published, the low and the high reserve levels are among them."""
     confidence = np.array(settings.reserve.confidence)
     levels, where = np.unique(np.r_[settings.levels, 1 - confidence, confidence].round(12), return_inverse=True)

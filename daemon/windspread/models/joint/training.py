@@ -40,7 +40,7 @@ def _table(frame: Frame, others: tuple[str, ...]) -> Floats:
     """[row, variable] without gaps. Rows with gaps are dropped, unless they are so many that they must be filled."""
     frame = frame.thinned(_MOST_ROWS)
     values = np.stack([frame.actual, frame.forecast, *(frame.earlier(product) for product in others)], axis=1)
-    values = values[~np.isnan(frame.actual).all(axis=1)]
+    values = values[frame.paired]
     table = values.reshape(len(values), -1)
     whole = ~np.isnan(table).any(axis=1)
     if whole.mean() >= 0.7:

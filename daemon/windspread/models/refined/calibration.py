@@ -10,9 +10,9 @@ from windspread.maths.arrays import Floats, Ints
 from windspread.maths.censored import CensoredMixture
 
 _BAND = 0.9
-_FORGETTING = 14 * DAY
-# A record starts with a day of the expected coverage. Errors persist, so it takes hours to make one fresh trial.
-_PRIOR_HOURS, _HOURS_PER_TRIAL = 24.0, 5.0
+_FORGETTING = 10 * DAY
+# A record starts with a little of the expected coverage. Errors persist, so it takes hours to make one fresh trial.
+_PRIOR_HOURS, _HOURS_PER_TRIAL = 4.0, 8.0
 _STRETCH_RANGE = (0.7, 4.0)
 
 
@@ -45,7 +45,7 @@ def _believed(held: Floats, hours: Floats, expected: Floats | float) -> Floats:
     hours = hours + _PRIOR_HOURS
     off = (held + expected * _PRIOR_HOURS) / hours - expected
     chance = _BAND * (1 - _BAND) * _HOURS_PER_TRIAL / hours
-    return np.asarray(expected + off**3 / (off**2 + chance))
+    return np.asarray(expected + off**5 / (off**4 + chance**2))
 
 
 def stretched(mixtures: CensoredMixture, factor: Floats) -> CensoredMixture:

@@ -99,7 +99,7 @@ def _outward(forecast: Floats, around: Floats) -> Floats:
 
 def _shape(view: View) -> tuple[Named, Named]:
     """How the forecast runs before and after the row. Earlier updates fill in beyond the ends of this one."""
-    frame, signals, path = view.frame, {}, []
+    frame, signals, path = view.frame, Named(), []
     for side, sign in (("before", -1), ("after", 1)):
         hours = tuple(sign * each for each in _HOURS_AWAY)
         path.append(_outward(frame.forecast, view.around(frame.past.product, hours, frame.rows.issued + 1)))

@@ -57,7 +57,7 @@ def _fit_memories(lags: Ints, variogram: Floats, counts: Floats, step: int) -> F
         fast, slow = np.exp(-lags * step / HOUR / np.exp(parameters[1:, None]))
         modelled = 1 - (1 - parameters[0]) * fast - parameters[0] * slow
         weights = np.sqrt(counts / (counts + 100)) * np.where(lags == 1, 2, 1)
-        return np.r_[weights * np.log(modelled / variogram), 0.02 * (parameters - _USUAL)]
+        return np.concatenate([weights * np.log(modelled / variogram), 0.02 * (parameters - _USUAL)])
 
     return np.asarray(least_squares(misfit, _USUAL, bounds=_BOUNDS).x)
 

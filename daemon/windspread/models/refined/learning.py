@@ -4,9 +4,11 @@ Penalties are fixed and each hour of history adds weight, so their pull falls as
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, wrap_non_picklable_objects
 
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.experts import Sample
@@ -17,14 +19,17 @@ from windspread.models.refined.recent import room
 from windspread.models.refined.sources import typical
 
 # Penalties, in hours of history.
-_CORRECTION_LEVEL, _CORRECTION_SIGNAL = 10.0, 600.0
+_CORRECTION_LEVEL, _CORRECTION_SIGNAL = 10.0, 2500.0
 _EXPERT_LEVEL, _EXPERT_PRESENCE, _EXPERT_FEATURE = 2.0, 100.0, 1400.0
 # A signal is slow to move a spread, and a sign of risk slow to move a mean.
 _OFF_ROLE = 3.0
 _SITE_TO_FLEET = 2.5
 # A feature that barely varied in training is not blown up to the size of the others.
 _LEAST_SPREAD = 0.002
-_MOST_DEVIATIONS = 6
+# Six standard deviations of a normal feature.
+_MOST_SWINGS = 3.5
+# A signal's penalty falls once its effect passes this share of the mean absolute error: strong ones stay whole.
+_CLEAR_EFFECT = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +48,18 @@ class Lessons:
         return self.scaled[:, :, site].take(paired, axis=1), self.forecast[paired, site], self.actual[paired, site]
 
 
+def _extent(values: Floats) -> tuple[float, ...]:
+    """Lowest, highest, mean, standard deviation, and the size of a typical swing for one that is mostly at rest."""
+    squares = (values - values.mean()) ** 2
+    swing = np.sqrt(squares @ squares / (squares.sum() + 1e-20))
+    return values.min(), values.max(), values.mean(), np.sqrt(squares.mean()), swing
+
+
 def fit_scaling(features: Features, actual: Floats) -> Scaling:
     paired = np.flatnonzero(~np.isnan(actual))
     seen = (each.ravel()[paired] for each in features.values)
-    low, high, centre, spread = np.array([(each.min(), each.max(), each.mean(), each.std()) for each in seen]).T
-    reach = np.where(features.roles == PRESENCE, np.inf, _MOST_DEVIATIONS * spread).astype(np.float32)
+    low, high, centre, spread, swing = np.array([_extent(each) for each in seen], np.float32).T
+    reach = np.where(features.roles == PRESENCE, np.inf, _MOST_SWINGS * swing).astype(np.float32)
     spread = np.maximum(spread, np.where(features.roles == SIGNAL, _LEAST_SPREAD, 0.02)).astype(np.float32)
     lowest, highest = np.maximum(low, centre - reach), np.minimum(high, centre + reach)
     return Scaling(features.names, features.roles, lowest, highest, centre, spread)
@@ -63,7 +75,10 @@ def _fit_correction(lessons: Lessons, roles: Ints) -> tuple[Floats, Floats]:
         moments.append(robust_moments(correction_inputs(scaled, roles, forecast), error, lessons.hours, penalty))
     # Sites share their weather, so n of them count as the root of n.
     gram, moment = (np.sum(parts, axis=0) / np.sqrt(sites) for parts in zip(*moments, strict=True))
-    fleet = ridge(gram, moment, penalty, np.zeros(len(penalty)))
+    clear = _CLEAR_EFFECT * (np.nanmean(np.abs(lessons.actual - lessons.forecast)) + 1e-6)
+    for _ in range(6):
+        fleet = ridge(gram, moment, penalty, np.zeros(len(penalty)))
+        penalty[KNOTS:] = _CORRECTION_SIGNAL / np.hypot(1, fleet[KNOTS:] / clear)
     own = np.array([ridge(*each, _SITE_TO_FLEET * penalty, fleet) if sites > 1 else fleet for each in moments])
     corrected = np.full(lessons.actual.shape, np.nan)
     for site, (scaled, forecast, _) in enumerate(map(lessons.of_site, range(sites))):
@@ -119,8 +134,9 @@ def fit_margins(lessons: Lessons, scaling: Scaling, start: Margins | None, jobs:
         return _sample(lessons, corrected, size, rows, np.full(len(rows), site), lessons.hours)
 
     starts = start.experts - start.fleet_experts + fleet if start else [fleet] * sites
-    fits = Parallel(jobs, prefer="threads")(
-        delayed(fit_experts)(sample(site), _SITE_TO_FLEET * penalty, fleet, starts[site]) for site in range(sites)
-    )
+    tasks = (partial(fit_experts, sample(site), _SITE_TO_FLEET * penalty, fleet, starts[site]) for site in range(sites))
+    # Each goes as one pickle. Dask would hand over bare arrays unaligned, and NumPy rounds differently on those.
+    whole = (wrap_non_picklable_objects(task) for task in tasks)
+    fits = Parallel(jobs, prefer="threads")(map(delayed(call), whole))
     experts, settled = zip(*fits, strict=True)
     return Margins(scaling, correction, size, np.array(experts), fleet), converged and all(settled)

@@ -68,7 +68,7 @@ class RefinedPredictor:
         rows = rows[rows.issued < issued]
         oldest = int(rows.issued[0]) if len(rows) else issued
         review = Frame(past.since(oldest - MEMORY - DAY), rows).thinned(_MOST_REVIEWED)
-        return review[~np.isnan(review.actual).all(axis=1)]
+        return review[review.paired]
 
     def _warnings(self, view: View, first: int) -> tuple[str, ...]:
         series, own, issued = view.frame.past.series, view.frame.past.product, view.frame.rows.issued[first]

@@ -21,12 +21,12 @@ def room(level: Floats) -> Floats:
 
 
 def day_angle(start: Ints) -> Floats:
-    return (2 * np.pi / DAY) * (start % DAY)[:, None]
+    return np.asarray((2 * np.pi / DAY) * (start % DAY)[:, None])
 
 
 def _nearness(level: Floats) -> Floats:
     """[level, ..., site]: triangular weights that share a value between its two nearest `_LEVELS`."""
-    return np.fmax(1 - np.abs(level - _LEVELS) * (len(_LEVELS) - 1), 0)
+    return np.asarray(np.fmax(1 - np.abs(level - _LEVELS) * (len(_LEVELS) - 1), 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ def error_features(recent: Recent, frame: Frame, usual_size: Floats) -> tuple[Na
     minutes, hours, half_day, days, month = _fading(recent, frame)
     last, output = recent.value(error), recent.value(series.actual)
     over_6h, over_day, over_week, over_month = recent.means(error, 6 * HOUR, DAY, 7 * DAY, MEMORY)
-    signals = {
+    signals: Named = {
         "error": last * hours,
         "error_lasting": last * half_day,
         "error_trend": (last - recent.value(error, series.step)) * hours,

@@ -36,7 +36,7 @@ def _warm_start(previous: Predictor | None, scaling: Scaling) -> Margins | None:
 def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
     """`previous` must be of the same sites."""
     step, sites = frame.past.fleet.step, len(frame.past.fleet.sites)
-    frame = frame[~np.isnan(frame.actual).all(axis=1)]
+    frame = frame[frame.paired]
     hours = len(np.unique(frame.rows.start)) * step / HOUR
     sample = frame.thinned(max(int(_ROWS_PER_HOUR * hours), _LEAST_ROW_LIMIT))
     sources, held_out = choose_sources(sample), split(frame)[1]

@@ -6,9 +6,9 @@ from windspread.fleet.times import DAY
 from windspread.models.frame import Frame
 
 # A short history holds the habits of one season, which will not last. One this long counts for half its hours.
-_SHORT_HOURS = 2000
+_SHORT_HOURS = 6000
 # Hours for which an error lasts: the value for which the penalties are stated, and the range that is believed.
-_USUAL_MEMORY, _MEMORY_RANGE = 12.5, (4, 30)
+_USUAL_MEMORY, _MEMORY_RANGE = 17, (4, 30)
 _STRETCH = 2 * DAY
 
 
