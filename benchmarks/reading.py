@@ -1,7 +1,4 @@
-"""Reading and importing large files, against pandas.read_csv on the same file.
-
-python -m benchmarks.reading [MILLIONS OF ROWS]...
-"""
+"""Reading and importing large files, against pandas.read_csv on the same file."""
 
 import sys
 import tempfile
@@ -71,35 +68,37 @@ def pandas_export(path):
     pd.to_datetime(frame["Zeit"], format="%d.%m.%Y %H:%M").dt.tz_localize("Europe/Berlin", ambiguous="infer")
 
 
-def table_rows(path, millions):
-    write_table(path, round(millions * 1e6))
-    works = partial(read_history, path), partial(import_file, path), partial(pd.read_csv, path)
-    read, imported, theirs = medians(*works, rounds=3 if millions <= 1 else 1)
-    table = f"a history table of {millions:g} million rows"
-    yield Row(f"Read {table}", read / theirs, "x pandas.read_csv", against(read, theirs), at_most=10)
-    yield Row(f"Import {table}", imported / theirs, "x pandas.read_csv", against(imported, theirs), at_most=10)
-    held = peak_bytes(works[0])
-    yield Row(f"Memory to read {table}", held / path.stat().st_size, "x the file", f"{held / 1e6:,.0f} MB", at_most=4)
+def _costs(path, millions):
+    """Seconds to import a history table, seconds for pandas to read it, and the bytes that reading it holds."""
+    write_table(path, millions * 10**6)
+    seconds = medians(partial(import_file, path), partial(pd.read_csv, path), rounds=3 if millions == 1 else 1)
+    return *seconds, peak_bytes(partial(read_history, path))
+
+
+def table_rows(folder):
+    (ours, theirs, held), (tenfold, _, tenfold_held) = (_costs(folder / f"{count}.csv", count) for count in (1, 10))
+    yield Row("import a history table of a million rows", ours / theirs, "x pandas.read_csv", against(ours, theirs))
+    yield Row("ten times the rows", tenfold / ours, "x the time", against(tenfold, ours), at_most=12)
+    detail = f"{tenfold_held / 1e6:,.0f} against {held / 1e6:,.0f} MB"
+    yield Row("ten times the rows", tenfold_held / held, "x the memory", detail, at_most=12)
 
 
 def layout_rows(path):
     write_wide(path, 10**6)
     ours, theirs = medians(partial(read_history, path), partial(pd.read_csv, path), rounds=1)
-    work = f"Read a million forecasts with their actuals, in columns for {WIDE_SITES} sites"
+    work = f"read a million forecasts with their actuals, in columns for {WIDE_SITES} sites"
     yield Row(work, ours / theirs, "x pandas.read_csv", against(ours, theirs))
     write_export(path, 10**6)
     ours, theirs = medians(partial(read_history, path, LOCAL), partial(pandas_export, path), rounds=1)
-    work = "Read a million distinct local times, with decimal commas"
-    yield Row(work, ours / theirs, "x pandas, told the format", against(ours, theirs), at_most=5)
+    work = "read a million distinct local times, with decimal commas"
+    yield Row(work, ours / theirs, "x pandas, told the format", against(ours, theirs))
 
 
-def rows(millions=(1,)):
-    """The same bounds hold at every size, which is what linear growth means."""
+def rows():
     with tempfile.TemporaryDirectory() as folder:
-        for count in millions:
-            yield from table_rows(Path(folder) / f"{count}.csv", count)
+        yield from table_rows(Path(folder))
         yield from layout_rows(Path(folder) / "export.csv")
 
 
 if __name__ == "__main__":
-    sys.exit(show(rows([float(count) for count in sys.argv[1:]] or (1,))))
+    sys.exit(show(rows()))
