@@ -105,6 +105,7 @@ def test_answers_are_split_to_the_size_limit(stage, tmp_path, line, mqtt, learnt
         assert sum(len(part["mw"]) for part in parts) == 400
         assert max(len(each.payload) for each in scene.client.heard) <= 20_000
         connections = scene.daemon.log.count("connected to the broker")
+        assert connections <= 6, "two strikes, then one connection for each halving"
         scene.ask(update(1))
         assert scene.daemon.log.count("connected to the broker") == connections
         assert ("without announcing its limit" in scene.daemon.log) == learnt == (connections > 1)

@@ -64,11 +64,13 @@ class Inbox:
         with self._lock:
             waiting = self._waiting.get(fleet, deque())
             done = [waiting.popleft() for _ in range(count)]
-            self.bytes -= sum(message.size for message in done)
             if not waiting:
                 self._waiting.pop(fleet, None)
         for message in done:
             message.acknowledge()
+        # Last, as the link may reconnect once this is 0, and what is not acknowledged by then comes again.
+        with self._lock:
+            self.bytes -= sum(message.size for message in done)
 
     def note_shed(self, address: Address) -> None:
         with self._lock:

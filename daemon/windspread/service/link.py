@@ -133,10 +133,10 @@ class Link:
 
     def _clear_up(self, session: Session) -> None:
         was_subscribed, self.subscribed = self.subscribed, False
-        largest_lost = session.end()
+        session.end()
         if connection := session.client.socket():
             connection.close()
-        if was_subscribed and self._limit.learn(session.largest_delivered, largest_lost, session.too_large):
+        if was_subscribed and self._limit.learn(session.largest_delivered, session.largest_sent, session.too_large):
             self._listener.on_smaller_limit(self._limit.learnt)
 
     def _connected(

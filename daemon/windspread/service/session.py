@@ -41,7 +41,7 @@ class Session:
         self.client = client
         self.open = True
         self.max_bytes = 0  # for outgoing messages; set once the broker has answered
-        self.largest_delivered = 0
+        self.largest_sent = self.largest_delivered = 0
         self.too_large: int | None = None  # the size of a message that the broker refused as such
         self.changed = threading.Condition()
         self._on_refusal = on_refusal
@@ -62,6 +62,8 @@ class Session:
 
     def publish(self, message: Message, on_end: Callable[[bool], None]) -> None:
         """Does not wait. `on_end` hears, on any thread, whether the broker answered before the connection ended."""
+        with self.changed:  # noted first, as a broker may hang up over its size before paho has returned
+            self.largest_sent = max(self.largest_sent, packet_bytes(message))
         # Not under the lock: paho holds one of its own both here and when it calls `confirmed`.
         mid = self.client.publish(message.topic, message.payload, 1, message.retain).mid if self.open else 0
         with self.changed:
@@ -80,15 +82,15 @@ class Session:
             message, on_end = self._unconfirmed.pop(mid)
             if reason.value == _PACKET_TOO_LARGE:
                 self.too_large = packet_bytes(message)
-            elif reason.is_failure:
-                self._on_refusal(message, reason)
             else:
                 self.largest_delivered = max(self.largest_delivered, packet_bytes(message))
+                if reason.is_failure:
+                    self._on_refusal(message, reason)
             on_end(reason.value != _PACKET_TOO_LARGE)
             self.changed.notify_all()
 
-    def end(self) -> int:
-        """Give up on what is under way. Gives the size of the largest message among it."""
+    def end(self) -> None:
+        """Give up on what is under way."""
         with self.changed:
             self.open = False
             lost, self._unconfirmed = list(self._unconfirmed.values()), {}
@@ -96,7 +98,6 @@ class Session:
             for _, on_end in lost:
                 on_end(False)
             self.changed.notify_all()
-        return max((packet_bytes(message) for message, _ in lost), default=0)
 
 
 class Parcel:

@@ -14,12 +14,12 @@ class SizeLimit:
         """The limit for a broker that announces this largest packet."""
         return min(self.learnt, announced or self.learnt)
 
-    def learn(self, largest_delivered: int, largest_lost: int, refused: int | None) -> bool:
+    def learn(self, largest_delivered: int, largest_sent: int, refused: int | None) -> bool:
         """Take in how a connection ended. True if the limit has been lowered."""
-        suspect = largest_lost > max(largest_delivered, _SMALLEST)
+        suspect = largest_sent > max(largest_delivered, _SMALLEST)
         self._strikes = self._strikes + 1 if suspect else 0
         if refused is None and self._strikes < _STRIKES:
             return False
         before = self.learnt
-        self.learnt = min(before, max(_SMALLEST, largest_delivered, (refused or largest_lost) // 2))
+        self.learnt = min(before, max(_SMALLEST, largest_delivered, (refused or largest_sent) // 2))
         return self.learnt < before
