@@ -67,7 +67,7 @@ def test_any_unicode_encoding_gives_the_same_update(encoding):
 @pytest.mark.parametrize(
     ("payload", "code", "named"),
     [
-        ("", "bad_json", "not JSON"),
+        ("", "bad_json", "empty; unless it cleared a retained message"),
         (TEXT[:-1], "bad_json", "line 1 column"),
         ("[1]", "bad_json", "a list"),
         (TEXT.encode("cp1252"), "bad_json", "UTF-8"),
@@ -108,6 +108,8 @@ def test_a_broken_payload_is_refused(payload, code, named):
         ({"issued": "2026-01-05T17:00:00"}, "bad_time", "issued: '2026-01-05T17:00:00' has no offset"),
         ({"issued": "0001-01-01T00:00:00+01:00"}, "bad_time", "issued"),
         ({"issued": "2026-01-06T01:11:00Z"}, "future_time", "issued lies 11m in the future"),
+        ({"issued": "2026-01-06T05:58:00Z"}, "future_time", "issued lies 5h in the future"),
+        ({"issued": "2027-01-06T01:07:00Z"}, "future_time", "issued lies 365d in the future"),
         ({"issued": "9999-12-31T23:59:59-23:00"}, "future_time", "issued"),
         ({"start": "tomorrow"}, "bad_time", "start: 'tomorrow' is not a time"),
         ({"start": "2026-01-05T23:00:00+05:30"}, "bad_time", "start: 2026-01-05T17:30:00Z is off the fleet's grid"),
@@ -188,6 +190,35 @@ def test_actuals_keep_unstated_flags_apart_from_false_ones():
 def test_an_actual_must_have_ended_but_nulls_may_run_ahead():
     assert refusal(actuals, mw={"alpha": [1, 2, 3]}).code == "future_time"
     assert len(actuals(mw={"alpha": [1, 2, None]}).record) == 2
+
+
+@pytest.mark.parametrize(
+    ("mw", "named"),
+    [
+        ({"alpha": [5, 5], "Rødsand": [4, 4], "total": [9, 400]}, "mw.total[1] is 400, but its sites add up to 9 MW"),
+        ({"Rødsand": [700], "total": [100]}, "at least 700 MW"),
+        ({"Rødsand": [0], "total": [900]}, "at most 148.3 MW"),
+        ({"alpha": [100], "coast": [20]}, "mw.coast[0] is 20"),
+    ],
+)
+def test_a_sum_far_from_its_sites_is_kept_with_a_warning(mw, named):
+    found = update(mw=mw)
+    assert found.record.warnings == ("sum_disagrees",)
+    assert named in found.notices[0].message
+    [(area, values)] = found.record.sums.items()
+    assert_array_equal(values, mw[area])
+
+
+@pytest.mark.parametrize(
+    "mw",
+    [
+        {"alpha": [50, 50], "Rødsand": [300, 300], "total": [440, None]},
+        {"alpha": [50], "total": [850]},
+        {"total": [1130, -90]},
+    ],
+)
+def test_a_sum_that_its_sites_allow_gets_no_warning(mw):
+    assert update(mw=mw).notices == ()
 
 
 def test_an_actual_cannot_be_a_sum():

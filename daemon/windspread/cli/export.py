@@ -27,7 +27,7 @@ from windspread.outlook.parts import Outlook
 from windspread.outlook.reduction import reduce
 from windspread.store.store import Store, open_store
 from windspread.wire.feed import update_message
-from windspread.wire.notices import LEFT_OUT
+from windspread.wire.notices import INPUT_WARNINGS
 from windspread.wire.topics import Topics
 
 Out = Annotated[Path, typer.Option("--out", help="A file for csv and npz, a folder for pypsa and egret.")]
@@ -64,7 +64,7 @@ def command(
     scenarios = scenarios_of(answer, few)
     write_scenarios(scenarios, out, format, case=case)
     for code in answer.warnings:
-        typer.echo(f"warning: {code}: {(MEANINGS | LEFT_OUT).get(code, '')}", err=True)
+        typer.echo(f"warning: {code}: {(MEANINGS | INPUT_WARNINGS).get(code, '')}", err=True)
     kept = f", keeping {few.spread_kept:.0%} of the spread" if few else ""
     typer.echo(
         f"Wrote {len(scenarios)} scenarios to {out}{kept}: {len(answer.update.mw)} steps from "

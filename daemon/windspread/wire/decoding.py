@@ -9,7 +9,7 @@ import numpy as np
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.limits import HIGHEST_POSSIBLE, LOWEST_POSSIBLE, MAX_SCENARIO_VALUES, MAX_STEPS
 from windspread.fleet.records import UNSTATED, Actuals, Update
-from windspread.fleet.times import DAY, MINUTE, format_duration, format_time
+from windspread.fleet.times import DAY, HOUR, MINUTE, format_duration, format_time
 from windspread.maths.arrays import Bools, Floats
 from windspread.wire.fields import Fields, label
 from windspread.wire.notices import Notice, nearest, quoted
@@ -21,6 +21,8 @@ MAX_ACTUAL_STEPS = 10 * MAX_STEPS
 _LEAST_CAPACITY, _MOST_GROWTH = 0.001, 100
 _UPDATE_FIELDS = ("issued", "start", "mw", "id", "capacity_mw")
 _ACTUALS_FIELDS = ("start", "mw", "id", "capacity_mw", "curtailed")
+# A sum is often forecast apart from its sites. It may differ from them by this share of its capacity.
+_SUM_TOLERANCE = 0.1
 # A notice names this many faults, and counts the rest.
 _NAMED = 3
 
@@ -45,6 +47,8 @@ def decode_update(topic: str, payload: bytes, fleet: Fleet, product: str, now: i
     values = _Values(fields, fleet, _UPDATE_FIELDS, MAX_STEPS)
     _check_batch_size(fields, fleet, product, values.steps)
     mw, sums = values.possible(fleet.groups)
+    for area, stated in sums.items():
+        values.check_sum(area, stated, mw)
     notices = values.notices()
     warnings = tuple(notice.code for notice in notices)
     update = Update(product, issued, start, fleet.step, mw, values.capacity_mw, sums, fields.id, warnings)
@@ -80,7 +84,9 @@ def _check_product(fields: Fields, fleet: Fleet, product: str) -> None:
 
 def _check_not_ahead(fields: Fields, where: str, moment: int, now: int, remedy: str) -> None:
     if moment > now + CLOCK_TOLERANCE:
-        ahead = format_duration((moment - int(now)) // MINUTE * MINUTE)
+        seconds = moment - int(now)
+        unit = DAY if seconds > 2 * DAY else HOUR if seconds > 3 * HOUR else MINUTE
+        ahead = format_duration(round(seconds / unit) * unit)
         raise fields.refusal(
             "future_time", f"{where} lies {ahead} in the future, as it is {format_time(now)} here; {remedy}"
         )
@@ -148,6 +154,22 @@ class _Values:
             if area in self._mw
         }
         return mw, {area: values for area, values in sums.items() if not np.isnan(values).all()}
+
+    def check_sum(self, area: str, stated: Floats, mw: Floats) -> None:
+        """Bands follow the sites and reserves count from the stated sum, so a gap between them ends up in a reserve."""
+        columns = self._fleet.groups[area]
+        sites, capacity = mw[:, columns], self.capacity_mw[:, columns]
+        least, most = np.nansum(sites, axis=1), np.where(np.isnan(sites), capacity, sites).sum(axis=1)
+        closest = np.clip(stated, least, most)
+        apart = (np.abs(stated - closest) > _SUM_TOLERANCE * capacity.sum(axis=1)) & ~np.isnan(sites).all(axis=1)
+        if apart.any():
+            first = int(apart.argmax())
+            bound = "" if least[first] == most[first] else "at least " if stated[first] < least[first] else "at most "
+            self._note(
+                "sum_disagrees",
+                f"{label('mw', area)}[{first}] is {stated[first]:g}, but its sites add up to {bound}"
+                f"{closest[first]:g} MW; check that it covers the same sites, or leave it out",
+            )
 
     def _note(self, code: str, fault: str) -> None:
         self._faults.setdefault(code, []).append(fault)

@@ -88,6 +88,8 @@ class Fields:
     def _parse(self, payload: bytes) -> dict[str, Any]:
         if len(payload) > MAX_BYTES:
             raise self.refusal("over_limit", f"the payload has {len(payload)} bytes; send at most {MAX_BYTES}")
+        if not payload:
+            raise self.refusal("bad_json", "the payload is empty; unless it cleared a retained message, send JSON")
         if payload.count(b"[") + payload.count(b"{") > MAX_CONTAINERS:
             raise self.refusal("over_limit", f"the payload opens over {MAX_CONTAINERS} brackets; send fewer lists")
         try:

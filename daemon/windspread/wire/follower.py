@@ -9,7 +9,7 @@ import orjson
 from windspread.fleet.limits import TOTAL
 from windspread.fleet.times import parse_time
 from windspread.wire.messages import Message
-from windspread.wire.notices import LEFT_OUT
+from windspread.wire.notices import INPUT_WARNINGS
 from windspread.wire.topics import Address, Topics
 
 
@@ -61,6 +61,6 @@ class Follower:
         self.first_words.setdefault(code, notice["message"])
         if code in ("refit_refused", "refit_failed"):
             self.fits[notice["topic"].rpartition("/")[2]] += 1
-        elif self.awaited and notice.get("id") == self.awaited and code not in LEFT_OUT:
+        elif self.awaited and notice.get("id") == self.awaited and code not in INPUT_WARNINGS:
             self.fitting = code == "awaiting_model"
             self.awaited = self.awaited if self.fitting else None

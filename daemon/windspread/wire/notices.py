@@ -6,11 +6,12 @@ from difflib import get_close_matches
 
 from windspread.errors import InputError
 
-# An update that loses something on the way in is answered with the same code as a warning.
-LEFT_OUT = {
+# An update with one of these faults is answered with the same code as a warning.
+INPUT_WARNINGS = {
     "unknown_site": "A name is not a site of the fleet. Its values were left out.",
     "impossible_value": "A value or a capacity cannot be true of its site. It was left out.",
     "misspelt_field": "A field's name is close to one that has a meaning. It was ignored.",
+    "sum_disagrees": "A sum is far from what its sites add up to. Its band follows the sites, its reserves the sum.",
 }
 MEANINGS = {
     "bad_json": "The payload is not one JSON object, or holds a key twice. It was refused.",
@@ -19,7 +20,7 @@ MEANINGS = {
     "future_time": "An issue time or a measured interval lies ahead of the daemon's clock. It was refused.",
     "over_limit": "The message passes a limit on bytes, nesting, keys, steps or scenario values. It was refused.",
     "unknown_product": "The topic names a product that the fleet does not have. The update was refused.",
-    **LEFT_OUT,
+    **INPUT_WARNINGS,
     "too_large": "An answer cannot be split to fit the size limit. That message was not sent.",
     "not_finite": "The model gave a number that is not finite. That message was not sent.",
     "no_model": "The update is stored, but there is too little history for a model, or its fit failed.",

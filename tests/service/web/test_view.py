@@ -10,7 +10,7 @@ from windspread.models.warnings import MEANINGS
 from windspread.service.web import view
 from windspread.service.web.view import Views
 from windspread.wire.encoding import AnswerEncoder
-from windspread.wire.notices import LEFT_OUT
+from windspread.wire.notices import INPUT_WARNINGS
 from windspread.wire.topics import Topics
 
 
@@ -78,7 +78,7 @@ def test_warnings_come_with_their_meaning(stage, farm):
     answer = farm.answer(farm.updates["day_ahead"][-1])
     stage.board.set_outlook(replace(answer, warnings=("model_old", "unknown_site")))
     texts = [warning["text"] for warning in part(stage, "ahead")["warnings"]]
-    assert texts == [MEANINGS["model_old"], LEFT_OUT["unknown_site"]]
+    assert texts == [MEANINGS["model_old"], INPUT_WARNINGS["unknown_site"]]
 
 
 @pytest.mark.parametrize(
