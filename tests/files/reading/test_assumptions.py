@@ -3,11 +3,12 @@
 from copy import deepcopy
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.exports import HOUR, text, ticks
+from tests.support.exports import HOUR, invoke, text, ticks, written
 from windspread.fleet.times import format_time
 
 SUMMER = ticks("2024-07-13", 1, zone="Europe/Berlin")  # from 22:00 UTC on the 12th
@@ -64,7 +65,7 @@ WEEKS = ticks(days=14)
 
 
 @settings(max_examples=12)
-@given(st.integers(8 * 24, 12 * 24), st.sampled_from([0.1, 3, 40]), st.booleans())
+@given(st.integers(5 * 24, 12 * 24), st.sampled_from([0.1, 3, 40]), st.booleans())
 def test_what_is_known_at_a_moment_does_not_depend_on_what_comes_later(desk, hour, factor, stated_later):
     def known(intervals):
         for tick in intervals:
@@ -82,6 +83,29 @@ def test_what_is_known_at_a_moment_does_not_depend_on_what_comes_later(desk, hou
             tick.capacity = 5000 if stated_later else ""
     for ours, theirs in zip(known(WEEKS), known(other), strict=True):
         np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    ("day", "window"), [(5, "7d"), (10, "365d")], ids=["the first answer of all", "a site's first days"]
+)
+def test_later_actuals_change_no_earlier_answer_from_four_columns(tmp_path, day, window):
+    now = WEEKS[day * 24 + 18]  # when the next day's forecast is assumed to be issued
+
+    def answers(factor):
+        rows = [
+            f"{tick.iso},{site},{tick.f[site]},{tick.a[site] * (factor if tick.utc >= now.utc else 1)}"
+            for tick in WEEKS
+            for site in range(2)
+            if site == 0 or tick.utc >= now.utc - 48 * HOUR
+        ]
+        (file,) = written(tmp_path, "\n".join(["start,site,forecast_mw,actual_mw", *rows]))
+        out, flags = tmp_path / str(factor), ["--window", window, "--no-report", "--scenarios", 0, "--jobs", 1]
+        invoke("backtest", file, "--from", format_time(now.epoch), "--out", out, *flags)
+        return pd.read_csv(next(out.glob("quantiles*"))).set_index("issued").filter(regex=r"^q")
+
+    one, other, first = answers(1), answers(1.4), format_time(now.epoch)
+    pd.testing.assert_frame_equal(one.loc[[first]], other.loc[[first]])
+    assert not one.equals(other)
 
 
 def test_an_assumed_capacity_is_the_highest_value_so_far(desk):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from windspread.errors import InputError
-from windspread.files.reading.capacities import Capacities
+from windspread.files.reading.capacities import FIRST_DAYS, Capacities
 from windspread.files.reading.series import CAPACITY, CURTAILED, Series, firsts_of_runs, sites_of
 from windspread.fleet.fleet import Fleet
 from windspread.fleet.history import History
@@ -50,7 +50,11 @@ class Assembly:
         for each in series:
             by_site[each.site].append(each)
         configured = fleet.capacities if fleet else {}
-        self._capacities = {site: Capacities(by_site[site], step, configured.get(site)) for site in self._sites}
+        measured = [each for each in series if each.role == "actual"]
+        first_answer = min((int(each.start[0]) + FIRST_DAYS for each in measured), default=0)
+        self._capacities = {
+            site: Capacities(by_site[site], step, configured.get(site), first_answer) for site in self._sites
+        }
 
     @property
     def assumed_capacity(self) -> frozenset[str]:

@@ -5,19 +5,22 @@ from functools import cached_property
 import numpy as np
 
 from windspread.files.reading.series import CAPACITY, Series
-from windspread.fleet.settings import LEAST_HISTORY
+from windspread.fleet.times import DAY
 from windspread.maths.arrays import Floats, Ints
 
 _LEAST_MW = 0.001
 # Forecasts and actuals peak near each other. If one peaks this much higher, that is a faulty reading.
 _MOST_APART = 1.5
+# No model is fitted on so little, whatever its window, so no answer is given before a fleet's first days are over.
+FIRST_DAYS = 5 * DAY
 
 
 class Capacities:
     """Of one site. No row's capacity depends on a value that became known after that row did."""
 
-    def __init__(self, series: list[Series], step: int, configured: float | None) -> None:
-        self._series, self._step, self._configured = series, step, configured
+    def __init__(self, series: list[Series], step: int, configured: float | None, first_answer: int) -> None:
+        """What became known up to `first_answer` is taken as a whole."""
+        self._series, self._step, self._configured, self._first_answer = series, step, configured, first_answer
         stating = [each for each in series if CAPACITY in each.extras]
         known = [(self._known(each), each.extras[CAPACITY]) for each in stating]
         self._stated = _Record([(moments[~np.isnan(mw)], mw[~np.isnan(mw)]) for moments, mw in known])
@@ -38,9 +41,7 @@ class Capacities:
 
     def _highest_so_far(self, moments: Ints) -> Floats:
         forecasts, actuals = self._records
-        # No model is fitted on less than a week, so the first week may be taken as a whole.
-        if len(actuals):
-            moments = np.maximum(moments, actuals.first + LEAST_HISTORY - self._step)
+        moments = np.maximum(moments, self._first_answer)
         peaks = forecasts.highest(moments), actuals.highest(moments)
         higher, lower = np.fmax(*peaks), np.fmin(*peaks)
         peak = np.where(lower > higher / 2000, np.minimum(higher, _MOST_APART * lower), higher)
@@ -66,10 +67,6 @@ class _Record:
         moments = np.concatenate([np.empty(0, np.int64), *(moments for moments, _ in self._parts)])
         order = np.argsort(moments, kind="stable")
         return moments[order], np.concatenate([np.empty(0), *(values for _, values in self._parts)])[order]
-
-    @property
-    def first(self) -> int:
-        return int(self._ordered[0][0])
 
     def latest(self, moments: Ints) -> Floats:
         return self._as_of(moments, self._ordered[1])
