@@ -15,6 +15,7 @@ from windspread.files.reading.labels import Label, Labels, find_labels, groups, 
 from windspread.files.reading.numbers import read_numbers
 from windspread.files.reading.quantities import MAIN_ROLES, Quantity, find_quantities
 from windspread.files.reading.series import CAPACITY, CURTAILED, Origin, Series
+from windspread.files.reading.site_names import paired
 from windspread.files.reading.summary import Questions, Summary, flag, listed
 from windspread.files.reading.table import MISSING, Column, Table, folded
 from windspread.files.reading.time_columns import NoTimesError, find_timing
@@ -38,13 +39,14 @@ PASSED_OVER = (NoTimesError, NoValuesError)
 class Extraction:
     """Making one finds the columns. `series` then reads their cells."""
 
-    def __init__(self, table: Table, options: ReadOptions, summary: Summary) -> None:
-        self._table, self._options, self._summary = table, options, summary
+    def __init__(self, table: Table, options: ReadOptions, summary: Summary, shared: frozenset[str]) -> None:
+        self._table, self._options, self._summary, self._shared = table, options, summary, shared
         self._timing = find_timing(table, options)
         others = [column for column in table.columns if column not in self._timing.all_columns]
         self._labels = find_labels(table, others, options)
         values = [column for column in others if column not in [*self._labels.used, *self._labels.spare]]
-        self._quantities = find_quantities(table, values, self._labels, options)
+        self._quantities = find_quantities(table, values, self._labels, options, shared)
+        self._unused = set(values) - {each.column for each in self._quantities}
         self._main = [each for each in self._quantities if each.role in (*MAIN_ROLES, None)]
         self._extras = defaultdict(list)
         for each in self._quantities:
@@ -78,6 +80,7 @@ class Extraction:
         self._summary.drop("rows without a forecast or an actual", (~valued).sum())
         self._note_columns()
         self._warn_of_bad_quality()
+        self._warn_of_lost_sites()
         return list(self._all_series(numbers, timeline, codes, np.flatnonzero(~np.isnan(timeline.stamp))))
 
     def _refuse_other_header(self) -> None:
@@ -146,6 +149,16 @@ class Extraction:
                     f"to leave them out, add {flag('where', f'{column.name}={good}')}"
                 )
 
+    def _warn_of_lost_sites(self) -> None:
+        """Beside a column for each farm, one named `High` may be a farm too."""
+        headers = [column.name for column in self._table.columns if column in self._unused and column.sample]
+        lost = [name for name in paired(headers, self._shared) if not describe(name).is_total]
+        if lost and any(each.meaning.is_name for each in self._main):
+            self._summary.warn(
+                f"columns left out as no wind farm's: {listed(map(repr, lost))}; to keep them, give both roles by "
+                "pattern, as in --map 'forecast=* forecast' or --map 'forecast=FILE:*'"
+            )
+
     def _note_columns(self) -> None:
         labels = self._labels
         taken = {"site": labels.sites, "product": labels.products, "kind": labels.kinds, "unit": labels.units}
@@ -182,7 +195,7 @@ def _context_role(table: Table, times: Timeline) -> str | None:
 def _role(quantity: Quantity, label: Label, context: str | None) -> str | None:
     by_label = "actual" if label.role == "output" else label.role
     # A mapped column may hold both kinds, row by row, or have a namesake of the other kind in another file.
-    if quantity.mapped and not describe(quantity.column.name).role:
+    if quantity.mapped and not quantity.meaning.role:
         return by_label or quantity.role or context
     return quantity.role or by_label or context
 

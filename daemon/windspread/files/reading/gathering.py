@@ -14,6 +14,7 @@ from windspread.files.reading.naming import named
 from windspread.files.reading.reshaping import filtered, upright, wanted_values
 from windspread.files.reading.selection import selected
 from windspread.files.reading.series import CURTAILED, Series, sites_of
+from windspread.files.reading.site_names import shared_headers
 from windspread.files.reading.summary import Questions, Summary, listed
 from windspread.files.reading.table import Table
 from windspread.fleet.fleet import Fleet
@@ -36,11 +37,12 @@ def gather(
     """Empties `tables` on the way, to free their memory, and calls `tick` after each file."""
     tables[:] = [[with_derived(table, options, summary) for table in own] for own in tables]
     _refuse_unknown_columns([table for own in tables for table in own], options)
+    shared = shared_headers([table for own in tables for table in own], options)
     questions, series, complete = Questions(), [], True
     while tables:
         extractions = []
         with questions.gathering():
-            extractions = _extractions(tables.pop(0), options, summary)
+            extractions = _extractions(tables.pop(0), options, summary, shared)
         complete &= bool(extractions)
         for extraction in extractions:
             found = None
@@ -56,13 +58,17 @@ def gather(
     return series
 
 
-def _extractions(tables: list[Table], options: ReadOptions, summary: Summary) -> list[Extraction]:
+def _extractions(
+    tables: list[Table], options: ReadOptions, summary: Summary, shared: frozenset[str]
+) -> list[Extraction]:
     """Of one file. A sheet or a member of notes is passed over, if there is any other."""
     extractions, refusals = [], {}
     for table in tables:
         summary.note("read", f"{table.name}, {len(table):,} rows")
         try:
-            extractions += [Extraction(filtered(each, options, summary), options, summary) for each in upright(table)]
+            extractions += [
+                Extraction(filtered(each, options, summary), options, summary, shared) for each in upright(table)
+            ]
         except PASSED_OVER as refusal:
             refusals[table] = refusal
             summary.warn(f"{table.name} was passed over: it has no times with forecasts or actuals")

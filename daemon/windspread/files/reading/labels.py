@@ -48,8 +48,12 @@ def find_labels(table: Table, columns: list[Column], options: ReadOptions) -> La
     sites, products = (mapped_columns(table, options, role) for role in ("site", "product"))
     labels = Labels(sites=list(sites), products=list(products))
     values = mapped_columns(table, options, "forecast", "actual", "capacity", "curtailed")
+    # Where headers tell forecasts from actuals, a farm named Rolling Hills is no kind of row.
+    has_roles = {describe(column.name).role for column in columns} >= {"forecast", "actual"}
     for column in columns:
         kind = None if column in [*sites, *products, *values] else _kind(column, options)
+        if kind == "kind" and has_roles and label_kind(column.name) == "site" and not _lists_fuels(column):
+            kind = "site"
         if kind == "site" and not sites:
             labels.sites.append(column)
         elif kind == "product" and not products:
@@ -117,7 +121,7 @@ def _tells_kinds(column: Column, by_header: str | None) -> bool:
         return False
     meanings = [describe(text) for text in column.texts]
     roles = {meaning.role for meaning in meanings} & {"forecast", "actual"}
-    if by_header == "site" and not _names_series(column, meanings):
+    if by_header == "site" and not (_names_series(column, meanings) or _lists_fuels(column)):
         return len(roles) == 2 or ("forecast" in roles and any(each.is_output and not each.role for each in meanings))
     only_says_wind = any(each.is_wind and (not each.rest or SHORE.search(each.rest)) for each in meanings)
     return bool(roles) or only_says_wind or _among_fuels(column)
@@ -126,6 +130,13 @@ def _tells_kinds(column: Column, by_header: str | None) -> bool:
 def _names_series(column: Column, meanings: list[Meaning]) -> bool:
     """A `name` may be a site's, or that of a series such as `Wind forecast`."""
     return column.name.lower() == "name" and all(each.role and (each.is_wind or each.is_output) for each in meanings)
+
+
+def _lists_fuels(column: Column) -> bool:
+    """Bare `Wind` and `Solar` are fuels even under a header such as `resource`."""
+    meanings = [describe(text) for text in column.texts]
+    has_wind = any(each.is_wind and (not each.rest or SHORE.fullmatch(each.rest)) for each in meanings)
+    return has_wind and any(each.is_other_source and not each.unqualified.strip() for each in meanings)
 
 
 def _among_fuels(column: Column) -> bool:
@@ -205,7 +216,8 @@ def _with_kind(label: Label, column: Column, text: str, options: ReadOptions) ->
         label,
         site=(*label.site, rest) if rest else label.site,
         stated=label.stated and not rest,
-        role=label.role or role,
+        # The bare word outranks a report's title, such as `Renewable Forecast Actual Generation`.
+        role="actual" if text.lower() == "actual" else label.role or role,
         product=label.product or meaning.product,
         unit=label.unit or meaning.unit,
     )

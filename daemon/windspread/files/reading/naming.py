@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -20,7 +21,7 @@ _OPPOSITE = {"forecast": "actual", "actual": "forecast"}
 
 def named(series: list[Series]) -> list[Series]:
     """A site's name is still empty if nothing gives one."""
-    series = _named_by_file(_with_roles(series))
+    series = _with_shores(_named_by_file(_with_roles(series)))
     _refuse_rivals(series)
     return renamed(series, _pairs(series))
 
@@ -56,6 +57,7 @@ def _role_questions(columns: list[tuple[str, str]]) -> Iterable[str]:
             yield f"{table}: nothing says whether this holds forecasts or actuals; add {choices}"
 
 
+@lru_cache(1024)
 def _stem(table: str) -> str:
     """A sheet's or a file's name, without words for dates and roles."""
     name = re.sub(r"(\.[A-Za-z]\w{1,6})+$", "", table.rpartition("/")[2])
@@ -73,6 +75,22 @@ def _named_by_file(series: list[Series]) -> list[Series]:
         if (first.role, first.product) == (second.role, second.product) and _disagree(first, second):
             return [replace(each, site=stems.get(each, each.site)) for each in series]
     return series
+
+
+def _with_shores(series: list[Series]) -> list[Series]:
+    """An area's onshore and offshore wind may differ only in the names of their files."""
+    shores = {each: found[0].lower() for each in series if (found := SHORE.search(_stem(each.origin.table)))}
+    both = [{each.site for each, shore in shores.items() if shore.startswith(kind)} for kind in ("on", "of")]
+    split = {site for site in both[0] & both[1] if not SHORE.search(site)}
+    for each in series:
+        if each.site in split and each not in shores and describe(each.origin.table).is_other_source:
+            raise InputError(f"{each.origin.table} is named for neither onshore nor offshore wind; leave it out")
+    return [
+        replace(each, site=f"{each.site} {shores[each]}".strip(), stated=False)
+        if each in shores and each.site in split
+        else each
+        for each in series
+    ]
 
 
 def _disagree(first: Series, second: Series) -> bool:
@@ -148,13 +166,14 @@ def _refuse_ambiguous(links: list[tuple[str, str]], series: list[Series]) -> Non
 
 def _refuse_variants(lone: list[str], series: list[Series]) -> None:
     """`forecast old` beside `forecast` is a second candidate, not a site without actuals."""
+    is_single = len(sites_of(series, "actual")) == 1
     for odd in (each for each in series if each.site in lone and each.site != TOTAL):
         rivals = [
             each
             for each in series
             if (each.origin.table, each.role, each.product) == (odd.origin.table, odd.role, odd.product)
             and each.site != TOTAL
-            and not each.site
+            and (not each.site or (is_single and each.site not in lone and name_key(each.site) < name_key(odd.site)))
         ]
         if rivals and odd.site:
             raise _choice([*rivals, odd])

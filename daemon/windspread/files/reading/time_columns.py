@@ -15,7 +15,7 @@ from windspread.files.reading.vocabulary import describe, words
 from windspread.files.reading.zone_names import zone_hint
 
 _ISSUED = words(
-    "run init origin as~of vintage made runtime",
+    "run init origin as~of vintage made runtime posted",
     "issue publi[sc] reference~time execution evaluated initiali[sz] base~time erstell",
 )
 # These may as well be the time of an export, or of the last correction.

@@ -6,8 +6,11 @@ from functools import lru_cache
 
 from windspread.files.options import parse_unit
 
-# A word ends at anything but a letter, and where camelCase begins another.
-_EDGE = r"(?:(?<![^\W\d_])|(?![^\W\d_])|(?-i:(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})))"
+# A word ends at anything but a letter, where camelCase begins another, and within `hourutc` and `forecastcurrent`.
+_EDGE = (
+    r"(?:(?=utc)|(?<=forecast)|(?<![^\W\d_])|(?![^\W\d_])|"
+    r"(?-i:(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})))"
+)
 
 
 def words(whole: str, anywhere: str = "") -> re.Pattern[str]:
@@ -20,8 +23,8 @@ _FORECAST = words(
     "fc fcs?t fcast pred prev prog expected scheduled? planned stwpf windfor uigf p50 median nominat(ed|ion) "
     "most~likely yhat tahmini? soll plan",
     r"forecast(ed|s)? predict(ed|ions?) predicci[oó]n progno[sz][aeiy]?[nr]? pr[eé]vis(ion[eis]?|ión|[aã]o|t[ao]) "
-    "vorhersage voorspelling verwachting ennuste base~point pron[oó]stico prognostiziert(e)? prognoos prognozowan[aey] "
-    "predikce voorspelde? programad[ao] poe50 прогноз 预测 預測 予測",
+    "vorhersage voorspelling verwachting ennuste base~p(oin)?t pron[oó]stico prognostiziert(e)? prognoos "
+    "prognozowan[aey] predikce voorspelde? programad[ao] poe50 прогноз 预测 預測 予測",
 )
 _ACTUAL = words(
     "act actl obs meas real reale? ist rt mesure scada~value scada~mw settlement truth toteuma fact",
@@ -51,7 +54,8 @@ _OTHER_SOURCE = words(
     "zapotrzebowanie interchange exchange import export battery storage",
 )
 # With one of these, a word such as coal is part of a farm's name.
-_PLACE = words("creek ridge hills? valley lakes? mountain mesa canyon prairie plains? bay island")
+_PLACE = words("creek ridge hills? valley lakes? mountain mesa canyon prairie plains? bay island county butte")
+PLACE = re.compile(rf"[^\W\d_]+[ _](?:{_PLACE.pattern}|river|peak|point)([ _]\d+)?", re.IGNORECASE)
 _NO_OUTPUT = words(
     r"err diff mae rmse mape std rpm id p(oe)?(?!50)\d\d q\d\d wgrpp m/s eur usd dst",
     "error deviation difference abweichung speed geschwindigkeit direction temperature pressure factor confidence "
@@ -66,14 +70,14 @@ _QUALIFIER = words(
     _OTHER_SOURCE.pattern,
 )
 _PRODUCTS = {
-    "week_ahead": words("wa", "week~ahead"),
+    "week_ahead": words("", "week~ahead"),
     "day_ahead": words("da dam [dj][-+]1(?![0-9]) vortag", "day~ahead next~day"),
     "intraday": words("rtpd hasp rolling", "(intra|same|within)~day untert[aä]gig short~term updated~(hourly|every)"),
     "latest": words("current latest rtd", "most~recent nowcast real~time(?=.*forecast)"),
 }
 _DAYS_AHEAD = words(r"(?<!\d)([2-9])~days?~ahead [dj][-+]([2-9])(?!\d)")
 _HOURS_AHEAD = words(r"(?<![\d:])(\d{1,3})~(?:hours?|hrs?|h)(?![\d])(?:~ahead)? hour~ahead")
-_ISSUE_HOUR = re.compile(r"(?<!\d)([01]?\d|2[0-3])(?:h(?:00)?|:00)(?!\d)", re.IGNORECASE)
+_ISSUE_HOUR = re.compile(r"(?<!\d)([01]?\d|2[0-3])(?:(?::00)?[ _]?([ap])m(?![a-z])|(?:h(?:00)?|:00)(?!\d))", re.I)
 _PERCENT = words("pct perc percent(age)?", r"(?<!\d)(?<!\d\s)%")
 _UNIT = words("[kmg]wh/h [kmg]wh? p[.]?u[.]?", rf"{_PERCENT.pattern} (?<=[\[(])Wh?(?=[\])])")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
@@ -111,6 +115,7 @@ class Meaning:
     is_other_source: bool = False
     is_total: bool = False
     is_no_output: bool = False  # a speed, an error, an id and so on
+    is_name: bool = False  # `rest` is known to be a site's whole name
 
 
 @lru_cache(16384)
@@ -140,6 +145,18 @@ def sole_role(text: str) -> str | None:
     """The role that a file's name or title gives, unless it speaks of both."""
     role = describe(text).role
     return role if role == "actual" or (role == "forecast" and not _ACTUAL.search(text)) else None
+
+
+def role_affixes(header: str) -> list[tuple[str, str]]:
+    """Each way to read a header as a role before or after something else: that role, and the something."""
+    text = _UNIT.sub("", _BRACKETS.sub(lambda found: "" if _UNIT.search(found[0]) else found[0], header[:400]))
+    text = text.strip(" _-")
+    return [
+        (role, (text[: found.start()] + text[found.end() :]).strip(" _-.:"))
+        for role, pattern in (("forecast", _FORECAST), ("forecast", _PRODUCTS["day_ahead"]), ("actual", _ACTUAL))
+        for found in pattern.finditer(text)
+        if found.start() == 0 or found.end() == len(text)
+    ]
 
 
 def label_kind(header: str) -> str | None:
@@ -180,11 +197,17 @@ def _product(text: str) -> tuple[str | None, str]:
         if pattern.search(text):
             rest = pattern.sub(" ", text)
             hour = _ISSUE_HOUR.search(rest) if product == "day_ahead" else None
-            return (f"day_ahead_{int(hour[1])}h", _ISSUE_HOUR.sub(" ", rest)) if hour else (product, rest)
+            return (_day_ahead_at(hour), _ISSUE_HOUR.sub(" ", rest)) if hour else (product, rest)
     hours = _HOURS_AHEAD.search(text)
     if hours and (_FORECAST.search(text) or "ahead" in text.lower()):
         return f"{int(hours[1] or 1)}h", _HOURS_AHEAD.sub(" ", text)
     return None, text
+
+
+def _day_ahead_at(clock: re.Match[str]) -> str:
+    """The forecast of 18:00 is the plain day-ahead one."""
+    hour = int(clock[1]) % 12 + 12 * (clock[2].lower() == "p") if clock[2] else int(clock[1])
+    return "day_ahead" if hour == 18 else f"day_ahead_{hour}h"
 
 
 def _rest(text: str) -> str:

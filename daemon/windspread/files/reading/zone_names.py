@@ -61,7 +61,7 @@ def zone_hint(text: str) -> ZoneHint | None:
             return ZoneHint(prevailing=parse_zone(name))
         except InputError:
             continue
-    words = set(re.findall(r"[A-Z]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text).upper()))
+    words = set(re.findall(r"[A-Z]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?=[A-Z][a-z]|utc|UTC)", " ", text).upper()))
     for zone, (hours, winter, summer, either) in _ZONES.items():
         in_winter, in_summer = bool(words & set(winter.split())), bool(words & set(summer.split()))
         if (in_winter and in_summer) or words & set(either.split()):
