@@ -28,7 +28,7 @@ class Row:
     def __str__(self):
         bounds = (("at least", self.at_least), ("at most", self.at_most))
         target = ", ".join(f"{words} {bound:g}" for words, bound in bounds if bound is not None)
-        figure = np.format_float_positional(self.value, precision=3, fractional=False, trim="-")
+        figure = np.format_float_positional(self.value, precision=3, unique=False, fractional=False).rstrip(".")
         return f"| {self.work} | {figure} {self.unit} | {target}{'' if self.met else ' (missed)'} | {self.detail} |"
 
 
