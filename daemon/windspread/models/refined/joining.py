@@ -27,7 +27,7 @@ _USUAL_ROWS = 30
 _EDGE = 1e-4
 # A fit leaves no bias on its own days, but has one on days to come. This share of the variance stands for that: one
 # offset, shared by all sites and steps of an update.
-_UNSEEN_BIAS = 0.08
+_UNSEEN_BIAS = 0.05
 
 
 def normal_scores(mixtures: CensoredMixture, actual: Floats) -> Floats:
