@@ -37,6 +37,7 @@ def test_a_safe_name_is_no_formula_and_comes_back(name):
 @given(st.lists(NAMES, min_size=2, max_size=2, unique=True))
 @example(["=cmd|' -C calc'!A0", "@SUM(A1)"])
 @example(["NO", "007"])
+@example([";", "=;"])
 @example(["'=1", "-2"])
 @example(["wind", "solar"])
 @example(["forecast", "actual"])

@@ -13,6 +13,7 @@ REACH, SPACING = 4.0, 0.1
 SCORES = np.linspace(-REACH, REACH, round(2 * REACH / SPACING) + 1)
 # Tables run past [0, 1], and draws are clipped afterwards: that keeps the mass on the bounds exact.
 _MARGIN = 0.25
+_LEAP = 0.1
 _FIRST_NODES = np.linspace(0, 1, 24)[:, None]
 
 
@@ -40,6 +41,10 @@ def _invert(scores: Floats, nodes: Floats, wanted: Floats) -> Floats:
     return np.asarray(np.interp(asked, (scores.T + apart).ravel(), nodes.T.ravel()))
 
 
+def _refined(parts: Floats, nodes: Floats, wanted: Floats) -> Floats:
+    return _invert(_rough_scores(parts[0], parts[1], parts[2], nodes), nodes, wanted)
+
+
 def _tabulate_block(weights: Floats, means: Floats, stds: Floats) -> Floats:
     # Start with nodes that crowd where the density is high, then move them to even steps of the score.
     height = weights / stds
@@ -47,9 +52,13 @@ def _tabulate_block(weights: Floats, means: Floats, stds: Floats) -> Floats:
     width = np.minimum(1 / height.sum(axis=0), 1)
     low, high = np.arcsinh((-_MARGIN - centre) / width), np.arcsinh((1 + _MARGIN - centre) / width)
     nodes = centre + width * np.sinh(low + (high - low) * _FIRST_NODES)
-    parts = [np.ascontiguousarray(part, np.float32) for part in (weights, means, 1 / stds)]
-    nodes = _invert(_rough_scores(parts[0], parts[1], parts[2], nodes), nodes, SCORES[::2]).T
-    return _invert(_rough_scores(parts[0], parts[1], parts[2], nodes), nodes, SCORES)
+    parts = np.array([weights, means, 1 / stds], np.float32)
+    table = _refined(parts, _refined(parts, nodes, SCORES[::2]).T, SCORES)
+    # Between components that lie apart the quantile function leaps, and it takes more passes to find where.
+    for _ in range(2):
+        if len(leaping := np.flatnonzero(np.diff(table).max(axis=1) > _LEAP)):
+            table[leaping] = _refined(parts[..., leaping], table[leaping].T, SCORES)
+    return table
 
 
 def tabulate(weights: Floats, means: Floats, stds: Floats) -> Floats:

@@ -73,8 +73,9 @@ def _separator(data: bytes) -> str | None:
         shapes[separator] = max(((rows, width) for width, rows in widths.items()), default=(0, 0))
     most = max((rows for rows, _ in shapes.values()), default=0)
     regular = [separator for separator, (rows, _) in shapes.items() if rows > 0.8 * most]
-    # Commas and bars also turn up inside numbers and names.
-    return max(regular, key=lambda each: (each in "\t;", shapes[each][1]), default=None)
+    # Commas and bars also turn up inside numbers and names. So can a semicolon, but then it misses the header.
+    sure = [separator for separator in regular if separator in "\t;" and shapes[separator][0] == most]
+    return max(sure or regular, key=lambda each: shapes[each][1], default=None)
 
 
 def _plainly_numeric(header: Header, rows: list[Row]) -> set[int]:
