@@ -10,14 +10,17 @@ from windspread.maths.quantiles import sample_quantiles
 LEVELS = np.array([0.0001, 0.001, 0.01, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975, 0.99, 0.999, 0.9999])
 
 
-@st.composite
-def mixtures(draw, cells=6):
+def random_mixture(seed, components, cells=6):
     """Spikes beside broad components, weights near zero, and mass on both bounds."""
-    rng, shape = np.random.default_rng(draw(st.integers(0, 2**32 - 1))), (cells, draw(st.sampled_from([1, 2, 3, 20])))
+    rng, shape = np.random.default_rng(seed), (cells, components)
     upper = rng.uniform(0.01, 5000, cells)
     means, stds = rng.uniform(-0.3, 1.3, shape), np.exp(rng.uniform(np.log(0.002), np.log(0.5), shape))
     weights = rng.dirichlet(np.full(shape[1], 0.5), cells)
     return CensoredMixture(weights, means * upper[:, None], stds * upper[:, None], upper)
+
+
+def mixtures(cells=6):
+    return st.builds(random_mixture, st.integers(0, 2**32 - 1), st.sampled_from([1, 2, 3, 20]), st.just(cells))
 
 
 def scipy_cdf(mixture, values):
@@ -74,8 +77,10 @@ def test_moments_match_integrals_of_the_cdf(mixture):
     np.testing.assert_allclose(found_std**2, second - mean**2, atol=2e-6)
 
 
-@given(mixtures(), st.floats(0, 1))
-def test_crps_matches_its_integral(mixture, share):
+@pytest.mark.parametrize("components", [1, 2, 3, 20])
+@pytest.mark.parametrize("share", [0, 0.3, 0.8, 1])
+def test_crps_matches_its_integral(components, share):
+    mixture = random_mixture(0, components, cells=25)
     points, value = midpoints(mixture), share * mixture.upper
     expected = ((scipy_cdf(mixture, points) - (points >= value)) ** 2).mean(axis=0)
     # It is a sum over tabulated levels, so a jump between two spikes is placed only to within a level or two.

@@ -44,7 +44,7 @@ def test_sites_are_correlated_as_they_were_in_history(model, steps, updates):
 
 @pytest.mark.parametrize("steps", [24, 240])
 def test_steps_are_correlated_as_they_were_in_history_at_any_horizon(steps):
-    fits = (plain("refined", seed)[1] for seed in range(3))
+    fits = (plain("refined", seed)[1].set(scenarios={"count": 4000}) for seed in range(6))
     late = np.concatenate([scores(served.answer(stretched_to(served, steps)))[:, -24:] for served in fits])
     for lag, allowed in [(1, 0.02), (3, 0.04), (6, 0.06), (18, 0.08)]:
         assert np.mean(late[:, lag:] * late[:, :-lag]) == pytest.approx(np.exp(-lag * HOUR / MEMORY), abs=allowed)

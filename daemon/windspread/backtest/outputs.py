@@ -46,7 +46,7 @@ class Folder:
         folder = self.path / "scenarios" / update.product
         folder.mkdir(parents=True, exist_ok=True)
         name, start = f"{to_datetime(update.issued):%Y%m%dT%H%M%SZ}.npz", update.starts.astype("datetime64[s]")
-        np.savez(folder / name, mw=scenarios_mw, sites=np.array(sites), start=start)
+        np.savez(folder / name, mw=np.ascontiguousarray(scenarios_mw), sites=np.array(sites), start=start)
 
     def write_quantiles(self, sites: Sequence[str], records: Mapping[str, Record]) -> None:
         with replacing(self.path / QUANTILES) as stream:

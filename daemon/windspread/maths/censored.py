@@ -103,7 +103,10 @@ class CensoredMixture:
         return mean, np.sqrt(np.maximum((self.weights * second).sum(axis=-1) - mean**2, 0))
 
     def crps(self, values: Floats) -> Floats:
-        """Continuous ranked probability score, as twice the pinball loss summed over the table's levels."""
+        """Continuous ranked probability score, as twice the pinball loss summed over the table's levels.
+
+        Those lie up to 4% apart, so between narrow components that are far from each other it may be 0.01 off.
+        """
         quantiles = np.clip(self.table, 0, 1).reshape(*self.upper.shape, -1) * self.upper[..., None]
         miss, mass = np.clip(values, 0, self.upper)[..., None] - quantiles, normal_pdf(SCORES)
         return np.asarray(2 * (miss * (ndtr(SCORES) - (miss < 0))) @ (mass / mass.sum()))

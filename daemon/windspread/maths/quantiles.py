@@ -69,8 +69,10 @@ def sample_quantiles(sample: Floats, levels: Floats) -> Floats:
     Points are rounded to one of 65,536 values across their range, because 16-bit numbers sort in linear time.
     """
     low, high = sample.min(axis=-1, keepdims=True), sample.max(axis=-1, keepdims=True)
-    grains = (sample - low) * (_GRAINS / np.maximum(high - low, 1e-30))
-    ordered, count = np.sort(np.rint(grains, out=grains).astype(np.uint16), axis=-1, kind="stable"), sample.shape[-1]
+    grains, count = np.subtract(sample, low, order="C"), sample.shape[-1]
+    grains *= _GRAINS / np.maximum(high - low, 1e-30)
+    ordered = np.rint(grains, out=grains).astype(np.uint16)
+    ordered.sort(axis=-1, kind="stable")
     share, point = np.modf(np.clip(levels * count - 0.5, 0, count - 1))
     left = point.astype(int)
     below, above = ordered[..., left].astype(float), ordered[..., np.minimum(left + 1, count - 1)]

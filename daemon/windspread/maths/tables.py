@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import ndtri
 
 from windspread.maths.arrays import Floats, blocks
 
@@ -14,22 +13,25 @@ SCORES = np.linspace(-REACH, REACH, round(2 * REACH / SPACING) + 1)
 # Tables run past [0, 1], and draws are clipped afterwards: that keeps the mass on the bounds exact.
 _MARGIN = 0.25
 _LEAP = 0.1
+_LINEAR, _CUBIC, _NEAR_ONE = 0.7988, 0.035283, 1 - 2e-7
+_BEND = (_LINEAR / _CUBIC / 3) ** 0.5
 _FIRST_NODES = np.linspace(0, 1, 24)[:, None]
 
 
 def _rough_scores(weights: Floats, means: Floats, precisions: Floats, nodes: Floats) -> Floats:
     """[node, cell]: normal scores of the mixtures' CDF at the nodes.
 
-    Page's (1977) tanh form of the normal CDF is within 0.0002, and several times faster than the exact one.
+    Page's (1977) tanh form of the normal CDF is within 0.0002, and several times faster than the exact one. The way
+    back is its own inverse, so for a single normal the error cancels.
     """
     scores = nodes.astype(np.float32) - means[:, None]
     scores *= precisions[:, None]
     inner = scores * scores
-    inner *= np.float32(0.035283)
-    inner += np.float32(0.7988)
+    inner *= _CUBIC
+    inner += _LINEAR
     inner *= scores
-    centred = np.einsum("kc,knc->nc", weights, np.tanh(inner, out=inner))
-    return np.asarray(ndtri(np.clip(0.5 + 0.5 * centred.astype(np.float64), 1e-6, 1 - 1e-6)))
+    centred = np.einsum("kc,knc->nc", weights, np.tanh(inner, out=inner)).clip(-_NEAR_ONE, _NEAR_ONE)
+    return np.asarray(2 * _BEND * np.sinh(np.arcsinh(np.arctanh(centred) * (1.5 / _LINEAR / _BEND)) / 3))
 
 
 def _invert(scores: Floats, nodes: Floats, wanted: Floats) -> Floats:
@@ -41,8 +43,18 @@ def _invert(scores: Floats, nodes: Floats, wanted: Floats) -> Floats:
     return np.asarray(np.interp(asked, (scores.T + apart).ravel(), nodes.T.ravel()))
 
 
-def _refined(parts: Floats, nodes: Floats, wanted: Floats) -> Floats:
-    return _invert(_rough_scores(parts[0], parts[1], parts[2], nodes), nodes, wanted)
+def _settled(parts: Floats, nodes: Floats, passes: int) -> Floats:
+    """[cell, score] from nodes [node, cell] that lie at nearly even steps of the score."""
+    scores = _rough_scores(parts[0], parts[1], parts[2], nodes)
+    table = _invert(scores, nodes, SCORES)
+    # Beside a spike, or between components that lie apart, it takes more passes to find where the mass is.
+    spiked, leaping = (
+        np.diff(scores.clip(-3, 3), axis=0).max(axis=0) > 5 * SPACING,
+        np.diff(table[:, 10:-10]).max(axis=1) > _LEAP,
+    )
+    if passes > 1 and len(again := np.flatnonzero(spiked | leaping)):
+        table[again] = _settled(parts[..., again], table[again].T, passes - 1)
+    return table
 
 
 def _tabulate_block(weights: Floats, means: Floats, stds: Floats) -> Floats:
@@ -53,12 +65,8 @@ def _tabulate_block(weights: Floats, means: Floats, stds: Floats) -> Floats:
     low, high = np.arcsinh((-_MARGIN - centre) / width), np.arcsinh((1 + _MARGIN - centre) / width)
     nodes = centre + width * np.sinh(low + (high - low) * _FIRST_NODES)
     parts = np.array([weights, means, 1 / stds], np.float32)
-    table = _refined(parts, _refined(parts, nodes, SCORES[::2]).T, SCORES)
-    # Between components that lie apart the quantile function leaps, and it takes more passes to find where.
-    for _ in range(2):
-        if len(leaping := np.flatnonzero(np.diff(table).max(axis=1) > _LEAP)):
-            table[leaping] = _refined(parts[..., leaping], table[leaping].T, SCORES)
-    return table
+    nodes = _invert(_rough_scores(parts[0], parts[1], parts[2], nodes), nodes, SCORES[::2]).T
+    return _settled(parts, nodes, passes=5)
 
 
 def tabulate(weights: Floats, means: Floats, stds: Floats) -> Floats:
@@ -109,4 +117,8 @@ class Blend:
 
     def sums(self, tables: Floats) -> Floats:
         """[step, point], for tables [step, site, score]."""
-        return np.ascontiguousarray((self.matrix @ tables.reshape(len(tables), -1).T.astype(np.float32, order="C")).T)
+        columns = tables.reshape(len(tables), -1).T.astype(np.float32)
+        sums = np.empty((len(tables), self.matrix.shape[0]), np.float32)
+        for steps in blocks(len(sums), sums.shape[1] // 2):
+            sums[steps] = (self.matrix @ np.ascontiguousarray(columns[:, steps])).T
+        return sums

@@ -56,12 +56,8 @@ def _in_mw(paths: Floats, capacity_mw: Floats) -> Floats:
 
 
 def _scenario_first(paths: Floats, count: int) -> Floats:
-    """[scenario, step, site] from [step, site, scenario], in strips narrow enough to stay in the cache."""
-    cells = paths.reshape(-1, paths.shape[-1])[:, :count]
-    scenarios = np.empty(cells.shape[::-1], np.float32)
-    for first in range(0, len(cells), 128):
-        scenarios[:, first : first + 128] = cells[first : first + 128].T
-    return scenarios.reshape(count, *paths.shape[:2])
+    """[scenario, step, site] from [step, site, scenario]. The encoder reorders the memory as it rounds, for free."""
+    return np.ascontiguousarray(paths[..., :count]).transpose(2, 0, 1)
 
 
 def outlook(model: Model, fleet: Fleet, update: Update, history: History) -> Outlook:

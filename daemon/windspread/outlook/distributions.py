@@ -1,6 +1,7 @@
 """The distribution of each site, each region and the total."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -64,6 +65,7 @@ def _groups(prediction: Prediction, members: Floats, sites: _Summary, forecast: 
     return _Summary(capacity, forecast, members @ sites.mean, std, quantiles)
 
 
+@lru_cache(maxsize=256)
 def _levels(settings: ProductSettings) -> tuple[Floats, list[Ints]]:
     """All levels needed, ascending, and where the published, the low and the high reserve levels are among them."""
     confidence = np.array(settings.reserve.confidence)

@@ -50,7 +50,7 @@ class Outlook:
     warnings: tuple[str, ...]
     distributions: Mapping[str, Distribution]  # `total` first, then regions, then sites
     seed: int
-    scenarios_mw: Floats  # [scenario, step, site], float32, contiguous
+    scenarios_mw: Floats  # [scenario, step, site], float32; in memory the scenarios run fastest
 
     @property
     def id(self) -> str:

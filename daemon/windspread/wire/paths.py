@@ -34,7 +34,7 @@ class _Format:
         self._top = np.column_stack([grid.top for grid in grids]).ravel()
 
     def _ticks(self, mw: Floats) -> Floats:
-        ticks = mw.reshape(len(mw), -1).astype(float)
+        ticks = mw.reshape(len(mw), -1).astype(float, order="C")
         ticks *= self._scale
         np.maximum(np.rint(ticks, out=ticks), 0.0, out=ticks)
         return np.asarray(np.minimum(ticks, self._top, out=ticks))

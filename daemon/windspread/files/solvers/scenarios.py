@@ -90,7 +90,7 @@ def scenarios_of(outlook: Outlook, reduced: Reduced | None = None) -> Scenarios:
     if not count:
         raise InputError("scenarios.count is 0, so there are no scenarios; raise it")
     mw, probability = (
-        (reduced.mw, reduced.probability) if reduced else (outlook.scenarios_mw, np.full(count, 1 / count))
+        (reduced.mw, reduced.probability) if reduced else (outlook.scenarios_mw.copy(), np.full(count, 1 / count))
     )
     start, step = to_datetime(update.start), timedelta(seconds=update.step)
     return Scenarios(mw, probability, outlook.sites, update.capacity_mw.max(axis=0), start, step)

@@ -26,13 +26,11 @@ class Dependence:
     def blend(self) -> Blend:
         return _blend(self.loadings)
 
-    def modes(self, leads: Ints, count: int, rng: np.random.Generator) -> Floats:
-        """[step, mode, path]"""
-        paces = rng.integers(PACES, size=(len(leads), count), dtype=np.uint8)
-        modes = np.empty((len(leads), len(self.loadings), count), np.float32)
-        self.common.draw(paces, leads, modes[:, :1], rng)
-        self.local.draw(paces, leads, modes[:, 1:], rng)
-        return modes
+    def draw_modes(self, leads: Ints, out: Floats, rng: np.random.Generator) -> None:
+        """Fill out [step, mode, path]."""
+        paces = rng.integers(PACES, size=(len(leads), out.shape[2]), dtype=np.uint8)
+        self.common.draw(paces, leads, out[:, :1], rng)
+        self.local.draw(paces, leads, out[:, 1:], rng)
 
     def with_doubt(self, stds: Floats, doubt: Floats) -> Floats:
         """The loadings for errors of these spreads [site], plus stand-in forecasts with that covariance."""
@@ -58,10 +56,14 @@ class RefinedPrediction:
     warnings: tuple[str, ...]
 
     def paths(self, count: int, rng: np.random.Generator) -> Floats:
-        paths = self.dependence.modes(self.leads, count, rng)
+        # The second half has the first half's scores with the other sign. That halves the drawing, steadies the mean,
+        # and leaves quantiles and ramp chances as exact as independent paths would.
+        paths, half = np.empty((*self.marginals.upper.shape, count), np.float32), (count + 1) // 2
+        self.dependence.draw_modes(self.leads, paths[..., :half], rng)
         own = {step: loadings for steps, loadings in self.gap_loadings.items() for step in steps}
-        for step, modes in enumerate(paths):
-            modes[:] = own.get(step, self.dependence.loadings) @ modes
+        for step, scores in enumerate(paths):
+            drawn = scores[:, :half] = own.get(step, self.dependence.loadings) @ scores[:, :half]
+            np.negative(drawn[:, : count - half], out=scores[:, half:])
         look_up(self.marginals.table, paths.reshape(-1, count))
         return paths
 

@@ -16,7 +16,8 @@ from windspread.models.refined.recent import Named, Recent, day_angle, error_fea
 
 # What a feature is for: where output will lie, how uncertain that is, or which feeds are alive.
 SIGNAL, RISK, PRESENCE = 0, 1, 2
-_HOURS_AWAY = (1, 2, 3, 4, 5, 6, 9, 12)
+_HOURS_AWAY = np.outer([1, 2, 3, 4, 5, 6, 9, 12], [-1, 1])
+_HOURS_SPOKEN = np.array([0, -1, 1, 2])
 _STRETCHES = {"1h": slice(0, 1), "3h": slice(1, 3), "6h": slice(3, 6), "12h": slice(6, 8)}
 
 
@@ -51,7 +52,7 @@ class View:
     def recent(self) -> Recent:
         return Recent(self.frame.past.series, self.frame.rows.issued - self.actuals_delay)
 
-    def around(self, product: str, hours: tuple[int, ...], moment: Ints) -> Floats:
+    def around(self, product: str, hours: Ints, moment: Ints) -> Floats:
         """[offset, row, site]: a product's newest forecasts for so many hours from each row, or at least a step."""
         step, start = self.frame.past.fleet.step, self.frame.rows.start
         offsets = np.sign(hours) * np.maximum(np.abs(hours) * HOUR // step, 1) * step
@@ -67,7 +68,7 @@ class View:
         withheld = np.broadcast_to(self.withheld, (len(self.sources.products), len(issued)))
         for product, patience, hidden in zip(self.sources.products, self.sources.patience, withheld, strict=True):
             said, silent = (
-                self.around(product, (0, -1, 1, 2), issued),
+                self.around(product, _HOURS_SPOKEN, issued),
                 hidden | (silence(self.frame, product) > patience),
             )
             found.append(np.where(silent[:, None] | contradicted(said[0], self.frame.forecast, issued), np.nan, said))
@@ -94,18 +95,19 @@ def _outward(forecast: Floats, around: Floats) -> Floats:
     for outer in around:
         np.copyto(outer, inner, where=np.isnan(outer))
         inner = outer
-    return around - forecast
+    around -= forecast
+    return around
 
 
 def _shape(view: View) -> tuple[Named, Named]:
     """How the forecast runs before and after the row. Earlier updates fill in beyond the ends of this one."""
-    frame, signals, path = view.frame, Named(), []
-    for side, sign in (("before", -1), ("after", 1)):
-        hours = tuple(sign * each for each in _HOURS_AWAY)
-        path.append(_outward(frame.forecast, view.around(frame.past.product, hours, frame.rows.issued + 1)))
-        signals |= {f"{side}_{name}": path[-1][stretch].mean(axis=0) for name, stretch in _STRETCHES.items()}
-    swings = sum(np.abs(np.diff(side[:3], axis=0, prepend=0)).sum(axis=0) for side in path)
-    return signals, {"roughness": np.sqrt(swings / 6), "swing": np.sqrt(np.concatenate(path).std(axis=0))}
+    frame = view.frame
+    around = view.around(frame.past.product, _HOURS_AWAY.ravel(), frame.rows.issued + 1)
+    path = _outward(frame.forecast, around.reshape(*_HOURS_AWAY.shape, *frame.forecast.shape))
+    means = {name: path[stretch].mean(axis=0) for name, stretch in _STRETCHES.items()}
+    signals = {f"{side}_{name}": means[name][at] for at, side in enumerate(("before", "after")) for name in means}
+    swings = (np.abs(path[0]) + np.abs(path[1] - path[0]) + np.abs(path[2] - path[1])).sum(axis=0)
+    return signals, {"roughness": np.sqrt(swings / 6), "swing": np.sqrt(path.std(axis=(0, 1)))}
 
 
 def _clock(frame: Frame) -> Named:

@@ -11,7 +11,8 @@ from windspread.models.frame import Frame, Series
 
 # The longest stretch that any feature averages over.
 MEMORY = 30 * DAY
-_LEVELS = np.linspace(0, 1, 5)[:, None, None]
+_SPANS = (3 * HOUR, 6 * HOUR, DAY, 2 * DAY, 5 * DAY, 7 * DAY, 14 * DAY, MEMORY)
+_LEVELS = np.linspace(0, 1, 5, dtype=np.float32)[:, None, None]
 Named = dict[str, Floats]
 
 
@@ -21,12 +22,12 @@ def room(level: Floats) -> Floats:
 
 
 def day_angle(start: Ints) -> Floats:
-    return np.asarray((2 * np.pi / DAY) * (start % DAY)[:, None])
+    return np.asarray((2 * np.pi / DAY) * (start % DAY)[:, None], np.float32)
 
 
 def _nearness(level: Floats) -> Floats:
     """[level, ..., site]: triangular weights that share a value between its two nearest `_LEVELS`."""
-    return np.asarray(np.fmax(1 - np.abs(level - _LEVELS) * (len(_LEVELS) - 1), 0))
+    return np.asarray(np.fmax(1 - np.abs(level.astype(np.float32) - _LEVELS) * (len(_LEVELS) - 1), 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,19 +60,27 @@ class Recent:
         index = self.last - (self._steps(earlier) if earlier else 0)
         return np.where(index < 0, np.nan, values[np.maximum(index, 0), np.arange(values.shape[1])])
 
+    @cached_property
+    def _cuts(self) -> tuple[Ints, dict[int, Ints]]:
+        """Every time at which a span begins or ends, and for each span where its beginnings [row] are among them."""
+        begins = self.last.max(axis=1) + 1 - np.array([0, *map(self._steps, _SPANS)])[:, None]
+        cuts, places = np.unique(np.maximum(begins, 0), return_inverse=True)
+        return cuts, dict(zip((0, *_SPANS), places.reshape(begins.shape), strict=True))
+
     def sums(self, values: Floats, *spans: int) -> list[Floats]:
-        """For each span, [..., row, site]: the sum of values [..., time, site] over it, in hours. NaN adds nothing."""
-        first = max(0, int(self.last.min()) - self._steps(max(spans)))
-        part = values[..., first : self.last.max() + 1, :]
-        running = np.zeros((*part.shape[:-2], part.shape[-2] + 1, part.shape[-1]))
-        np.cumsum(np.where(np.isnan(part), 0, part), axis=-2, out=running[..., 1:, :])
-        end, sites = self.last + 1 - first, np.arange(part.shape[-1])
-        begins = (np.maximum(end - self._steps(span), 0) for span in spans)
-        return [(running[..., end, sites] - running[..., at, sites]) * (self.series.step / HOUR) for at in begins]
+        """For each span up to the fleet's last error, [..., row, site]: the sum of values [..., time, site] in hours."""
+        cuts, places = self._cuts
+        running = np.zeros((*values.shape[:-2], len(cuts), values.shape[-1]))
+        if len(cuts) > 1:
+            pieces = np.add.reduceat(values[..., : cuts[-1], :], cuts[:-1], axis=-2)
+            np.cumsum(pieces * (self.series.step / HOUR), axis=-2, dtype=float, out=running[..., 1:, :])
+        whole = running.take(places[0], axis=-2)
+        return [whole - running.take(places[span], axis=-2) for span in spans]
 
     def means(self, values: Floats, *spans: int) -> list[Floats]:
-        """The like for means, drawn toward zero where a span holds few values."""
-        sums = self.sums(np.stack([values, ~np.isnan(values)]), *spans)
+        """The like for means of values with gaps, drawn toward zero where a span holds few."""
+        present = ~np.isnan(values)
+        sums = self.sums(np.array([np.where(present, values, 0), present], np.float32), *spans)
         return [total / (hours + 0.1 * span / HOUR) for (total, hours), span in zip(sums, spans, strict=True)]
 
 
@@ -82,8 +91,9 @@ def _fading(recent: Recent, frame: Frame) -> list[Floats]:
 
 def _running_bias(recent: Recent, frame: Frame) -> Named:
     """The mean error of late at the row's level of forecast, and at its hour of the day."""
-    series, error = recent.series, recent.error
-    near, spans = _nearness(series.forecast) * ~np.isnan(error), (5 * DAY, MEMORY)
+    series, missing = recent.series, np.isnan(recent.error)
+    error = np.where(missing, 0, recent.error).astype(np.float32)
+    near, spans = _nearness(np.where(missing, np.nan, series.forecast)), (5 * DAY, MEMORY)
     wanted, bias = _nearness(frame.forecast), {}
     for span, total, hours in zip(spans, recent.sums(near * error, *spans), recent.sums(near, *spans), strict=True):
         bias[f"bias_at_level_{span // DAY}d"] = (wanted * total / (hours + np.sqrt(span / HOUR))).sum(axis=0)
