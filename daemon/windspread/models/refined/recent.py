@@ -68,7 +68,7 @@ class Recent:
         return cuts, dict(zip((0, *_SPANS), places.reshape(begins.shape), strict=True))
 
     def sums(self, values: Floats, *spans: int) -> list[Floats]:
-        """For each span up to the fleet's last error, [..., row, site]: the sum of values [..., time, site] in hours."""
+        """For each span up to the fleet's last error, [..., row, site]: values [..., time, site] summed, in hours."""
         cuts, places = self._cuts
         running = np.zeros((*values.shape[:-2], len(cuts), values.shape[-1]))
         if len(cuts) > 1:
