@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench wheel-check clean
+.PHONY: demo test lint bench accuracy soak wheel-check clean
 
 demo: $(VENV)/with-run
 	@$(BIN)/windspread demo $(ARGS)
@@ -19,6 +19,9 @@ lint: $(VENV)/with-lint
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+accuracy soak: $(VENV)/with-bench
+	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 # The demo, from a built wheel installed outside the checkout.
 wheel-check: $(VENV)/with-run

@@ -37,7 +37,7 @@ def _tables(name: str, data: bytes, options: ReadOptions, summary: Summary) -> I
         yield from workbook_tables(name, data, options.sheet)
     elif data.startswith(b"PAR1"):
         yield parquet_table(name, data)
-    elif data.strip():
+    elif data and not data.isspace():
         yield from _text_tables(name, to_utf8(name, data, options.encoding, summary), options)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ class _Wall:
     stamps: Stamps
     periods: Periods | None = None  # if they are numbered, which always gives a start
 
-    @property
+    @cached_property
     def seconds(self) -> Floats:
         return self.stamps.day + np.nan_to_num(self.stamps.clock)
 
