@@ -77,12 +77,11 @@ def _costs(folder, sites, hours):
 
 def table_rows(folder):
     tenfold, _, tenfold_held = _costs(folder, 100, 100_000)
-    # With few distinct times, their texts stay in the processor's cache. That is a step in the cost, not a slope.
-    for sites, hours, grown, limit in ((10, 100_000, "sites", 12), (100, 10_000, "hours", None)):
+    for sites, hours, grown in ((10, 100_000, "sites"), (100, 10_000, "hours")):
         ours, theirs, held = _costs(folder, sites, hours)
         work = f"import a million rows: {sites} sites, {hours:,} hours"
         yield Row(work, ours / theirs, "x pandas.read_csv", against(ours, theirs))
-        yield Row(f"ten times the {grown}", tenfold / ours, "x the time", against(tenfold, ours), at_most=limit)
+        yield Row(f"ten times the {grown}", tenfold / ours, "x the time", against(tenfold, ours), at_most=12)
         detail = f"{tenfold_held / 1e6:,.0f} against {held / 1e6:,.0f} MB"
         yield Row(f"ten times the {grown}", tenfold_held / held, "x the memory", detail, at_most=12)
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.support.exports import assert_wind, text, ticks
 from windspread.errors import InputError
+from windspread.files.reading import delimited
 
 TABLE = text("time,site,forecast,actual", "{iso},Rødsand,{f[0]},{a[0]}")
 HEADER, *ROWS = TABLE.splitlines()
@@ -55,6 +56,13 @@ CLUTTER = {
 @pytest.mark.parametrize("kind", CLUTTER)
 def test_clutter(desk, kind):
     assert_wind(desk.read("\n".join(CLUTTER[kind])), sites=["Rødsand"])
+
+
+@pytest.mark.parametrize("cells", [8, 40])
+def test_a_file_parsed_in_many_chunks(desk, monkeypatch, cells):
+    monkeypatch.setattr(delimited, "_CELLS_AT_ONCE", cells)
+    file = text("time,site,forecast,actual", "{iso},7,{f[0]},{a[0]}\n\n{iso},007,{f[1]},{a[1]}")
+    assert_wind(desk.read(file), sites=["7", "007"])
 
 
 def actuals(desk, cells, separator=";", flags=""):

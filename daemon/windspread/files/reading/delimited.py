@@ -4,11 +4,12 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from windspread.errors import InputError
 from windspread.files.reading.header import ROWS_SEARCHED, Header, Row, find_header
@@ -18,6 +19,7 @@ from windspread.files.reading.vocabulary import label_kind
 _SEPARATORS = "\t;|,"
 _TOP_BYTES = 2**21
 MAX_COLUMNS = 20_000
+_CELLS_AT_ONCE = 2**23
 _BLANKS = ["", "NaN", "nan", "NA", "N/A", "n/e", "-", "null"]
 _QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"$', re.MULTILINE)
 _COMMENT = re.compile(rb"\n(?:#(?![\dN])|//)[^\n]*")
@@ -49,9 +51,9 @@ def _table(name: str, data: bytes, decimal_comma: bool) -> Table:
     header = find_header(top)
     skipped = ends[header.first_row - 1] if header.first_row else 0
     floats = set() if decimal_comma else _plainly_numeric(header, top[header.first_row :])
-    frame = _parsed(data, skipped, separator, len(header.names), floats)
-    columns = [_column(title, cells) for title, (_, cells) in zip(header.names, frame.items(), strict=True)]
-    table = Table(name, columns, skipped + 1 + np.arange(len(frame), dtype=np.int32), header.title, separator)
+    columns = _parsed(data, skipped, separator, header.names, floats)
+    lines = skipped + 1 + np.arange(len(columns[0].cells), dtype=np.int32)
+    table = Table(name, columns, lines, header.title, separator)
     _refuse_overflow(table, header)
     return table
 
@@ -89,7 +91,7 @@ def _plainly_numeric(header: Header, rows: list[Row]) -> set[int]:
     return {position for position, name in enumerate(header.names) if not label_kind(name) and is_plain(position)}
 
 
-def _parsed(data: bytes, skipped: int, separator: str, width: int, floats: set[int]) -> pd.DataFrame:
+def _parsed(data: bytes, skipped: int, separator: str, names: list[str], floats: set[int]) -> list[Column]:
     offset = 0
     for _ in range(skipped):
         offset = data.find(b"\n", offset) + 1 or len(data)
@@ -97,27 +99,41 @@ def _parsed(data: bytes, skipped: int, separator: str, width: int, floats: set[i
         data, offset = _COMMENT.sub(b"\n", b"\n" + data[offset:]), 1
     stream = io.BytesIO(data)
     stream.seek(offset)
-    types: dict[Any, Any] = {str(position): float if position in floats else object for position in range(width)}
+    # Not categories, which would turn a site named 007 into 7.
+    types: dict[Any, Any] = {str(position): float if position in floats else object for position in range(len(names))}
     try:
-        return pd.read_csv(
+        with pd.read_csv(
             stream, sep=separator, header=None, names=list(types), index_col=False, dtype=types,
             keep_default_na=False, na_values={str(position): _BLANKS for position in floats},
-            skip_blank_lines=False, skipinitialspace=True,
-        )  # fmt: skip
+            skip_blank_lines=False, skipinitialspace=True, low_memory=False, chunksize=_CELLS_AT_ONCE // len(names),
+        ) as chunks:  # fmt: skip
+            return _columns(names, chunks, floats)
     except pd.errors.ParserError as error:
         moved = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + skipped), str(error))
         raise pd.errors.ParserError(moved) from None
     except ValueError:  # further down, a column of numbers holds words
         if not floats:
             raise
-        return _parsed(data[offset:], 0, separator, width, set())
+        return _parsed(data[offset:], 0, separator, names, set())
 
 
-def _column(name: str, cells: "pd.Series[Any]") -> Column:
-    if cells.dtype == object:
-        codes, texts = pd.factorize(cells.to_numpy())
-        return Column.of_texts(name, codes, texts.tolist())
-    return Column(name, cells.to_numpy(float))
+def _columns(names: list[str], chunks: Iterable[pd.DataFrame], floats: set[int]) -> list[Column]:
+    """Text is coded a chunk at a time, so that a large file is never held as a string for every cell."""
+    parts: list[list[NDArray[Any]]] = [[] for _ in names]
+    seen: list[dict[str, int]] = [{} for _ in names]
+    for chunk in chunks:
+        for position, (_, cells) in enumerate(chunk.items()):
+            parts[position].append(cells.to_numpy(float) if position in floats else _codes(cells, seen[position]))
+    return [
+        Column(name, cells) if position in floats else Column.of_texts(name, cells, list(seen[position]))
+        for position, (name, cells) in enumerate(zip(names, map(np.concatenate, parts), strict=True))
+    ]
+
+
+def _codes(cells: "pd.Series[Any]", seen: dict[str, int]) -> NDArray[np.int32]:
+    """Each cell's number in `seen`, which takes in the new texts. A cell that its row lacks is -1."""
+    codes, texts = pd.factorize(cells.to_numpy())
+    return np.array([*(seen.setdefault(text, len(seen)) for text in texts.tolist()), -1], np.int32)[codes]
 
 
 def _refuse_overflow(table: Table, header: Header) -> None:
