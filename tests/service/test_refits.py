@@ -2,19 +2,29 @@
 
 import json
 import signal
+import subprocess
+import time
 from dataclasses import replace
 
 import psutil
 
 from tests.service.scene import ACTUAL, FORECAST, MODEL, PAST, SPLIT, TOTAL, WHOLE, actuals, update
 from tests.support.brokers import wait_until
-from windspread.fleet.times import DAY
+from tests.support.needs import program
+from windspread.fleet.times import DAY, HOUR
 
 
 def move_on_a_day(scene):
     for day in (0, 1):
         scene.client.publish(FORECAST, update(day))
         scene.client.publish(ACTUAL, actuals(day))
+
+
+def movable_clock(offset):
+    """The environment of a process whose wall clock is ahead by the seconds in that file."""
+    library = subprocess.check_output([program("faketime"), "-m", "-f", "+0", "printenv", "LD_PRELOAD"], text=True)
+    switches = {"FAKETIME_NO_CACHE": "1", "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
+    return {"LD_PRELOAD": library.strip(), "FAKETIME_TIMESTAMP_FILE": str(offset)} | switches
 
 
 def test_a_refit_that_crashes_leaves_the_old_model_and_is_tried_again(scene):
@@ -55,6 +65,22 @@ def test_a_refit_that_is_clearly_worse_is_refused_counted_and_announced(stage, m
     assert "refused: its CRPS" in scene.daemon.command("status").stdout
 
 
+def test_a_refit_that_does_not_converge_leaves_the_old_model_and_the_next_one_is_tried(stage, mosquitto, tmp_path):
+    # No history is known to keep EM from converging, so the daemon's Python gives it a single iteration.
+    starve = tmp_path / "sitecustomize.py"
+    starve.write_text("from windspread.maths import em\nem._MOST_ITERATIONS = 1\n")
+    scene = stage(mosquitto)
+    scene.daemon.start(env={"PYTHONPATH": str(tmp_path)})
+    old = scene.client.wait(MODEL)[0].json["id"]
+    move_on_a_day(scene)
+    assert "did not converge" in scene.notice("refit_refused")["message"]
+    assert scene.ask(update(2))["model"]["id"] == old
+    for day in (2, 3):
+        scene.client.publish(FORECAST, update(day))
+        scene.client.publish(ACTUAL, actuals(day))
+    assert f"model {old} stays in service" in scene.notice("refit_refused", count=2)["message"]
+
+
 def test_what_a_fit_leaves_out_is_reported_by_reason(stage, mosquitto):
     scene, mw, curtailed = stage(mosquitto, fitted=False), PAST.actuals.mw.copy(), PAST.actuals.curtailed.copy()
     curtailed[100:105, 0], mw[200:202, 0], mw[300:312, 1] = 1, -9999, 0.2 * PAST.actuals.capacity_mw[0, 1]
@@ -90,6 +116,25 @@ def test_a_missed_hour_is_made_up_once_before_the_daemon_is_ready(stage, mosquit
     scene.daemon.start()
     assert scene.daemon.metric("refits_total") == 0
     assert scene.daemon.log.count("the daily refit is due") == 1
+
+
+def test_a_clock_that_jumps_to_and_fro_over_the_hour_brings_one_refit_a_day(stage, mosquitto, tmp_path):
+    scene, offset = stage(mosquitto), tmp_path / "offset"
+
+    def refits_once_the_clock_is_ahead_by(hours):
+        (tmp_path / "next").write_text(f"+{hours * HOUR}")
+        (tmp_path / "next").replace(offset)
+        if not scene.daemon.process:
+            scene.daemon.start(env=movable_clock(offset))
+        time.sleep(3)  # several ticks, in which a refit that is not due could begin
+        scene.ask(update(id=f"at {hours}"))
+        begun = scene.daemon.log.count("fitting, as")
+        scene.daemon.wait_metric("refits_total", begun, timeout=200)
+        return begun
+
+    # The daily refit is set for 12 hours from now.
+    assert [refits_once_the_clock_is_ahead_by(hours) for hours in (0, 13, 11, 14, 37)] == [0, 1, 1, 1, 2]
+    assert scene.daemon.log.count("the daily refit is due") == 2
 
 
 def test_an_import_is_noticed_and_updates_wait_for_its_fit(stage, mosquitto):
