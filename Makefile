@@ -38,8 +38,9 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "windspread needs Python 3.11 or later; name one with make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
+# Compiling every module ahead would double the wait for a first demo.
 $(VENV)/with-run: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --editable .
+	$(BIN)/pip install --disable-pip-version-check --no-compile --editable .
 	@touch $@
 
 $(VENV)/with-%: pyproject.toml | $(BIN)/pip
