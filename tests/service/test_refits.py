@@ -14,8 +14,8 @@ from tests.support.needs import program
 from windspread.fleet.times import DAY, HOUR
 
 
-def move_on_a_day(scene):
-    for day in (0, 1):
+def move_on_a_day(scene, first=0):
+    for day in (first, first + 1):
         scene.client.publish(FORECAST, update(day))
         scene.client.publish(ACTUAL, actuals(day))
 
@@ -75,9 +75,7 @@ def test_a_refit_that_does_not_converge_leaves_the_old_model_and_the_next_one_is
     move_on_a_day(scene)
     assert "did not converge" in scene.notice("refit_refused")["message"]
     assert scene.ask(update(2))["model"]["id"] == old
-    for day in (2, 3):
-        scene.client.publish(FORECAST, update(day))
-        scene.client.publish(ACTUAL, actuals(day))
+    move_on_a_day(scene, first=2)
     assert f"model {old} stays in service" in scene.notice("refit_refused", count=2)["message"]
 
 
