@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.records import Update
-from windspread.fleet.simulation import Schedule, simulate
-from windspread.fleet.times import DAY, HOUR
-from windspread.models.base import Model
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.records import Update
+from windspread.domain.simulation import Schedule, simulate
+from windspread.domain.times import DAY, HOUR
+from windspread.models.base import FittedModel
 from windspread.models.fitting import fit
 from windspread.outlook.chain import frame_for, outlook
 
@@ -20,9 +20,9 @@ def simulated(sites, days, steps=24):
 
 @dataclass(frozen=True)
 class Case:
-    history: History
+    history: FleetHistory
     fleet: Fleet
-    model: Model
+    model: FittedModel
     update: Update
 
     @classmethod

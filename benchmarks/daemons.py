@@ -16,14 +16,14 @@ from pathlib import Path
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from windspread.files.config import load_config
-from windspread.fleet.fleet import implied_settings
-from windspread.fleet.times import format_time
+from windspread.client.connection import ClientConnection
+from windspread.config.file import load_config
+from windspread.domain.fleet import implied_settings
+from windspread.domain.times import format_time
+from windspread.messages.message import Message
+from windspread.messages.topics import Topics
+from windspread.mqtt.embedded_broker import LOOPBACK, free_port
 from windspread.store.store import open_store
-from windspread.wire.embedded_broker import LOOPBACK, free_port
-from windspread.wire.messages import Message
-from windspread.wire.session import Session
-from windspread.wire.topics import Topics
 
 TOPICS = Topics()
 PATIENCE = 1800
@@ -78,7 +78,7 @@ class Daemon:
 
     def add_history(self, fleet, history):
         with open_store(self.config.state_dir, self.config.fleet(fleet), create=True) as store:
-            store.archive.add(history)
+            store.history.add(history)
 
     def launch(self):
         self.process = psutil.Popen([sys.executable, "-m", "windspread", "run", "-c", self._path])
@@ -94,7 +94,7 @@ class Daemon:
             self.process = None
 
     def session(self, *filters):
-        return Session(self.config.mqtt, filters)
+        return ClientConnection(self.config.mqtt, filters)
 
     def _get(self, route):
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))

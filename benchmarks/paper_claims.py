@@ -15,34 +15,34 @@ import numpy as np
 
 from windspread.backtest.baselines.base import Question
 from windspread.backtest.baselines.trial import BASELINES, training_pairs
-from windspread.backtest.plan import Plan
+from windspread.backtest.plan import BacktestPlan
 from windspread.backtest.report.words import figure, percent
 from windspread.backtest.run import backtest
 from windspread.backtest.scoring import histograms
-from windspread.files.reading.reader import read_history
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.settings import ScenarioSettings
-from windspread.fleet.times import DAY
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.settings import ScenarioSettings
+from windspread.domain.times import DAY
 from windspread.maths.arrays import Floats
-from windspread.maths.mixture import Mixture
+from windspread.maths.mixture import JointMixture
 from windspread.maths.reduction import spread_kept
-from windspread.models.base import Model
+from windspread.models.base import FittedModel
 from windspread.models.fitting import fit
 from windspread.models.frame import Frame, Past
 from windspread.models.holdout import score
 from windspread.models.leads import fit_leads
 from windspread.models.readiness import training_frame
 from windspread.outlook.chain import outlook
-from windspread.outlook.parts import Outlook
+from windspread.outlook.parts import FleetOutlook
 from windspread.outlook.reduction import reduce
+from windspread.readers.reader import read_history
 
 COPULAS = ("gaussian_copula", "t_copula")
 PATHS = 200
 CDF_POINTS = 1000
 REDUCED_UPDATES = 30
 NEVER = 10_000 * DAY
-Histories = dict[str, History]
+Histories = dict[str, FleetHistory]
 Row = Sequence[object]
 
 
@@ -52,24 +52,24 @@ def print_table(title: str, header: Row, rows: Iterable[Row]) -> None:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
-def halfway(history: History) -> int:
+def halfway(history: FleetHistory) -> int:
     return int(history.actuals.start[[0, -1]].mean()) // DAY * DAY
 
 
-def largest_site(history: History) -> History:
+def largest_site(history: FleetHistory) -> FleetHistory:
     capacity = history.latest_capacity_mw()
     return history.for_sites({history.sites[capacity.argmax()]: capacity.max()})
 
 
-def second_half(history: History) -> dict[str, Any]:
+def second_half(history: FleetHistory) -> dict[str, Any]:
     """The scores of `joint`, by product."""
     fleet = Fleet.from_history(history, model="joint", scenarios={"count": PATHS}, ramps=[])
     with TemporaryDirectory() as out:
-        plan = Plan(fleet, tuple(fleet.products), halfway(history), NEVER)
+        plan = BacktestPlan(fleet, tuple(fleet.products), halfway(history), NEVER)
         return backtest(plan, history, Path(out))["products"]
 
 
-def fitted_rmse(history: History, product: str) -> list[dict[str, float]]:
+def fitted_rmse(history: FleetHistory, product: str) -> list[dict[str, float]]:
     """Eq 26 in each bin, on the pairs that the methods were fitted on, as in Fig 6."""
     history, rng = history.known_at(halfway(history)), np.random.default_rng(0)
     fleet = Fleet.from_history(history, model="joint")
@@ -125,14 +125,14 @@ def claims(histories: Histories) -> None:
     print_table("How far MAE and VAR are below each rival's (~: within chance)", [*keys, *below], scenarios)
 
 
-def cdf_gap(mixture: Mixture, rows: Floats) -> str:
+def cdf_gap(mixture: JointMixture, rows: Floats) -> str:
     """The largest gap between Eq D1 and Eq D2, at some of the rows themselves."""
     points = np.random.default_rng(0).choice(rows, min(CDF_POINTS, len(rows)), replace=False)
     empirical = np.array([(rows <= point).all(axis=1).mean() for point in points])
     return f"{np.abs(mixture.cdf(points) - empirical).max():.4f}"
 
 
-def lead_row(name: str, history: History) -> Row:
+def lead_row(name: str, history: FleetHistory) -> Row:
     site = largest_site(history)
     model = fit_leads(site, Fleet.from_history(site), site.sites[0])
     actual, forecasts = model.rows[:, :1], model.rows[:, 1:]
@@ -145,12 +145,12 @@ def leads(histories: Histories) -> None:
     print_table("Largest gap of the joint CDF", ["history", "products", "intervals", "forecasts", "errors"], rows)
 
 
-def fitted_halfway(history: History, product: str, **keys: Any) -> tuple[Model, Fleet]:
+def fitted_halfway(history: FleetHistory, product: str, **keys: Any) -> tuple[FittedModel, Fleet]:
     fleet = Fleet.from_history(history, **keys)
     return fit(history.known_at(halfway(history)), fleet, product, fitted=0), fleet
 
 
-def later_crps(history: History, product: str, **keys: Any) -> tuple[float, Any]:
+def later_crps(history: FleetHistory, product: str, **keys: Any) -> tuple[float, Any]:
     """The CRPS of `joint` on the second half, and its predictor."""
     model, fleet = fitted_halfway(history, product, model="joint", **keys)
     later = Frame(
@@ -175,7 +175,7 @@ def options(histories: Histories) -> None:
     print_table("`other_products: true`", ["history", "product", "also conditions on", "change in CRPS"], others)
 
 
-def kept(answer: Outlook, method: str) -> list[float]:
+def kept(answer: FleetOutlook, method: str) -> list[float]:
     """Of the batch: the spread of values and of energy, the share inside the range of energy, and the mean's shift."""
     few = reduce(answer, ScenarioSettings(reduction=method))
     energy, own = (paths.sum(axis=(1, 2), dtype=float) for paths in (answer.scenarios_mw, few.mw))
@@ -185,7 +185,7 @@ def kept(answer: Outlook, method: str) -> list[float]:
     return [few.spread_kept, spread_kept(energy[:, None], own[:, None], few.probability), inside, shift]
 
 
-def reduction_row(name: str, history: History, kind: str) -> Row:
+def reduction_row(name: str, history: FleetHistory, kind: str) -> Row:
     """For the product that has the longest updates."""
     later = {product: list(history.since(halfway(history)).updates(product)) for product in sorted(history.forecasts)}
     product = max(later, key=lambda each: np.median([len(update.mw) for update in later[each]]))

@@ -7,9 +7,9 @@ import numpy as np
 from gmr import GMM
 from sklearn.mixture import GaussianMixture
 
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.settings import ProductSettings
-from windspread.fleet.times import DAY
+from windspread.domain.fleet import Fleet
+from windspread.domain.settings import ProductSettings
+from windspread.domain.times import DAY
 from windspread.models.readiness import training_frame
 
 COMPONENTS = 20

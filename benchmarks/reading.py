@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.timing import Row, against, medians, peak_bytes, show
-from windspread.files.options import ReadOptions
-from windspread.files.reading.reader import read_history
-from windspread.fleet.fleet import Fleet
+from windspread.domain.fleet import Fleet
+from windspread.readers.options import ReadOptions
+from windspread.readers.reader import read_history
 from windspread.store.store import open_store
 
 WIDE_SITES = 500
@@ -60,7 +60,7 @@ def import_file(path):
         tempfile.TemporaryDirectory() as state,
         open_store(Path(state), Fleet.from_history(history), create=True) as store,
     ):
-        store.archive.add(history)
+        store.history.add(history)
 
 
 def pandas_export(path):

@@ -5,7 +5,7 @@ from functools import partial
 
 from benchmarks.cases import PRODUCT, Case, simulated
 from benchmarks.timing import Row, against, medians, peak_bytes, show
-from windspread.fleet.fleet import Fleet
+from windspread.domain.fleet import Fleet
 from windspread.models.fitting import fit
 
 ANSWER = {"sites": 26, "steps": 24, "paths": 1000}

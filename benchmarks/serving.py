@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.daemons import TOPICS, serving, update_message
 from benchmarks.peers import fit_gmr, gmr_answer
 from benchmarks.timing import Row, against, show
-from windspread.fleet.fleet import implied_settings
-from windspread.fleet.simulation import simulate
-from windspread.fleet.times import DAY
+from windspread.domain.fleet import implied_settings
+from windspread.domain.simulation import simulate
+from windspread.domain.times import DAY
 
 PRODUCT, PATHS = "day_ahead", 1000
 ROUNDS, TAIL_ROUNDS, FLEETS = 31, 300, 100

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from statistics import median
 
 from benchmarks.daemons import TOPICS, actuals_message, serving, update_message
-from windspread.fleet.simulation import FIRST, Schedule, simulate
-from windspread.fleet.times import DAY, HOUR, format_time
+from windspread.domain.simulation import FIRST, Schedule, simulate
+from windspread.domain.times import DAY, HOUR, format_time
 
 FLEET, PRODUCT = "soak", "hourly"
 # Enough to fill all that the daemon keeps, so that any growth after the start is a leak.

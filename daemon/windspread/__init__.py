@@ -12,19 +12,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from windspread.client.events import Bands, Batch, IncompleteBatch
+    from windspread.client.subscriber import Subscriber
     from windspread.errors import InputError, TooLittleHistoryError, WindspreadError
-    from windspread.files.solvers.formats import write_scenarios
-    from windspread.files.solvers.pypsa_network import load_into_pypsa
-    from windspread.files.solvers.scenarios import Scenarios
+    from windspread.exports.formats import write_scenarios
+    from windspread.exports.pypsa_network import load_into_pypsa
+    from windspread.exports.scenarios import Scenarios
     from windspread.library.distribution import Distribution
     from windspread.library.history import History, read_history, simulate_history
     from windspread.library.mixture import Mixture
     from windspread.library.model import Model, fit, fit_leads, load_model
     from windspread.library.outlook import Outlook
-    from windspread.wire.client import Subscriber
-    from windspread.wire.connection import MqttSettings
-    from windspread.wire.events import Bands, Batch, IncompleteBatch
-    from windspread.wire.notices import Notice
+    from windspread.messages.notices import Notice
+    from windspread.mqtt.connection import MqttSettings
 
 __all__ = [
     "Bands", "Batch", "Distribution", "History", "IncompleteBatch", "InputError", "Mixture", "Model", "MqttSettings",
@@ -35,18 +35,18 @@ __all__ = [
 # Each is imported on first use. The daemon imports this package too, and must not pay for pandas or scikit-learn.
 _HOMES = {
     "errors": ("InputError", "TooLittleHistoryError", "WindspreadError"),
-    "files.solvers.formats": ("write_scenarios",),
-    "files.solvers.pypsa_network": ("load_into_pypsa",),
-    "files.solvers.scenarios": ("Scenarios",),
+    "exports.formats": ("write_scenarios",),
+    "exports.pypsa_network": ("load_into_pypsa",),
+    "exports.scenarios": ("Scenarios",),
     "library.distribution": ("Distribution",),
     "library.history": ("History", "read_history", "simulate_history"),
     "library.mixture": ("Mixture",),
     "library.model": ("Model", "fit", "fit_leads", "load_model"),
     "library.outlook": ("Outlook",),
-    "wire.client": ("Subscriber",),
-    "wire.connection": ("MqttSettings",),
-    "wire.events": ("Bands", "Batch", "IncompleteBatch"),
-    "wire.notices": ("Notice",),
+    "client.subscriber": ("Subscriber",),
+    "mqtt.connection": ("MqttSettings",),
+    "client.events": ("Bands", "Batch", "IncompleteBatch"),
+    "messages.notices": ("Notice",),
 }
 
 # Hidden from type checkers, which would otherwise accept any name at all.

@@ -16,10 +16,10 @@ from tests.support.daemons import Daemon, fleet_keys, update_message
 from tests.support.needs import shared
 from windspread.backtest import plan as planning
 from windspread.backtest.run import backtest
+from windspread.domain.simulation import Schedule, simulate
+from windspread.domain.times import DAY, HOUR, format_time
 from windspread.errors import InputError, TooLittleHistoryError
-from windspread.files.tables import write_history
-from windspread.fleet.simulation import Schedule, simulate
-from windspread.fleet.times import DAY, HOUR, format_time
+from windspread.exports.tables import write_history
 
 HISTORY = simulate(["alpha", "bravo"], 40)
 EVEN = np.arange(1, 20) / 20

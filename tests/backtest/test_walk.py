@@ -11,9 +11,9 @@ from distributed import LocalCluster
 from tests.support.backtests import day, plan_for, run
 from windspread.backtest import workers
 from windspread.backtest.baselines import trial
+from windspread.domain.simulation import Schedule, simulate
+from windspread.domain.times import DAY, HOUR, format_time
 from windspread.errors import InputError, WindspreadError
-from windspread.fleet.simulation import Schedule, simulate
-from windspread.fleet.times import DAY, HOUR, format_time
 
 PRODUCTS = {"day_ahead": Schedule(), "rolling": Schedule(6 * HOUR, HOUR, DAY // 2)}
 HISTORY = simulate(2, 22, products=PRODUCTS)

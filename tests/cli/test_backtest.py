@@ -8,10 +8,10 @@ from typer.testing import CliRunner
 from tests.support.backtests import Written
 from tests.support.daemons import WINDSPREAD
 from windspread.cli.main import build_app
+from windspread.domain.simulation import Schedule, simulate
+from windspread.domain.times import HOUR
 from windspread.errors import InputError
-from windspread.files.tables import write_history
-from windspread.fleet.simulation import Schedule, simulate
-from windspread.fleet.times import HOUR
+from windspread.exports.tables import write_history
 
 USUAL = ["backtest", "history.csv", "--from", "2024-01-13", "--out", "out"]
 

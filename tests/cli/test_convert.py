@@ -8,8 +8,8 @@ import pytest
 
 from tests.support.daemons import WINDSPREAD
 from tests.support.exports import invoke, text, ticks, workbook
+from windspread.config.file import load_config
 from windspread.errors import InputError
-from windspread.files.config import load_config
 
 DAYS = ticks(zone="Europe/Oslo")
 OSLO = ["--timezone", "Europe/Oslo"]

@@ -11,8 +11,8 @@ import pytest
 
 from tests.support.brokers import Recorder, wait_until
 from tests.support.daemons import WINDSPREAD
-from windspread.files.tables import write_history
-from windspread.fleet.simulation import simulate
+from windspread.domain.simulation import simulate
+from windspread.exports.tables import write_history
 
 
 @contextmanager

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 import windspread
 from windspread.cli.main import build_app
-from windspread.files.config import load_config
-from windspread.fleet.simulation import simulate
+from windspread.config.file import load_config
+from windspread.domain.simulation import simulate
 from windspread.models.fitting import fit
 from windspread.models.packing import pack
 from windspread.store.store import open_store
@@ -36,7 +36,7 @@ def store(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "config.yaml").write_text(CONFIG % tuple(HISTORY.latest_capacity_mw()))
     with open_store(tmp_path / "state", load_config("config.yaml").fleet(), create=True) as opened:
-        opened.archive.add(HISTORY)
+        opened.history.add(HISTORY)
         yield opened
 
 
@@ -52,12 +52,12 @@ def test_with_no_model_it_fits_one_as_the_library_would_and_stores_none(store):
     model = windspread.fit(history.known_at("2024-01-19T18:00Z"), model="joint", components=2, scenarios={"count": 50})
     assert np.array_equal(np.load("out.npz")["mw"], next(model.replay(history)).scenarios().mw)
     assert "issued 2024-01-19T18:00:00Z" in result.stdout
-    assert not store.shelf.saved("day_ahead")
+    assert not store.models.saved("day_ahead")
 
 
 def test_the_model_in_service_gives_a_reduced_set(store):
     model = fit(HISTORY.since(HISTORY.actuals.start[100]), load_config("config.yaml").fleet(), "day_ahead", fitted=0)
-    store.shelf.save(model.info, pack(model))
+    store.models.save(model.info, pack(model))
     result = export("--out", "out", "--format", "pypsa", "--reduced")
     assert f"model {model.info.id}" in result.stdout
     weights = pd.read_csv("out/scenarios.csv")["weight"]

@@ -7,7 +7,7 @@ import pytest
 from tests.support.daemons import QUICK, Daemon
 from tests.support.exports import invoke, text, ticks
 from windspread.errors import InputError
-from windspread.store.archive import Archive
+from windspread.store.history import HistoryStore
 
 FLEET = {"step": "1h", "sites": {"=alpha": {"capacity_mw": 130}}, "products": {"day_ahead": {}}} | QUICK
 HEADER, ROW = "time,forecast,actual", "{iso},{f[0]},{a[0]}"
@@ -75,7 +75,7 @@ def test_an_import_that_fails_half_way_changes_nothing(monkeypatch):
         raise OSError("the disk is full")
 
     with monkeypatch.context() as patch:
-        patch.setattr(Archive, "_merge_actuals", full)  # the forecasts are written first
+        patch.setattr(HistoryStore, "_merge_actuals", full)  # the forecasts are written first
         with pytest.raises(OSError, match="full"):
             add(text(HEADER, ROW, LATER))
     assert stored() == before

@@ -4,16 +4,16 @@ import pytest
 
 from tests.support.brokers import Mosquitto
 from tests.support.daemons import Daemon, fleet_keys
+from windspread.client import replay
+from windspread.client.connection import ClientConnection
+from windspread.client.feed import extent, posts
+from windspread.client.progress import Follower
+from windspread.config.file import load_config
+from windspread.domain.simulation import FIRST, simulate
+from windspread.domain.times import DAY, HOUR, parse_time
 from windspread.errors import WindspreadError
-from windspread.files.config import load_config
-from windspread.files.tables import write_history
-from windspread.fleet.simulation import FIRST, simulate
-from windspread.fleet.times import DAY, HOUR, parse_time
-from windspread.wire import replay
-from windspread.wire.feed import extent, posts
-from windspread.wire.follower import Follower
-from windspread.wire.session import Session
-from windspread.wire.topics import Topics
+from windspread.exports.tables import write_history
+from windspread.messages.topics import Topics
 
 HISTORY = simulate(2, 40)
 
@@ -33,7 +33,7 @@ def idle(tmp_path, mosquitto):
 def played(daemon, span, tempo):
     config = load_config(daemon.path)
     follower = Follower(Topics(), "f", set())
-    with Session(config.mqtt, follower.filters) as session:
+    with ClientConnection(config.mqtt, follower.filters) as session:
         player = replay.Replay(session, follower, lambda _: None)
         player.listen(60, lambda: follower.has_daemon)
         player.play(posts(HISTORY, config.fleet(), config.mqtt, span, bundle=False), tempo)
@@ -49,7 +49,7 @@ def test_nothing_is_lost_to_a_short_queue_and_models_change_on_the_way(tmp_path,
             unanswered = daemon.metric("notices_total", code="no_model")
             recorder.wait("#", id="day_ahead@2024-02-08T18:00:00Z")
             with daemon.store() as store:
-                assert len(store.archive.history().actuals) >= 39 * 24 - 6
+                assert len(store.history.read().actuals) >= 39 * 24 - 6
     answers = {message.json["issued"]: message.json["model"]["id"] for message in recorder.heard}
     assert len(answers) + unanswered == 40
     assert f"{len(answers)} answered" in done.stdout

@@ -12,12 +12,12 @@ import pytest
 
 from tests.support.daemons import Daemon, fleet_keys
 from windspread.cli.main import main
-from windspread.files.config import load_config
-from windspread.fleet.simulation import FIRST, simulate
-from windspread.fleet.times import DAY
+from windspread.config.file import load_config
+from windspread.domain.simulation import FIRST, simulate
+from windspread.domain.times import DAY
 from windspread.models.fitting import fit
 from windspread.models.packing import pack
-from windspread.store.notice_log import Entry
+from windspread.store.notices import Entry
 
 HISTORY = simulate(["alpha", "bravo"], days=12)
 FLEET = fleet_keys(HISTORY)
@@ -43,7 +43,7 @@ def models(daemon):
     with daemon.store() as store:
         for moment in FIRST + DAY * np.arange(9, 12):
             model = fit(HISTORY.known_at(moment), fleet, "day_ahead", fitted=int(moment))
-            store.shelf.save(model.info, pack(model))
+            store.models.save(model.info, pack(model))
             ids.append(model.info.id)
     return ids
 
@@ -78,7 +78,7 @@ def test_no_command_makes_a_store_where_there_is_none(run, daemon, tmp_path):
 
 def test_status_shows_what_is_stored_owed_and_in_service(run, daemon, models):
     with daemon.store() as store:
-        store.ledger.accept(list(HISTORY.updates("day_ahead"))[-1], 0)
+        store.queue.accept(list(HISTORY.updates("day_ahead"))[-1], 0)
     lines = run("status").out.splitlines()
     assert "actuals until 2024-01-13T00:00:00Z" in lines[1]
     assert "2023-12-31T18:00:00Z to 2024-01-11T18:00:00Z, 1 awaiting an answer" in lines[2]
@@ -139,7 +139,7 @@ def test_a_backup_is_restored_where_there_is_no_state(run, daemon, models, tmp_p
     assert run("restore", tmp_path / "it's here?").status == 0
     assert product_status(run) == before
     with daemon.store() as store:
-        np.testing.assert_array_equal(store.archive.everything().actuals.mw, HISTORY.actuals.mw)
+        np.testing.assert_array_equal(store.history.everything().actuals.mw, HISTORY.actuals.mw)
 
 
 @pytest.mark.parametrize(

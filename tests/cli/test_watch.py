@@ -4,14 +4,14 @@ import subprocess
 import pytest
 from rich.console import Console
 
+from tests.support.answers import FLEET, SITES, answer, messages, model, update_fields
 from tests.support.daemons import WINDSPREAD
-from tests.wire.answers import FLEET, SITES, answer, messages, model, update_fields
 from windspread.cli.live.picture import Picture
 from windspread.cli.live.screen import Framing, screen
-from windspread.wire.announcements import model_message, notice_message, status_message
-from windspread.wire.messages import Message
-from windspread.wire.notices import Notice
-from windspread.wire.topics import Topics
+from windspread.messages.announcements import model_message, notice_message, status_message
+from windspread.messages.message import Message
+from windspread.messages.notices import Notice
+from windspread.messages.topics import Topics
 
 TOPICS = Topics()
 

@@ -11,10 +11,10 @@ import yaml
 from tests.support.brokers import PATIENCE, is_listening, wait_until
 from tests.support.daemons import Daemon, actuals_message, fleet_keys, update_message
 from tests.support.needs import ROOT, program
-from windspread.fleet.simulation import simulate
+from windspread.domain.simulation import simulate
+from windspread.messages.notices import MEANINGS
+from windspread.mqtt.embedded_broker import LOOPBACK, free_port
 from windspread.service.metrics import Metrics
-from windspread.wire.embedded_broker import LOOPBACK, free_port
-from windspread.wire.notices import MEANINGS
 
 FILES = ROOT / "deploy" / "prometheus"
 CASES = Path(__file__).with_name("alerts_test.yml")

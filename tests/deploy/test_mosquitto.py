@@ -7,9 +7,9 @@ from tests.support.brokers import Mosquitto, is_listening, wait_until
 from tests.support.daemons import Daemon, actuals_message, fleet_keys, update_message
 from tests.support.needs import ROOT, program
 from windspread import MqttSettings, WindspreadError
-from windspread.fleet.simulation import simulate
-from windspread.wire.messages import Message
-from windspread.wire.session import Session
+from windspread.client.connection import ClientConnection
+from windspread.domain.simulation import simulate
+from windspread.messages.message import Message
 
 FILES = ROOT / "deploy" / "mosquitto"
 FORECAST, ACTUAL = "windspread/north/forecast/day_ahead", "windspread/north/actual"
@@ -36,7 +36,7 @@ class Deployed(Mosquitto):
         return self.mqtt | {"username": account, "password_file": str(self.folder / account)}
 
     def session(self, account):
-        return Session(MqttSettings(**self.login(account)))
+        return ClientConnection(MqttSettings(**self.login(account)))
 
 
 @pytest.fixture
@@ -85,5 +85,5 @@ def test_an_account_cannot_publish_outside_its_part(deployed, account, topics):
 
 
 def test_there_is_no_anonymous_access(deployed):
-    with pytest.raises(WindspreadError, match="username"), Session(MqttSettings(**deployed.mqtt)):
+    with pytest.raises(WindspreadError, match="username"), ClientConnection(MqttSettings(**deployed.mqtt)):
         pass

@@ -12,7 +12,7 @@ import pytest
 from tests.support.brokers import PATIENCE
 from tests.support.daemons import Daemon, fleet_keys, update_message
 from tests.support.needs import ROOT, program
-from windspread.fleet.simulation import simulate
+from windspread.domain.simulation import simulate
 
 UNITS = ROOT / "deploy" / "systemd"
 PLAIN, TEMPLATE = "windspread.service", "windspread@.service"

@@ -13,7 +13,7 @@ from tests.support.daemons import Daemon, fleet_keys, update_message
 from tests.support.needs import ROOT
 from tests.support.solvers import egret_case
 from windspread.cli.main import build_app
-from windspread.fleet.simulation import simulate
+from windspread.domain.simulation import simulate
 
 HISTORY = simulate(["alpha", "bravo"], 12)
 UPDATE = list(HISTORY.updates("day_ahead"))[-1]

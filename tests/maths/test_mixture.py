@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 
 from windspread.maths.covariance import fill_gaps, pairwise_products, positive_definite
 from windspread.maths.em import fit_mixture
-from windspread.maths.mixture import Conditioner, Mixture
+from windspread.maths.mixture import Conditioner, JointMixture
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -15,7 +15,7 @@ seeds = st.integers(0, 2**32 - 1)
 def random_mixture(rng, components=3, width=4):
     roots = rng.normal(0, 0.3, (components, width, width))
     covariances = roots @ roots.mT + 0.02 * np.eye(width)
-    return Mixture(rng.dirichlet(np.full(components, 2)), rng.normal(0, 0.5, (components, width)), covariances)
+    return JointMixture(rng.dirichlet(np.full(components, 2)), rng.normal(0, 0.5, (components, width)), covariances)
 
 
 def parts(mixture):
@@ -65,7 +65,7 @@ def test_many_rows_are_conditioned_as_each_would_be_alone():
 
 
 def test_conditioning_where_every_density_underflows_picks_the_nearest_component():
-    mixture = Mixture(np.array([0.9, 0.1]), np.array([[0.0, 0], [1, 1]]), np.tile(1e-4 * np.eye(2), (2, 1, 1)))
+    mixture = JointMixture(np.array([0.9, 0.1]), np.array([[0.0, 0], [1, 1]]), np.tile(1e-4 * np.eye(2), (2, 1, 1)))
     np.testing.assert_allclose(mixture.conditioned([1], np.array([50.0])).weights, [0, 1])
 
 
@@ -120,7 +120,9 @@ def test_any_leading_run_of_a_sample_follows_the_mixture(drawn):
 
 
 def test_em_recovers_a_known_mixture_and_repeats_itself():
-    truth = Mixture(np.array([0.3, 0.7]), np.array([[0.0, 0], [3, 2]]), np.array([np.eye(2), [[1, 0.8], [0.8, 1]]]) / 4)
+    truth = JointMixture(
+        np.array([0.3, 0.7]), np.array([[0.0, 0], [3, 2]]), np.array([np.eye(2), [[1, 0.8], [0.8, 1]]]) / 4
+    )
     rows = truth.sample(6000, np.random.default_rng(0))
     found, converged = fit_mixture(rows, 2)
     order = np.argsort(found.weights)

@@ -22,8 +22,8 @@ from tests.support.histories import (
     without_site,
     world,
 )
+from windspread.domain.times import DAY, HOUR, MINUTE
 from windspread.errors import TooLittleHistoryError
-from windspread.fleet.times import DAY, HOUR, MINUTE
 from windspread.models.fitting import refit
 from windspread.models.packing import pack, unpack
 from windspread.outlook.reduction import reduce

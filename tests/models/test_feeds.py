@@ -23,7 +23,7 @@ from tests.support.histories import (
     with_rows,
     world,
 )
-from windspread.fleet.times import HOUR
+from windspread.domain.times import HOUR
 from windspread.models.leads import fit_leads
 
 

@@ -16,10 +16,10 @@ from tests.support.histories import (
     set_forecasts,
     world,
 )
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.times import HOUR
 from windspread.errors import TooLittleHistoryError
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.times import HOUR
 from windspread.maths import em
 from windspread.models import fitting
 from windspread.models.fitting import fit, refit
@@ -65,7 +65,7 @@ def test_too_little_history_says_how_much_more_is_needed():
     fleet = Fleet.from_history(history)
     with pytest.raises(TooLittleHistoryError, match=r"5\.0 days.* 48 more intervals"):
         serve(history, 5)
-    assert "168 more intervals" in shortfall(History.empty(fleet.sites, HOUR), fleet, "day_ahead")
+    assert "168 more intervals" in shortfall(FleetHistory.empty(fleet.sites, HOUR), fleet, "day_ahead")
     assert "24 more intervals" in shortfall(set_actuals(history, 2, 3, 1, column="curtailed"), fleet, "day_ahead")
     assert shortfall(history, fleet, "day_ahead") is None
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.histories import both_models, plain, serve, set_forecasts, without_site, world
-from windspread.fleet.times import DAY
+from windspread.domain.times import DAY
 from windspread.models.warnings import MEANINGS
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests.support.histories import assert_sound, both_models, numbers, plain, set_actuals, set_forecasts
+from windspread.domain.history import FleetHistory
+from windspread.domain.times import HOUR
 from windspread.errors import InputError, WindspreadError
-from windspread.fleet.history import History
-from windspread.fleet.times import HOUR
 from windspread.outlook.chain import outlook
 
 
@@ -52,7 +52,7 @@ def test_a_correction_is_answered_alike_whether_or_not_it_is_stored_yet(model):
 @both_models
 def test_an_update_is_answered_with_no_history_at_hand(model):
     served = plain(model)[1]
-    assert_sound(outlook(served.model, served.fleet, served.update(125), History.empty(served.fleet.sites, HOUR)))
+    assert_sound(outlook(served.model, served.fleet, served.update(125), FleetHistory.empty(served.fleet.sites, HOUR)))
 
 
 @both_models

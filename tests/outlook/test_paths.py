@@ -18,7 +18,7 @@ from tests.support.histories import (
     serve,
     world,
 )
-from windspread.fleet.times import HOUR, MINUTE
+from windspread.domain.times import HOUR, MINUTE
 
 
 def stretched_to(served, steps, first=125):

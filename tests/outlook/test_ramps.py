@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.histories import both_models, plain
-from windspread.fleet.settings import RampRule
-from windspread.fleet.times import HOUR
+from windspread.domain.settings import RampRule
+from windspread.domain.times import HOUR
 from windspread.outlook.ramps import ramps
 
 

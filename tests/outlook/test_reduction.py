@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support.histories import plain
-from windspread.fleet.settings import ScenarioSettings
+from windspread.domain.settings import ScenarioSettings
 from windspread.outlook.reduction import reduce
 
 both_methods = pytest.mark.parametrize("method", ["kmeans", "tails"])

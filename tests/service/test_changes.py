@@ -4,10 +4,10 @@ import signal
 
 import numpy as np
 
-from tests.service.scene import AREAS, FLEET, FORECAST, MODEL, PAST, REDUCED, SCENARIOS, STATUS, TOTAL, WHOLE, update
 from tests.support.brokers import wait_until
-from windspread.fleet.simulation import FIRST
-from windspread.fleet.times import DAY
+from tests.support.scene import AREAS, FLEET, FORECAST, MODEL, PAST, REDUCED, SCENARIOS, STATUS, TOTAL, WHOLE, update
+from windspread.domain.simulation import FIRST
+from windspread.domain.times import DAY
 
 
 def test_new_settings_give_a_new_revision_and_a_bad_file_changes_nothing(scene):
@@ -33,7 +33,7 @@ def test_a_removed_site_is_cleared_and_refitted_for_and_its_history_is_kept(scen
     assert scene.client.wait(TOTAL, revision=1)[0].json["model"]["id"] != old
     assert f"{AREAS}/alpha" not in scene.retained()
     with scene.daemon.store() as store:
-        np.testing.assert_array_equal(store.archive.everything().actuals.mw, PAST.actuals.mw[:, ::-1])
+        np.testing.assert_array_equal(store.history.everything().actuals.mw, PAST.actuals.mw[:, ::-1])
 
 
 def test_a_new_capacity_needs_no_refit(scene):
@@ -70,7 +70,7 @@ def test_retention_drops_old_history_but_none_that_a_refit_needs(stage, mosquitt
     scene.daemon.add_history(WHOLE)
     scene.daemon.start()
     with scene.daemon.store() as store:
-        kept = store.archive.everything()
+        kept = store.history.everything()
     assert 11 * DAY < kept.actuals.start[0] - FIRST <= 13 * DAY
     assert 13 * DAY <= kept.product("day_ahead").issued[0] - FIRST < 14 * DAY
 

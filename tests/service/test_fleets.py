@@ -2,8 +2,8 @@
 
 import shutil
 
-from tests.service.scene import FLEET, SCENARIOS, TOTAL, update
 from tests.support.daemons import Daemon
+from tests.support.scene import FLEET, SCENARIOS, TOTAL, update
 
 
 def copy_fleet(scene, *names):

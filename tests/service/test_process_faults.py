@@ -11,7 +11,8 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.service.scene import (
+from tests.support.brokers import Mosquitto, wait_until
+from tests.support.scene import (
     ACTUAL,
     FORECAST,
     REDUCED,
@@ -24,7 +25,6 @@ from tests.service.scene import (
     measured,
     update,
 )
-from tests.support.brokers import Mosquitto, wait_until
 
 
 def is_gone(process):
@@ -69,7 +69,7 @@ def test_50_kills_under_traffic_and_refits_lose_nothing(stage, tmp_path):
     last = {issued: json.loads(payload)["id"] for (issued, _), payload in sorted(answers.items())}
     assert list(last.values()) == [f"{day}.2" for day in range(50)]
     with scene.daemon.store() as store:
-        stored = store.archive.history(UPDATES[0].issued)
+        stored = store.history.read(UPDATES[0].issued)
         np.testing.assert_array_equal(stored.product("day_ahead").mw, np.vstack([each.mw for each in UPDATES]))
         np.testing.assert_array_equal(stored.since(SPLIT).actuals.mw, np.vstack([measured(d).mw for d in range(50)]))
 
@@ -90,7 +90,7 @@ def test_sigterm_finishes_the_update_in_hand_and_says_offline(stage, mosquitto):
     assert [each.topic for each in scene.client.heard][-2] == REDUCED
     assert sum(len(each.json["mw"]) for each in scene.client.on(SCENARIOS)) == 20_000
     with scene.daemon.store() as store:
-        assert store.ledger.debts() == {}
+        assert store.queue.owed_counts() == {}
 
 
 def test_sigterm_ends_it_while_the_broker_hangs(scene):

@@ -9,12 +9,12 @@ import pytest
 import yaml
 from scipy.stats import norm
 
-from tests.service.scene import ACTUAL, AREAS, PAST, UPDATES, WHOLE, actuals, measured, update
 from tests.support.brokers import wait_until
 from tests.support.daemons import WINDSPREAD, Daemon
 from tests.support.needs import program, shared
-from windspread.files.tables import write_history
-from windspread.fleet.times import format_time
+from tests.support.scene import ACTUAL, AREAS, PAST, UPDATES, WHOLE, actuals, measured, update
+from windspread.domain.times import format_time
+from windspread.exports.tables import write_history
 
 
 def windspread(*arguments):
@@ -74,7 +74,7 @@ def test_daemon_and_backtest_give_the_same_numbers(stage, mosquitto, tmp_path):
     scene.daemon.add_history(PAST.with_actuals(WHOLE.known_at(first).actuals))
     scene.daemon.start()
     with scene.daemon.store() as store:  # the backtest does not refit within these days either
-        store.shelf.hold("day_ahead", store.shelf.saved("day_ahead")[0])
+        store.models.hold("day_ahead", store.models.saved("day_ahead")[0])
     scene.client.publish(ACTUAL, actuals(-1))
     expected = pd.read_csv(tmp_path / "quantiles.csv")
     for day in range(4):

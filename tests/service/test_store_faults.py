@@ -7,8 +7,8 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from tests.service.scene import ACTUAL, FORECAST, MODEL, TOTAL, UPDATES, actuals, measured, update
 from tests.support.brokers import wait_until
+from tests.support.scene import ACTUAL, FORECAST, MODEL, TOTAL, UPDATES, actuals, measured, update
 
 
 def change(scene, *statements):
@@ -68,7 +68,7 @@ def test_the_last_good_model_serves_when_the_newest_is_damaged(stage, mosquitto)
     assert scene.ask(update())["model"]["id"] == good
     scene.daemon.wait_metric("refits_total", 1, outcome="accepted")
     with scene.daemon.store() as store:
-        assert "bad" in [saved.id for saved in store.shelf.saved("day_ahead")]
+        assert "bad" in [saved.id for saved in store.models.saved("day_ahead")]
 
 
 def test_a_damaged_database_is_named_and_left_alone(stage, mosquitto):
@@ -111,7 +111,7 @@ def test_a_backup_taken_under_traffic_restores_history_model_and_revisions(scene
     wait_until(lambda: len(scene.client.on(TOTAL)) == 3)
     assert scene.client.on(TOTAL)[-1].json == before
     with daemon.store() as store:
-        np.testing.assert_array_equal(store.archive.history(UPDATES[0].start).actuals.mw, measured(0).mw[:6])
+        np.testing.assert_array_equal(store.history.read(UPDATES[0].start).actuals.mw, measured(0).mw[:6])
 
 
 def test_an_answer_that_cannot_be_struck_off_is_not_published_over_and_over(stage, mosquitto):

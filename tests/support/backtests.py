@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from windspread.backtest.plan import Plan
+from windspread.backtest.plan import BacktestPlan
 from windspread.backtest.run import backtest
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.simulation import FIRST
-from windspread.fleet.times import DAY
+from windspread.domain.fleet import Fleet
+from windspread.domain.simulation import FIRST
+from windspread.domain.times import DAY
 
 QUICK = {"model": "joint", "components": 2, "scenarios": {"count": 40}}
 
@@ -23,7 +23,7 @@ def day(number):
 def plan_for(history, first=20, every=10, *, keep=False, report=False, **keys):
     """`first` and `every` are in days. `keys` are those of a fleet."""
     fleet = Fleet.from_history(history, **QUICK | keys)
-    return Plan(fleet, tuple(fleet.products), day(first), every * DAY, keep, report)
+    return BacktestPlan(fleet, tuple(fleet.products), day(first), every * DAY, keep, report)
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from prometheus_client import CollectorRegistry
 
-from windspread.files.daemon_settings import HttpSettings
-from windspread.fleet.fleet import Fleet
+from windspread.config.http import HttpSettings
+from windspread.domain.fleet import Fleet
 from windspread.models.fitting import fit
 from windspread.outlook.chain import outlook
-from windspread.service.web.board import Board
+from windspread.service.live_state import LiveState
 from windspread.service.web.server import WebServer
 
 
@@ -36,7 +36,7 @@ class Farm:
 class Stage:
     def __init__(self, *farms):
         self.farm, self.now, self.trouble = farms[0], 0, None
-        self.board = Board(lambda: self.now)
+        self.board = LiveState(lambda: self.now)
         self.board.set_fleets(farm.fleet for farm in farms)
         self.board.set_connected(True)
 

@@ -17,7 +17,7 @@ from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from tests.support.needs import program
-from windspread.wire.embedded_broker import LOOPBACK, embedded_broker, free_port
+from windspread.mqtt.embedded_broker import LOOPBACK, embedded_broker, free_port
 
 PATIENCE = 60
 

@@ -16,11 +16,11 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.brokers import PATIENCE, wait_until
 from tests.support.needs import program
-from windspread.files.config import load_config
-from windspread.fleet.fleet import implied_settings
-from windspread.fleet.times import format_time
+from windspread.config.file import load_config
+from windspread.domain.fleet import implied_settings
+from windspread.domain.times import format_time
+from windspread.mqtt.embedded_broker import LOOPBACK, free_port
 from windspread.store.store import open_store
-from windspread.wire.embedded_broker import LOOPBACK, free_port
 
 WINDSPREAD = [sys.executable, "-m", "windspread"]
 QUICK = {"model": "joint", "components": 2, "scenarios": {"count": 50, "reduced": 3}}
@@ -80,7 +80,7 @@ class Daemon:
 
     def add_history(self, history, fleet=None):
         with self.store(fleet) as store:
-            return store.archive.add(history)
+            return store.history.add(history)
 
     def command(self, name, *arguments):
         """Run another command on the same configuration."""

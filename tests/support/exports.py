@@ -17,8 +17,8 @@ from typer.testing import CliRunner
 
 from windspread.cli.main import build_app
 from windspread.errors import InputError
-from windspread.files.options import ReadOptions
-from windspread.files.reading.reader import read_history
+from windspread.readers.options import ReadOptions
+from windspread.readers.reader import read_history
 
 HOUR = timedelta(hours=1)
 _EPOCH = int(datetime(2024, 1, 1, tzinfo=UTC).timestamp())

@@ -12,10 +12,10 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import norm
 
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.records import Actuals, Forecasts
-from windspread.fleet.times import DAY, HOUR
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.records import Actuals, Forecasts
+from windspread.domain.times import DAY, HOUR
 from windspread.models.fitting import fit
 from windspread.outlook.chain import outlook
 
@@ -96,7 +96,7 @@ class World:
         start = FIRST + self.step * np.arange(len(self.level))
         actuals = Actuals(start, self.output * self.capacity, self.capacity, np.zeros(self.level.shape, np.int8))
         forecasts = {name: self._issue(feed, start) for name, feed in (feeds or {"day_ahead": Feed()}).items()}
-        return History(tuple(f"s{index}" for index in range(self.level.shape[1])), self.step, actuals, forecasts)
+        return FleetHistory(tuple(f"s{index}" for index in range(self.level.shape[1])), self.step, actuals, forecasts)
 
     def _issue(self, feed, start):
         firsts = np.arange(0, len(start) - feed.steps + 1, feed.every // self.step)
@@ -146,7 +146,7 @@ def without_site(history, site, first, end):
 class Served:
     """A model beside the history that it answers from."""
 
-    history: History
+    history: FleetHistory
     keys: dict
     model: object
 

@@ -6,17 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from windspread.backtest.plan import LEVELS, SCORED_PATHS, Plan
+from windspread.backtest.plan import LEVELS, SCORED_PATHS, BacktestPlan
 from windspread.backtest.scoring.cards import Card, distribution_card, own_band_cells, path_card
 from windspread.backtest.scoring.truth import Truth
-from windspread.fleet.history import History
-from windspread.fleet.limits import TOTAL
-from windspread.fleet.records import Update
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import TOTAL
+from windspread.domain.records import Update
 from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
-from windspread.models.base import Model
+from windspread.models.base import FittedModel
 from windspread.outlook.chain import outlook
-from windspread.outlook.parts import Distribution, Outlook
+from windspread.outlook.parts import AreaDistribution, FleetOutlook
 
 RampKey = tuple[float, int, str]  # size as a share of capacity, window, direction
 
@@ -32,7 +32,7 @@ class Totals:
     ramps: dict[RampKey, Floats]  # [row]: probability
 
     @classmethod
-    def of(cls, total: Distribution) -> Self:
+    def of(cls, total: AreaDistribution) -> Self:
         size = float(total.capacity_mw.max())
         ramps = {(round(ramp.mw / size, 6), ramp.within, ramp.direction): ramp.probability for ramp in total.ramps}
         quantiles = total.quantiles_mw[[total.levels.index(level) for level in LEVELS]]
@@ -63,7 +63,7 @@ class Answers:
     kept: Sequence[tuple[Update, Floats]]  # scenarios [scenario, step, site], if the plan keeps them
 
 
-def _mixtures(outlooks: Sequence[Outlook]) -> CensoredMixture:
+def _mixtures(outlooks: Sequence[FleetOutlook]) -> CensoredMixture:
     """[row, site], in MW."""
     rows = [[each.distributions[site].mixture for site in each.sites] for each in outlooks]
     parts = (
@@ -73,13 +73,13 @@ def _mixtures(outlooks: Sequence[Outlook]) -> CensoredMixture:
     return CensoredMixture(*parts)
 
 
-def _quantiles(outlooks: Sequence[Outlook]) -> Floats:
+def _quantiles(outlooks: Sequence[FleetOutlook]) -> Floats:
     """[row, site, level], in MW."""
     rows = [np.array([each.distributions[site].quantiles_mw for site in each.sites]) for each in outlooks]
     return np.concatenate([row.transpose(2, 0, 1) for row in rows])
 
 
-def _scored(outlooks: Sequence[Outlook], quantiles: Floats, plan: Plan, truth: Truth) -> Card:
+def _scored(outlooks: Sequence[FleetOutlook], quantiles: Floats, plan: BacktestPlan, truth: Truth) -> Card:
     mixtures, levels = _mixtures(outlooks), outlooks[0].distributions[TOTAL].levels
     quantiles = quantiles / truth.capacity_mw[..., None]
     card = distribution_card(
@@ -93,7 +93,9 @@ def _scored(outlooks: Sequence[Outlook], quantiles: Floats, plan: Plan, truth: T
     return card
 
 
-def answer(plan: Plan, model: Model, updates: Sequence[Update], history: History, truth: Truth) -> Answers:
+def answer(
+    plan: BacktestPlan, model: FittedModel, updates: Sequence[Update], history: FleetHistory, truth: Truth
+) -> Answers:
     """`truth` serves only to score; the answers come from `history`, which `outlook` cuts at each issue time."""
     product = model.info.product
     fleet = plan.serving(product, list(truth.own_band))

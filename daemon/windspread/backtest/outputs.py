@@ -11,11 +11,11 @@ import numpy as np
 import orjson
 
 from windspread.backtest.plan import LEVELS
-from windspread.backtest.walk import Record
+from windspread.backtest.walk import WalkRecord
+from windspread.domain.records import Update
+from windspread.domain.times import to_datetime
 from windspread.errors import InputError
-from windspread.files.tables import replacing, safe_name, time_texts
-from windspread.fleet.records import Update
-from windspread.fleet.times import to_datetime
+from windspread.exports.tables import replacing, safe_name, time_texts
 from windspread.maths.arrays import Floats
 
 QUANTILES, SCORES, REPORT = "quantiles.csv", "scores.json", "report.html"
@@ -48,7 +48,7 @@ class Folder:
         name, start = f"{to_datetime(update.issued):%Y%m%dT%H%M%SZ}.npz", update.starts.astype("datetime64[s]")
         np.savez(folder / name, mw=np.ascontiguousarray(scenarios_mw), sites=np.array(sites), start=start)
 
-    def write_quantiles(self, sites: Sequence[str], records: Mapping[str, Record]) -> None:
+    def write_quantiles(self, sites: Sequence[str], records: Mapping[str, WalkRecord]) -> None:
         with replacing(self.path / QUANTILES) as stream:
             stream.write(",".join(["product", "issued", "start", "site", *(f"q{level:g}" for level in LEVELS)]) + "\n")
             for product, record in records.items():
@@ -68,7 +68,7 @@ def _cell(site: str) -> str:
     return text.getvalue()
 
 
-def _lines(product: str, sites: Sequence[str], record: Record) -> Iterator[str]:
+def _lines(product: str, sites: Sequence[str], record: WalkRecord) -> Iterator[str]:
     """orjson prints the numbers, many times faster than a CSV writer does."""
     truth, first = record.truth, 0
     for quantiles in record.quantiles_mw:

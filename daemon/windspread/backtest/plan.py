@@ -6,12 +6,12 @@ from itertools import groupby
 
 import numpy as np
 
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import MAX_SCENARIO_VALUES
+from windspread.domain.records import Update
+from windspread.domain.times import DAY, format_time
 from windspread.errors import InputError
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.limits import MAX_SCENARIO_VALUES
-from windspread.fleet.records import Update
-from windspread.fleet.times import DAY, format_time
 from windspread.models.base import CONTEXT
 from windspread.models.readiness import shortfall
 
@@ -24,7 +24,7 @@ _STRETCH_UPDATES, _STRETCH_VALUES = 120, 4_000_000
 
 
 @dataclass(frozen=True)
-class Plan:
+class BacktestPlan:
     fleet: Fleet
     products: tuple[str, ...]
     first: int  # the earliest issue time that is answered
@@ -64,7 +64,7 @@ def _cause(message: str) -> str:
     return message.partition(". ")[0]
 
 
-def timetable(plan: Plan, history: History, product: str) -> Timetable:
+def timetable(plan: BacktestPlan, history: FleetHistory, product: str) -> Timetable:
     """Refits fall every `refit_every` from `first`. With too little history then, the first waits for more."""
     updates = list(history.since(plan.first).updates(product))
     _check_size(plan, updates)
@@ -83,7 +83,7 @@ def timetable(plan: Plan, history: History, product: str) -> Timetable:
     return Timetable(periods, too_early, lacking)
 
 
-def _check_size(plan: Plan, updates: Sequence[Update]) -> None:
+def _check_size(plan: BacktestPlan, updates: Sequence[Update]) -> None:
     if not updates:
         return
     largest = max(updates, key=lambda update: update.mw.size)
@@ -104,12 +104,12 @@ def stretches(period: Period, paths: int) -> Iterator[Sequence[Update]]:
         yield updates[run[0] : run[-1] + 1]
 
 
-def for_fit(history: History, fleet: Fleet, product: str, moment: int) -> History:
+def for_fit(history: FleetHistory, fleet: Fleet, product: str, moment: int) -> FleetHistory:
     """All that a fit at that moment may read, and so all that its worker is sent."""
     known = history.known_at(moment)
     return known.since((known.clock(product) or moment) - fleet.products[product].window - CONTEXT)
 
 
-def for_answers(history: History, updates: Sequence[Update]) -> History:
+def for_answers(history: FleetHistory, updates: Sequence[Update]) -> FleetHistory:
     """All that the answers to these updates may read."""
     return history.known_at(updates[-1].issued).since(updates[0].issued - CONTEXT)

@@ -6,20 +6,20 @@ from pathlib import Path
 
 from windspread.backtest.baselines.trial import training_pairs
 from windspread.backtest.outputs import REPORT, Folder
-from windspread.backtest.plan import Plan
+from windspread.backtest.plan import BacktestPlan
 from windspread.backtest.report.page import render
 from windspread.backtest.scoring.likelihood import joint_likelihood
 from windspread.backtest.scoring.summary import Scores, summarise
-from windspread.backtest.walk import Course, Record, prepare, walk
+from windspread.backtest.walk import Course, WalkRecord, prepare, walk
 from windspread.backtest.workers import completed
+from windspread.domain.history import FleetHistory
+from windspread.domain.times import format_duration, format_time
 from windspread.errors import WindspreadError
-from windspread.fleet.history import History
-from windspread.fleet.times import format_duration, format_time
 
 SCHEMA = 1
 
 
-def _settings(plan: Plan) -> Scores:
+def _settings(plan: BacktestPlan) -> Scores:
     settings = plan.fleet.products[plan.products[0]]
     shared = {"model", "window"} | ({"components", "other_products"} if settings.model == "joint" else set())
     return settings.model_dump(include=shared) | {
@@ -31,7 +31,7 @@ def _settings(plan: Plan) -> Scores:
 
 
 def _likelihood_task(
-    plan: Plan, history: History, course: Course, record: Record
+    plan: BacktestPlan, history: FleetHistory, course: Course, record: WalkRecord
 ) -> Callable[[], tuple[str, Scores | None]]:
     first, fleet, truth = course.timetable.periods[0], plan.fleet, record.truth
     product, learned = first.product, training_pairs(history.known_at(first.refit_at), fleet, first.product)
@@ -39,8 +39,8 @@ def _likelihood_task(
 
 
 def backtest(
-    plan: Plan,
-    history: History,
+    plan: BacktestPlan,
+    history: FleetHistory,
     out: Path,
     *,
     reading: str = "",

@@ -13,16 +13,16 @@ from joblib import effective_n_jobs
 
 from windspread.backtest.answering import Answers, Totals, answer
 from windspread.backtest.baselines.trial import BASELINES, Trial, trial
-from windspread.backtest.plan import Period, Plan, Timetable, for_answers, for_fit, stretches, timetable
+from windspread.backtest.plan import BacktestPlan, Period, Timetable, for_answers, for_fit, stretches, timetable
 from windspread.backtest.scoring.cards import Card
 from windspread.backtest.scoring.truth import Truth
 from windspread.backtest.workers import completed
+from windspread.domain.history import FleetHistory
+from windspread.domain.records import Update
+from windspread.domain.times import format_time
 from windspread.errors import InputError, TooLittleHistoryError
-from windspread.fleet.history import History
-from windspread.fleet.records import Update
-from windspread.fleet.times import format_time
 from windspread.maths.arrays import Floats
-from windspread.models.base import Model
+from windspread.models.base import FittedModel
 from windspread.models.fitting import Verdict, refit
 
 MODEL = "model"
@@ -37,7 +37,7 @@ class Refit:
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class WalkRecord:
     """All that one product's walk produced, but its paths."""
 
     truth: Truth
@@ -52,7 +52,7 @@ class Course:
     """One product's state on the way."""
 
     timetable: Timetable
-    model: Model | None = None
+    model: FittedModel | None = None
     learned_at: int = 0  # the last refit that had enough history; the baselines are fitted there
     refits: list[dict[str, object]] = field(default_factory=list)
     answered: list[Update] = field(default_factory=list)
@@ -76,13 +76,13 @@ class Course:
         self.learned_at = self.learned_at if done.verdict.code == _TOO_LITTLE else done.moment
         self.refits.append({"at": format_time(done.moment), "code": done.verdict.code, "message": done.verdict.message})
 
-    def record(self, plan: Plan, history: History) -> Record:
+    def record(self, plan: BacktestPlan, history: FleetHistory) -> WalkRecord:
         answers = sorted(self.answers, key=lambda each: each.first)
         trials = sorted(self.trials, key=lambda each: each.first)
         cards = {MODEL: Card.joined([each.card for each in answers])}
         for name in BASELINES if trials else ():
             cards[name] = Card.joined([each.card for each in trials if each.name == name])
-        return Record(
+        return WalkRecord(
             truth=Truth.of(self.answered, history, plan.fleet),
             quantiles_mw=[each.quantiles_mw for each in answers],
             totals=Totals.joined([each.totals for each in answers]),
@@ -94,7 +94,9 @@ class Course:
 Task = Callable[[], Refit | Answers | Trial]
 
 
-def _refit(plan: Plan, history: History, product: str, moment: int, previous: Model | None, jobs: int = 1) -> Refit:
+def _refit(
+    plan: BacktestPlan, history: FleetHistory, product: str, moment: int, previous: FittedModel | None, jobs: int = 1
+) -> Refit:
     try:
         verdict = refit(history, plan.fleet, product, fitted=moment, previous=previous, jobs=jobs)
     except TooLittleHistoryError as error:
@@ -102,7 +104,9 @@ def _refit(plan: Plan, history: History, product: str, moment: int, previous: Mo
     return Refit(product, moment, verdict)
 
 
-def _answering(plan: Plan, history: History, course: Course, period: Period, model: Model) -> Iterator[Task]:
+def _answering(
+    plan: BacktestPlan, history: FleetHistory, course: Course, period: Period, model: FittedModel
+) -> Iterator[Task]:
     product, fleet = period.product, plan.fleet
     runs = list(stretches(period, plan.serving(product).products[product].scenarios.count))
     truths = [Truth.of(run, history, fleet) for run in runs]
@@ -114,7 +118,7 @@ def _answering(plan: Plan, history: History, course: Course, period: Period, mod
 
 
 def _round(
-    plan: Plan, history: History, courses: dict[str, Course], index: int, jobs: int
+    plan: BacktestPlan, history: FleetHistory, courses: dict[str, Course], index: int, jobs: int
 ) -> Iterator[Refit | Answers | Trial]:
     """Fit the models of period `index`, and answer the period before it."""
     fits, tasks = [], list[Task]()
@@ -133,11 +137,11 @@ def _round(
         yield from completed(list[Task](fits) + tasks, jobs)
 
 
-def _fits_by_site(plan: Plan) -> bool:
+def _fits_by_site(plan: BacktestPlan) -> bool:
     return all(plan.fleet.products[product].model == "refined" for product in plan.products)
 
 
-def _check_answerable(plan: Plan, history: History, courses: dict[str, Course]) -> None:
+def _check_answerable(plan: BacktestPlan, history: FleetHistory, courses: dict[str, Course]) -> None:
     if any(course.timetable.periods for course in courses.values()):
         return
     if lacking := next((each.timetable.shortfall for each in courses.values() if each.timetable.shortfall), None):
@@ -149,7 +153,7 @@ def _check_answerable(plan: Plan, history: History, courses: dict[str, Course]) 
     )
 
 
-def prepare(plan: Plan, history: History) -> dict[str, Course]:
+def prepare(plan: BacktestPlan, history: FleetHistory) -> dict[str, Course]:
     """Each product at its start. Raises `InputError` if there is nothing to answer."""
     courses = {product: Course(timetable(plan, history, product)) for product in plan.products}
     _check_answerable(plan, history, courses)
@@ -157,8 +161,8 @@ def prepare(plan: Plan, history: History) -> dict[str, Course]:
 
 
 def walk(
-    plan: Plan,
-    history: History,
+    plan: BacktestPlan,
+    history: FleetHistory,
     courses: dict[str, Course],
     jobs: int,
     keep: Callable[[Update, Floats], None],

@@ -8,13 +8,13 @@ from pydantic import ValidationError
 
 from windspread.cli.common import progress_bar
 from windspread.cli.read_options import Files, read_files, with_read_options
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import MAX_SCENARIOS
+from windspread.domain.settings import ModelKind, ProductSettings, ScenarioSettings
+from windspread.domain.times import parse_duration, parse_time
 from windspread.errors import InputError
-from windspread.files.options import ReadOptions
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.limits import MAX_SCENARIOS
-from windspread.fleet.settings import ModelKind, ProductSettings, ScenarioSettings
-from windspread.fleet.times import parse_duration, parse_time
+from windspread.readers.options import ReadOptions
 
 _DEFAULTS = ProductSettings()
 _JOINT = "With --model joint"
@@ -50,7 +50,7 @@ def _times(first: str, refit_every: str) -> tuple[int, int]:
     return moment, seconds
 
 
-def _products(history: History, asked: list[str] | None) -> tuple[str, ...]:
+def _products(history: FleetHistory, asked: list[str] | None) -> tuple[str, ...]:
     held = [product for product, rows in history.forecasts.items() if len(rows)]
     if not held or not len(history.actuals):
         raise InputError("a backtest needs both forecasts and actuals; add the file that holds the others")
@@ -89,7 +89,7 @@ def command(
     """Answer a history's updates as the daemon would have, and score the answers."""
     # These bring in scikit-learn, which `windspread --help` should not wait for.
     from windspread.backtest.outputs import QUANTILES, REPORT, SCORES
-    from windspread.backtest.plan import Plan
+    from windspread.backtest.plan import BacktestPlan
     from windspread.backtest.report.verdict import in_brief
     from windspread.backtest.run import backtest
     from windspread.backtest.workers import cluster
@@ -102,7 +102,7 @@ def command(
     with cluster(dask):
         reading = read_files(files, options)
         history, products = reading.history, _products(reading.history, product)
-        plan = Plan(Fleet.from_history(history, **keys), products, *times, keep_scenarios, not no_report)
+        plan = BacktestPlan(Fleet.from_history(history, **keys), products, *times, keep_scenarios, not no_report)
         with progress_bar("Backtesting") as progress:
             scores = backtest(plan, history, out, reading=str(reading.summary), jobs=jobs or -1, progress=progress)
     for name, each in scores["products"].items():

@@ -3,9 +3,9 @@
 import typer
 
 from windspread.cli.common import ConfigPath
-from windspread.files.config import load_config
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.times import format_duration
+from windspread.config.file import load_config
+from windspread.domain.fleet import Fleet
+from windspread.domain.times import format_duration
 
 
 def command(config_path: ConfigPath) -> None:

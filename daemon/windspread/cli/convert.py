@@ -8,8 +8,8 @@ import typer
 from windspread.cli.common import progress_bar
 from windspread.cli.read_options import Files, read_files, with_read_options
 from windspread.errors import InputError
-from windspread.files.options import ReadOptions
-from windspread.files.tables import write_history
+from windspread.exports.tables import write_history
+from windspread.readers.options import ReadOptions
 
 
 @with_read_options

@@ -16,20 +16,20 @@ from windspread.cli.live.stage import Stage, stage
 from windspread.cli.live.view import filters, open_view, until_stopped
 from windspread.cli.read_options import read_files, with_read_options
 from windspread.cli.watch import Seconds
+from windspread.client.connection import ClientConnection
+from windspread.client.feed import extent, posts
+from windspread.client.progress import Follower
+from windspread.client.replay import Replay, Tempo
+from windspread.domain.fleet import Fleet, implied_settings
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import TOTAL
+from windspread.domain.simulation import Schedule, simulate
+from windspread.domain.times import DAY, HOUR
 from windspread.errors import TooLittleHistoryError
-from windspread.files.options import ReadOptions
-from windspread.fleet.fleet import Fleet, implied_settings
-from windspread.fleet.history import History
-from windspread.fleet.limits import TOTAL
-from windspread.fleet.simulation import Schedule, simulate
-from windspread.fleet.times import DAY, HOUR
+from windspread.messages.message import Message
+from windspread.messages.topics import Topics
 from windspread.models.readiness import shortfall
-from windspread.wire.feed import extent, posts
-from windspread.wire.follower import Follower
-from windspread.wire.messages import Message
-from windspread.wire.replay import Replay, Tempo
-from windspread.wire.session import Session
-from windspread.wire.topics import Topics
+from windspread.readers.options import ReadOptions
 
 HistoryFiles = Annotated[
     list[Path] | None, typer.Option("--history", metavar="FILE", help="Play your own history. May be repeated.")
@@ -48,7 +48,7 @@ _OTHER_FITS_PATIENCE = 5
 class _Show:
     title: str
     fleet: str  # in every topic and on the console, so it is what labels a simulation there
-    history: History
+    history: FleetHistory
     fleet_keys: dict[str, Any]
 
 
@@ -77,7 +77,7 @@ def _recorded(files: list[Path], options: ReadOptions) -> _Show:
     return _Show(f"demo on {files[0].name}", "demo", history, implied_settings(history))
 
 
-def _opening(history: History) -> int:
+def _opening(history: FleetHistory) -> int:
     """The moment from which to play. The first model learns from what lies before."""
     whole, fleet = extent(history), Fleet.from_history(history)
     lack = None
@@ -95,7 +95,7 @@ def _play(show: _Show, live: range, running: Stage) -> None:
     follower = Follower(topics, fleet.name, set())
     framing = Framing(show.title, TOTAL, _hints(running, topics))
     with (
-        Session(mqtt, filters(topics, fleet.name, "+")) as session,
+        ClientConnection(mqtt, filters(topics, fleet.name, "+")) as session,
         open_view(topics, framing, {fleet.name: {TOTAL: fleet.sites, **fleet.regions}}) as view,
     ):
 

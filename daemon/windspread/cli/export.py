@@ -9,26 +9,26 @@ import typer
 
 from windspread.cli.common import ConfigPath, FleetName, ProductName
 from windspread.cli.read_options import read_files, with_read_options
+from windspread.client.feed import update_message
+from windspread.config.file import load_config
+from windspread.domain.fleet import Fleet
+from windspread.domain.records import Update
+from windspread.domain.times import format_time
 from windspread.errors import InputError
-from windspread.files.config import load_config
-from windspread.files.options import ReadOptions
-from windspread.files.solvers.formats import Format, format_for, write_scenarios
-from windspread.files.solvers.scenarios import scenarios_of
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.records import Update
-from windspread.fleet.times import format_time
+from windspread.exports.formats import Format, format_for, write_scenarios
+from windspread.exports.scenarios import scenarios_of
 from windspread.library.history import chosen_product
 from windspread.library.updates import update_from_message
-from windspread.models.base import CONTEXT, Model
+from windspread.messages.notices import INPUT_WARNINGS
+from windspread.messages.topics import Topics
+from windspread.models.base import CONTEXT, FittedModel
 from windspread.models.readiness import can_serve
 from windspread.models.warnings import MEANINGS
 from windspread.outlook.chain import outlook
-from windspread.outlook.parts import Outlook
+from windspread.outlook.parts import FleetOutlook
 from windspread.outlook.reduction import reduce
+from windspread.readers.options import ReadOptions
 from windspread.store.store import Store, open_store
-from windspread.wire.feed import update_message
-from windspread.wire.notices import INPUT_WARNINGS
-from windspread.wire.topics import Topics
 
 Out = Annotated[Path, typer.Option("--out", help="A file for csv and npz, a folder for pypsa and egret.")]
 Forecast = Annotated[
@@ -92,23 +92,23 @@ def _read_update(path: Path, fleet: Fleet, product: str, options: ReadOptions) -
 
 def _latest_update(store: Store, product: str) -> Update:
     # Only an update that came as a message still has its warnings, but an imported one may be newer.
-    found = [update for update in (store.ledger.newest(product), store.archive.latest_update(product)) if update]
+    found = [update for update in (store.queue.newest(product), store.history.latest_update(product)) if update]
     if not found:
         raise InputError(f"no update of {product} is stored; import or send one, or give --forecast")
     return max(found, key=lambda update: update.issued)
 
 
-def _answer(store: Store, fleet: Fleet, update: Update) -> Outlook:
-    model = store.shelf.in_service(update.product).model
+def _answer(store: Store, fleet: Fleet, update: Update) -> FleetOutlook:
+    model = store.models.in_service(update.product).model
     if model is None or not can_serve(model, fleet):
         model = _fit(store, fleet, update)
-    return outlook(model, fleet, update, store.archive.history(update.issued - CONTEXT, update.issued))
+    return outlook(model, fleet, update, store.history.read(update.issued - CONTEXT, update.issued))
 
 
-def _fit(store: Store, fleet: Fleet, update: Update) -> Model:
+def _fit(store: Store, fleet: Fleet, update: Update) -> FittedModel:
     """For this export alone: what serves is the daemon's to decide."""
     from windspread.models.fitting import fit  # scikit-learn is slow to import, and seldom needed here
 
     typer.echo("No stored model suits this fleet, so one is being fitted on the stored history.", err=True)
-    history = store.archive.history(last=update.issued).known_at(update.issued)
+    history = store.history.read(last=update.issued).known_at(update.issued)
     return fit(history, fleet, update.product, fitted=int(time.time()))

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from windspread.cli.common import ConfigPath, FleetName, progress_bar
-from windspread.files.config import load_config
-from windspread.files.tables import write_history
+from windspread.config.file import load_config
+from windspread.exports.tables import write_history
 from windspread.store.store import open_store
 
 
@@ -20,6 +20,6 @@ def command(
     config = load_config(config_path)
     with progress_bar("Writing") as progress:
         with open_store(config.state_dir, config.fleet(fleet_name)) as store:
-            history = store.archive.everything()
+            history = store.history.everything()
         rows = write_history(history, out, progress=progress)
     typer.echo(f"Wrote {rows:,} rows to {out}", err=True)

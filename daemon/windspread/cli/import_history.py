@@ -8,15 +8,15 @@ import typer
 
 from windspread.cli.common import ConfigPath, FleetName, progress_bar
 from windspread.cli.read_options import Files, read_files, with_read_options
+from windspread.config.file import load_config
+from windspread.domain.history import FleetHistory
+from windspread.domain.times import format_time, parse_time
 from windspread.errors import InputError
-from windspread.files.config import load_config
-from windspread.files.options import ReadOptions
-from windspread.fleet.history import History
-from windspread.fleet.times import format_time, parse_time
-from windspread.store.archive import EVER
+from windspread.messages.decoding import CLOCK_TOLERANCE
+from windspread.readers.options import ReadOptions
+from windspread.store.history import EVER
 from windspread.store.merging import Tally
 from windspread.store.store import open_store
-from windspread.wire.decoding import CLOCK_TOLERANCE
 
 First = Annotated[
     str | None, typer.Option("--from", metavar="DATE", help="Only what became known from then on. UTC by default.")
@@ -42,7 +42,7 @@ def command(
     if not _rows(history):
         raise InputError("nothing in the files became known between --from and --until; see their span above")
     with progress_bar("Storing"), open_store(config.state_dir, fleet, create=True) as store:
-        imported = store.archive.add(history)
+        imported = store.history.add(history)
     typer.echo(f"{fleet.name}: forecasts {_told(imported.forecasts)}; actuals {_told(imported.actuals)}")
 
 
@@ -53,13 +53,13 @@ def _moment(name: str, text: str | None, otherwise: int) -> int:
         raise InputError(f"{name}: {error}") from None
 
 
-def _known_between(history: History, first: int, end: int) -> History:
+def _known_between(history: FleetHistory, first: int, end: int) -> FleetHistory:
     """An update is known when it is issued and an actual when its interval ends, as in `replay`."""
     actuals = history.actuals[np.searchsorted(history.actuals.start, first - history.step) :]
-    return History(history.sites, history.step, actuals, history.since(first).forecasts).known_at(end - 1)
+    return FleetHistory(history.sites, history.step, actuals, history.since(first).forecasts).known_at(end - 1)
 
 
-def _without_future(history: History) -> History:
+def _without_future(history: FleetHistory) -> FleetHistory:
     """Stored, a time ahead of the clock would push real history out of the window."""
     now = int(time.time())
     past = history.known_at(now + CLOCK_TOLERANCE)
@@ -71,7 +71,7 @@ def _without_future(history: History) -> History:
     return past
 
 
-def _rows(history: History) -> int:
+def _rows(history: FleetHistory) -> int:
     return len(history.actuals) + sum(map(len, history.forecasts.values()))
 
 

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from windspread.cli.read_options import Files, read_files, with_read_options
+from windspread.config.yaml_text import dump_yaml
+from windspread.domain.fleet import implied_settings
+from windspread.domain.limits import check_name
 from windspread.errors import InputError
-from windspread.files.options import ReadOptions
-from windspread.files.reading.reader import Reading
-from windspread.files.tables import replacing
-from windspread.files.yaml_text import dump_yaml
-from windspread.fleet.fleet import implied_settings
-from windspread.fleet.limits import check_name
+from windspread.exports.tables import replacing
+from windspread.readers.options import ReadOptions
+from windspread.readers.reader import Reading
 
 _ASSUMED = """\
 # The files state no capacity for some sites, so theirs is the highest value seen.

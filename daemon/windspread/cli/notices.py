@@ -8,12 +8,12 @@ import typer
 
 from windspread.cli.common import ConfigPath
 from windspread.cli.run import Fleets
+from windspread.config.file import load_config
+from windspread.domain.times import format_time
 from windspread.errors import InputError
-from windspread.files.config import load_config
-from windspread.fleet.times import format_time
-from windspread.store.notice_log import Entry
+from windspread.messages.notices import MEANINGS, printable
+from windspread.store.notices import Entry
 from windspread.store.store import open_store
-from windspread.wire.notices import MEANINGS, printable
 
 
 def _as_text(fleet: str, entry: Entry) -> str:

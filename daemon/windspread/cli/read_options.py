@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from windspread.cli.common import progress_bar
-from windspread.files.options import ROLES, ReadOptions
-from windspread.fleet.fleet import Fleet
+from windspread.domain.fleet import Fleet
+from windspread.readers.options import ROLES, ReadOptions
 
 if TYPE_CHECKING:
-    from windspread.files.reading.reader import Reading
+    from windspread.readers.reader import Reading
 
 Files = Annotated[
     list[Path],
@@ -76,7 +76,7 @@ def read_files(files: Sequence[Path], options: ReadOptions, fleet: Fleet | None 
 
     For a configured fleet, pass it, and `options.over(...)` the options kept in its configuration.
     """
-    from windspread.files.reading.reader import read_history  # pandas loads only when there is a file to read
+    from windspread.readers.reader import read_history  # pandas loads only when there is a file to read
 
     with progress_bar("Reading") as progress:
         reading = read_history(files, options, fleet=fleet, progress=progress)

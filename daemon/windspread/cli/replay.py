@@ -7,18 +7,18 @@ import typer
 
 from windspread.cli.common import ConfigPath, FleetName, progress_bar
 from windspread.cli.read_options import Files, read_files, with_read_options
+from windspread.client.connection import ClientConnection
+from windspread.client.feed import extent, posts
+from windspread.client.progress import Follower
+from windspread.client.replay import Replay, Tempo
+from windspread.config.file import Config, load_config
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.times import format_time, parse_duration, parse_time
 from windspread.errors import InputError
-from windspread.files.config import Config, load_config
-from windspread.files.options import ReadOptions
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.times import format_time, parse_duration, parse_time
-from windspread.wire.feed import extent, posts
-from windspread.wire.follower import Follower
-from windspread.wire.notices import printable
-from windspread.wire.replay import Replay, Tempo
-from windspread.wire.session import Session
-from windspread.wire.topics import Topics
+from windspread.messages.notices import printable
+from windspread.messages.topics import Topics
+from windspread.readers.options import ReadOptions
 
 First = Annotated[str | None, typer.Option("--from", metavar="DATE", help="Begin here. UTC, unless it has an offset.")]
 Until = Annotated[str | None, typer.Option(metavar="DATE", help="Stop before this.")]
@@ -66,7 +66,7 @@ def _flag(name: str, text: str | None, parse: Callable[[str], int]) -> int | Non
         raise InputError(f"{name}: {error}") from None
 
 
-def _check_products(history: History, fleet: Fleet) -> None:
+def _check_products(history: FleetHistory, fleet: Fleet) -> None:
     unknown = [product for product in history.forecasts if product not in fleet.products]
     advice = f"fleet {fleet.name} has no product {', '.join(unknown)}; add it under products in the configuration"
     if unknown and len(unknown) == len(history.forecasts):
@@ -75,7 +75,7 @@ def _check_products(history: History, fleet: Fleet) -> None:
         typer.echo(f"warning: some updates are left out, as {advice}", err=True)
 
 
-def _span(history: History, first: int | None, until: int | None) -> range:
+def _span(history: FleetHistory, first: int | None, until: int | None) -> range:
     whole = extent(history)
     span = range(max(whole.start, first or whole.start), min(whole.stop, whole.stop if until is None else until))
     if not span:
@@ -84,11 +84,11 @@ def _span(history: History, first: int | None, until: int | None) -> range:
     return span
 
 
-def _replay(config: Config, fleet: Fleet, history: History, span: range, tempo: Tempo) -> None:
+def _replay(config: Config, fleet: Fleet, history: FleetHistory, span: range, tempo: Tempo) -> None:
     mqtt = config.mqtt
     likely_ids = {mqtt.client_id_for(config.fleets), mqtt.client_id_for([fleet.name])}
     follower = Follower(Topics(mqtt.prefix), fleet.name, likely_ids)
-    with Session(mqtt, follower.filters) as session, progress_bar("Replaying") as progress:
+    with ClientConnection(mqtt, follower.filters) as session, progress_bar("Replaying") as progress:
         replay: Replay = Replay(
             session, follower, lambda _: progress((replay.clock or span.start) - span.start, len(span))
         )

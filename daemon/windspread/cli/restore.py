@@ -7,7 +7,7 @@ import typer
 
 from windspread.cli.common import ConfigPath
 from windspread.cli.run import Fleets
-from windspread.files.config import load_config
+from windspread.config.file import load_config
 from windspread.store.backup import restore
 
 

@@ -5,12 +5,12 @@ from typing import Annotated
 import typer
 
 from windspread.cli.common import ConfigPath, FleetName, ProductName
+from windspread.config.file import load_config
+from windspread.domain.fleet import Fleet
+from windspread.domain.times import format_time
 from windspread.errors import InputError
-from windspread.files.config import load_config
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.times import format_time
 from windspread.models.readiness import can_serve
-from windspread.store.shelf import Saved, Shelf
+from windspread.store.models import ModelStore, Saved
 from windspread.store.store import open_store
 
 
@@ -22,7 +22,7 @@ def _product(fleet: Fleet, name: str | None) -> str:
     return name
 
 
-def _choose(shelf: Shelf, product: str, wanted: str | None) -> Saved:
+def _choose(shelf: ModelStore, product: str, wanted: str | None) -> Saved:
     saved, serving = shelf.saved(product), shelf.in_service(product).model
     if wanted:
         candidates, lack = [each for each in saved if each.id == wanted], f"no saved model {wanted!r}"
@@ -48,10 +48,10 @@ def command(
     fleet = settings.fleet(fleet_name)
     product = _product(fleet, product_name)
     with open_store(settings.state_dir, fleet) as store:
-        chosen = None if release else _choose(store.shelf, product, to)
-        if chosen and not can_serve(store.shelf.load(chosen), fleet):
+        chosen = None if release else _choose(store.models, product, to)
+        if chosen and not can_serve(store.models.load(chosen), fleet):
             raise InputError(f"model {chosen.id} was fitted for other sites than {fleet.name} has; choose another")
-        store.shelf.hold(product, chosen)
+        store.models.hold(product, chosen)
     if chosen:
         typer.echo(f"{product}: model {chosen.id} of {format_time(chosen.fitted)} is in service")
         typer.echo("there are no refits until `windspread rollback --release`")

@@ -19,7 +19,7 @@ def command(config: ConfigPath, fleets: Fleets = None, http_port: HttpPort = Non
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    from windspread.files.config import load_config
+    from windspread.config.file import load_config
     from windspread.service.plan import Plan
     from windspread.service.process import serve
 

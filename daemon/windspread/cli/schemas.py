@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from windspread.wire.schemas import documents
+from windspread.messages.schemas import documents
 
 
 def command(out: Annotated[Path, typer.Option(help="The folder to write to.", show_default=False)]) -> None:

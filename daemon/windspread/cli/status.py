@@ -8,8 +8,8 @@ import typer
 
 from windspread.cli.common import ConfigPath
 from windspread.cli.run import Fleets
-from windspread.files.config import load_config
-from windspread.service.report import fleet_report
+from windspread.config.file import load_config
+from windspread.service.status import fleet_report
 
 
 def _fleet_lines(name: str, report: dict[str, Any]) -> Iterator[str]:

@@ -8,13 +8,13 @@ from pydantic import ValidationError
 
 from windspread.cli.live.screen import Framing
 from windspread.cli.live.view import filters, open_view, until_stopped
+from windspread.client.connection import ClientConnection
+from windspread.client.progress import Follower
+from windspread.config.file import load_config
+from windspread.domain.limits import TOTAL, check_name
 from windspread.errors import InputError
-from windspread.files.config import load_config
-from windspread.fleet.limits import TOTAL, check_name
-from windspread.wire.connection import MqttSettings
-from windspread.wire.follower import Follower
-from windspread.wire.session import Session
-from windspread.wire.topics import Topics
+from windspread.messages.topics import Topics
+from windspread.mqtt.connection import MqttSettings
 
 Config = Annotated[Path | None, typer.Option("--config", "-c", help="Takes the broker, login and regions from it.")]
 Seconds = Annotated[float | None, typer.Option(min=0.001, max=1e8, metavar="N", help="Stop after this many seconds.")]
@@ -38,7 +38,7 @@ def command(
     wanted = filters(topics, check_name(fleet) if fleet else "+", check_name(product) if product else "+")
     follower = Follower(topics, "+", {mqtt.client_id_for(config.fleets)} if config else set())
     framing = Framing(f"watching {mqtt.address}", area)
-    with until_stopped(seconds), Session(mqtt, wanted) as session, open_view(topics, framing, regions) as view:
+    with until_stopped(seconds), ClientConnection(mqtt, wanted) as session, open_view(topics, framing, regions) as view:
         while True:
             if message := session.receive(0.2):
                 follower.hear(message)

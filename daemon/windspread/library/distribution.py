@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from windspread.domain.limits import MAX_SCENARIOS
 from windspread.errors import InputError
-from windspread.fleet.limits import MAX_SCENARIOS
 from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
 from windspread.maths.quantiles import sample_quantiles

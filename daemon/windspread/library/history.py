@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from windspread.domain.history import FleetHistory
+from windspread.domain.simulation import Schedule, simulate
+from windspread.domain.times import HOUR
 from windspread.errors import InputError
-from windspread.files.options import ReadOptions
-from windspread.files.reading import reader
-from windspread.files.tables import write_history
-from windspread.fleet import history as fleet
-from windspread.fleet.simulation import Schedule, simulate
-from windspread.fleet.times import HOUR
+from windspread.exports.tables import write_history
 from windspread.library.times import Time, seconds, time_index
+from windspread.readers import reader
+from windspread.readers.options import ReadOptions
 
 _SIMULATED = {"day_ahead": Schedule(), "intraday": Schedule(every=6 * HOUR, lead=HOUR, horizon=6 * HOUR)}
 
@@ -25,7 +25,7 @@ _SIMULATED = {"day_ahead": Schedule(), "intraday": Schedule(every=6 * HOUR, lead
 class History:
     """The forecasts and measured output of one fleet. Get one from `read_history` or `simulate_history`."""
 
-    def __init__(self, records: fleet.History) -> None:
+    def __init__(self, records: FleetHistory) -> None:
         self._records = records
         self.sites = records.sites
         self.products = tuple(records.forecasts)

@@ -15,7 +15,7 @@ from windspread.maths.em import fit_mixture
 class Mixture:
     """A Gaussian mixture of named variables. It is not censored: it may give a little mass to impossible values."""
 
-    def __init__(self, mixture: maths.Mixture, variables: Sequence[str]) -> None:
+    def __init__(self, mixture: maths.JointMixture, variables: Sequence[str]) -> None:
         self._mixture = mixture
         self.variables = tuple(variables)
 
@@ -90,7 +90,7 @@ class Mixture:
             raise InputError(f"the points have no column {absent[0]!r}; add it, or take the marginal without it")
         return _finite(points[list(self.variables)].to_numpy(float))
 
-    def _regular(self) -> maths.Mixture:
+    def _regular(self) -> maths.JointMixture:
         if (np.linalg.matrix_rank(self.covariances, hermitian=True) < len(self.variables)).any():
             raise InputError("one variable follows from the others, so there is no density; take a marginal without it")
         return self._mixture

@@ -13,12 +13,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from windspread.domain.fleet import Fleet, implied_settings
+from windspread.domain.history import FleetHistory
+from windspread.domain.records import Update
+from windspread.domain.settings import FleetSettings, ProductSettings
+from windspread.domain.times import format_duration, to_datetime
 from windspread.errors import InputError
-from windspread.fleet import history as records
-from windspread.fleet.fleet import Fleet, implied_settings
-from windspread.fleet.records import Update
-from windspread.fleet.settings import FleetSettings, ProductSettings
-from windspread.fleet.times import format_duration, to_datetime
 from windspread.library.history import History, chosen_product
 from windspread.library.mixture import Mixture
 from windspread.library.outlook import Outlook
@@ -37,7 +37,7 @@ _SETTINGS = (*ProductSettings.model_fields, "regions")
 class Model:
     """One product's fitted model, with the settings that shape its answers. Get one from `fit` or `load_model`."""
 
-    def __init__(self, model: base.Model, settings: FleetSettings) -> None:
+    def __init__(self, model: base.FittedModel, settings: FleetSettings) -> None:
         self._model, self._settings, self._fleet = model, settings, Fleet.from_settings(_FLEET, settings)
         info = model.info
         self.id, self.kind, self.product, self.sites = info.id, info.kind, info.product, info.sites
@@ -87,9 +87,9 @@ class Model:
             archive.writestr(zipfile.ZipInfo(_SETTINGS_FILE), self._settings.model_dump_json(exclude_unset=True))
         Path(path).write_bytes(packed.getvalue())
 
-    def _aligned(self, history: History | None) -> records.History:
+    def _aligned(self, history: History | None) -> FleetHistory:
         if history is None:
-            return records.History.empty(self.sites, self._fleet.step)
+            return FleetHistory.empty(self.sites, self._fleet.step)
         known = _records(history)
         if (known.step, known.grid_offset) != (self._fleet.step, self._fleet.grid_offset):
             step = format_duration(self._fleet.step)
@@ -98,7 +98,7 @@ class Model:
             raise InputError(f"the history has none of the model's sites, such as {self.sites[0]!r}; give that fleet's")
         return known.for_sites(self._fleet.capacities)
 
-    def _answer(self, update: Update, history: records.History) -> Outlook:
+    def _answer(self, update: Update, history: FleetHistory) -> Outlook:
         arguments = self._model, self._fleet, update, history
         return Outlook(outlook(*arguments), self._fleet, lambda: self._model.predictor.predict(frame_for(*arguments)))
 
@@ -135,7 +135,7 @@ def load_model(path: str | PathLike[str]) -> Model:
         raise InputError(f"the settings in {path} are missing or damaged; fit and save the model again") from None
 
 
-def _records(history: History) -> records.History:
+def _records(history: History) -> FleetHistory:
     if not isinstance(history, History):
         raise InputError(f"a {type(history).__name__} is not a History; pass it through read_history first")
     return history._records

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from windspread.domain.fleet import Fleet
+from windspread.domain.limits import MAX_REDUCED, TOTAL
+from windspread.domain.times import to_datetime
 from windspread.errors import InputError
-from windspread.files.solvers.scenarios import Scenarios, scenarios_of
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.limits import MAX_REDUCED, TOTAL
-from windspread.fleet.times import to_datetime
+from windspread.exports.scenarios import Scenarios, scenarios_of
 from windspread.library.distribution import Distribution, SampledSum
 from windspread.library.times import time_index
 from windspread.maths.arrays import Floats, Ints
@@ -27,7 +27,7 @@ class Outlook:
     An area is a site, a region or `"total"`.
     """
 
-    def __init__(self, answer: parts.Outlook, fleet: Fleet, predict: Callable[[], Prediction]) -> None:
+    def __init__(self, answer: parts.FleetOutlook, fleet: Fleet, predict: Callable[[], Prediction]) -> None:
         self._answer, self._fleet, self._predict = answer, fleet, cache(predict)
         self.issued = to_datetime(answer.update.issued)
         self.times = time_index(answer.update.starts)
@@ -84,7 +84,7 @@ class Outlook:
         chosen = settings.model_copy(update={"reduced": count, "reduction": method})
         return scenarios_of(self._answer, reduce(self._answer, chosen))
 
-    def _area(self, area: str) -> parts.Distribution:
+    def _area(self, area: str) -> parts.AreaDistribution:
         if area not in self._answer.distributions:
             raise InputError(f"there is no area {area!r}; choose among {', '.join(self.areas)}")
         return self._answer.distributions[area]

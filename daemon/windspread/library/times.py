@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pandas as pd
 
-from windspread.files.solvers.scenarios import aware
+from windspread.exports.scenarios import aware
 from windspread.maths.arrays import Ints
 
 Time = datetime | str

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from windspread.domain.fleet import Fleet
+from windspread.domain.records import Update
+from windspread.domain.times import format_duration, format_time
 from windspread.errors import InputError
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.records import Update
-from windspread.fleet.times import format_duration, format_time
-from windspread.wire.decoding import decode_update
+from windspread.messages.decoding import decode_update
 
 # Away from the daemon nothing is stored, so an issue time ahead of the clock does no harm.
 _ANY_TIME = 2**62

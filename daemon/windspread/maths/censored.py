@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
 from windspread.maths.arrays import Floats
+from windspread.maths.quantile_tables import SCORES, tabulate
 from windspread.maths.quantiles import mixture_quantiles, normal_pdf
-from windspread.maths.tables import SCORES, tabulate
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 

@@ -7,14 +7,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
 from windspread.maths.arrays import Floats
-from windspread.maths.mixture import Mixture
+from windspread.maths.mixture import JointMixture
 
 _MOST_ITERATIONS = 500
 
 
 def fit_mixture(
-    rows: Floats, components: int, *, floor: float = 1e-3, start: Mixture | None = None
-) -> tuple[Mixture, bool]:
+    rows: Floats, components: int, *, floor: float = 1e-3, start: JointMixture | None = None
+) -> tuple[JointMixture, bool]:
     """The mixture of rows [row, variable], and whether EM converged. The same rows give the same mixture.
 
     No component is narrower than `floor` in any direction, so repeated rows and identical variables do no harm.
@@ -28,4 +28,4 @@ def fit_mixture(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # returned, not warned of
         solver.fit(np.asarray(rows, np.float64))
-    return Mixture(solver.weights_, solver.means_, solver.covariances_), bool(solver.converged_)
+    return JointMixture(solver.weights_, solver.means_, solver.covariances_), bool(solver.converged_)

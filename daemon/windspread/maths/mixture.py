@@ -17,7 +17,7 @@ from windspread.maths.sampling import allot, colour
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class JointMixture:
     weights: Floats  # [component]
     means: Floats  # [component, variable]
     covariances: Floats  # [component, variable, variable]
@@ -67,34 +67,34 @@ class Mixture:
         draws = colour(rng.standard_normal((self.width, count)), counts, self.means, self.roots)
         return draws.T[rng.permutation(count)]
 
-    def marginal(self, variables: Sequence[int] | Ints) -> "Mixture":
+    def marginal(self, variables: Sequence[int] | Ints) -> "JointMixture":
         """The mixture of these variables alone, in this order (Eq 6)."""
         kept = np.asarray(variables, int)
-        return Mixture(self.weights, self.means[:, kept], self.covariances[:, kept[:, None], kept])
+        return JointMixture(self.weights, self.means[:, kept], self.covariances[:, kept[:, None], kept])
 
-    def mapped(self, matrix: Floats, offset: Floats | float = 0.0) -> "Mixture":
+    def mapped(self, matrix: Floats, offset: Floats | float = 0.0) -> "JointMixture":
         """The mixture of `matrix @ x + offset` (Eq 20, 22)."""
-        return Mixture(self.weights, self.means @ matrix.T + offset, matrix @ self.covariances @ matrix.T)
+        return JointMixture(self.weights, self.means @ matrix.T + offset, matrix @ self.covariances @ matrix.T)
 
-    def conditioned(self, variables: Sequence[int] | Ints, values: Floats) -> "Mixture":
+    def conditioned(self, variables: Sequence[int] | Ints, values: Floats) -> "JointMixture":
         """The mixture of the other variables, in their order, once these are known (Eq 9-12)."""
         rest = [index for index in range(self.width) if index not in variables]
         conditioner = Conditioner.of(self.marginal([*rest, *variables]), len(rest))
         weights, means = conditioner(np.asarray(values, float)[None])
-        return Mixture(weights[0], means[0], conditioner.roots @ conditioner.roots.mT)
+        return JointMixture(weights[0], means[0], conditioner.roots @ conditioner.roots.mT)
 
 
 @dataclass(frozen=True, eq=False)
 class Conditioner:
     """All of Eq 9-12 that does not depend on the known values."""
 
-    known: Mixture
+    known: JointMixture
     means: Floats  # [component, unknown]
     gains: Floats  # [component, known, unknown], on whitened values
     roots: Floats  # [component, unknown, unknown]: Cholesky factors of the conditional covariances
 
     @classmethod
-    def of(cls, mixture: Mixture, unknown: int) -> Self:
+    def of(cls, mixture: JointMixture, unknown: int) -> Self:
         """For the first `unknown` variables, given the others.
 
         With the known variables first, one Cholesky factor holds the gain and the conditional factor as blocks.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from windspread.maths.arrays import Floats, blocks
-from windspread.maths.tables import positions
+from windspread.maths.quantile_tables import positions
 
 # Halley's method triples the correct digits, so a last step this small, in standard deviations, leaves about 1e-6.
 _LAST_STEP = 0.01

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from windspread.fleet.settings import ModelKind
-from windspread.fleet.times import DAY
+from windspread.domain.settings import ModelKind
+from windspread.domain.times import DAY
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.maths.censored import CensoredMixture
 from windspread.models.frame import Frame
@@ -87,7 +87,7 @@ class Experience:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class FittedModel:
     info: ModelInfo
     predictor: Predictor
     experience: Experience

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from windspread.fleet.limits import HIGHEST_POSSIBLE, LOWEST_POSSIBLE
-from windspread.fleet.times import HOUR
+from windspread.domain.limits import HIGHEST_POSSIBLE, LOWEST_POSSIBLE
+from windspread.domain.times import HOUR
 from windspread.maths.arrays import Bools, Floats, Ints
 
 REASONS = ("curtailed", "sentinel", "impossible", "zeros", "stuck")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.times import DAY
 from windspread.errors import TooLittleHistoryError
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.times import DAY
-from windspread.models.base import Experience, FitReport, Model, ModelInfo
+from windspread.models.base import Experience, FitReport, FittedModel, ModelInfo
 from windspread.models.frame import Frame
 from windspread.models.holdout import Trained, score, split
 from windspread.models.joint import training as joint
@@ -25,7 +25,7 @@ _EM_CARRIES_ON_FOR = 7 * DAY
 
 @dataclass(frozen=True)
 class Verdict:
-    model: Model | None  # None if the refit is refused
+    model: FittedModel | None  # None if the refit is refused
     code: str  # accepted, broken, not_converged or worse
     message: str
 
@@ -56,7 +56,7 @@ def _report(frame: Frame, trained: Trained) -> FitReport:
     )
 
 
-def _fit(frame: Frame, fitted: int, previous: Model | None, jobs: int) -> Model:
+def _fit(frame: Frame, fitted: int, previous: FittedModel | None, jobs: int) -> FittedModel:
     fleet, product = frame.past.fleet, frame.past.product
     if message := frame_shortfall(frame):
         raise TooLittleHistoryError(message)
@@ -79,10 +79,10 @@ def _fit(frame: Frame, fitted: int, previous: Model | None, jobs: int) -> Model:
         recipe=recipe(fleet, product),
         report=_report(frame, trained),
     )
-    return Model(info, trained.predictor, _experience(frame))
+    return FittedModel(info, trained.predictor, _experience(frame))
 
 
-def _judge(model: Model, previous: Model | None, frame: Frame) -> Verdict:
+def _judge(model: FittedModel, previous: FittedModel | None, frame: Frame) -> Verdict:
     report, held_out = model.info.report, split(frame)[1]
     whole = score(model.predictor, held_out)
     if report.held_out_crps is None or not np.isfinite([report.held_out_crps, whole.crps, whole.log_likelihood]).all():
@@ -100,15 +100,21 @@ def _judge(model: Model, previous: Model | None, frame: Frame) -> Verdict:
 
 
 def fit(
-    history: History, fleet: Fleet, product: str, *, fitted: int, previous: Model | None = None, jobs: int = 1
-) -> Model:
+    history: FleetHistory,
+    fleet: Fleet,
+    product: str,
+    *,
+    fitted: int,
+    previous: FittedModel | None = None,
+    jobs: int = 1,
+) -> FittedModel:
     """Fit on the product's rolling window. `jobs` is joblib's `n_jobs`, and does not change the result."""
     with threadpool_limits(1):
         return _fit(training_frame(history, fleet, product), fitted, previous, jobs)
 
 
 def refit(
-    history: History, fleet: Fleet, product: str, *, fitted: int, previous: Model | None, jobs: int = 1
+    history: FleetHistory, fleet: Fleet, product: str, *, fitted: int, previous: FittedModel | None, jobs: int = 1
 ) -> Verdict:
     """Fit, and refuse the result if it is broken or clearly worse than `previous`."""
     frame = training_frame(history, fleet, product)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.records import Forecasts, Rows
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.records import Forecasts, Rows
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.cleaning import contradicted, faults, frozen, possible
 
@@ -56,7 +56,7 @@ def last_before_end(rows: Forecasts, first: int, count: int, step: int) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class CleanedSeries:
     """Cleaned actuals on an even grid of time, beside the product's last forecast of each interval."""
 
     first: int
@@ -86,7 +86,7 @@ class Past:
 
     fleet: Fleet
     product: str
-    history: History
+    history: FleetHistory
     sum_fed: Bools  # [site]: this product forecasts it only as part of a sum
 
     def forecast_before(self, product: str, start: Ints, moment: Ints) -> Floats:
@@ -109,7 +109,7 @@ class Past:
         return replace(self, history=self.history.since(moment))
 
     @cached_property
-    def series(self) -> Series:
+    def series(self) -> CleanedSeries:
         actuals, step = self.history.actuals, self.fleet.step
         first, last = actuals.start[[0, -1]] if len(actuals) else (0, 0)
         shape, rows = ((last - first) // step + 1, len(self.fleet.sites)), (actuals.start - first) // step
@@ -121,7 +121,7 @@ class Past:
         actual = np.where(np.logical_or.reduce(list(left_out.values())), np.nan, np.clip(mw / capacity, 0, 1))
         dead = frozen(forecast, forecast, actual, step) & (forecast == 0)
         left_out["zeros"] |= dead & ~np.isnan(actual)
-        return Series(int(first), step, actual, np.where(dead, np.nan, forecast), dead, left_out)
+        return CleanedSeries(int(first), step, actual, np.where(dead, np.nan, forecast), dead, left_out)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windspread.fleet.times import DAY
+from windspread.domain.times import DAY
 from windspread.maths.censored import CensoredMixture
 from windspread.models.base import Predictor
 from windspread.models.frame import Frame

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.settings import LEAST_HISTORY
+from windspread.domain.times import DAY
 from windspread.errors import InputError, TooLittleHistoryError
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.settings import LEAST_HISTORY
-from windspread.fleet.times import DAY
 from windspread.maths.arrays import Floats
 from windspread.maths.em import fit_mixture
-from windspread.maths.mixture import Mixture
+from windspread.maths.mixture import JointMixture
 from windspread.models.joint.training import carried
 from windspread.models.readiness import training_frame
 
@@ -20,21 +20,21 @@ from windspread.models.readiness import training_frame
 @dataclass(frozen=True, eq=False)
 class LeadModel:
     products: tuple[str, ...]
-    joint: Mixture  # over [actual; each product's forecast], per unit
+    joint: JointMixture  # over [actual; each product's forecast], per unit
     rows: Floats  # [interval, variable]: what it was fitted on
 
-    def forecasts(self) -> Mixture:
+    def forecasts(self) -> JointMixture:
         """Eq 17."""
         return self.joint.marginal(range(1, self.joint.width))
 
-    def errors(self) -> Mixture:
+    def errors(self) -> JointMixture:
         """Eq 18-20."""
         count = len(self.products)
         return self.joint.mapped(np.hstack([np.ones((count, 1)), -np.eye(count)]))
 
 
 def fit_leads(
-    history: History, fleet: Fleet, site: str, products: Sequence[str] | None = None, components: int = 20
+    history: FleetHistory, fleet: Fleet, site: str, products: Sequence[str] | None = None, components: int = 20
 ) -> LeadModel:
     """Fit on the intervals that every product forecast, in the window of the first. By default, all products."""
     chosen = tuple(products or fleet.products)

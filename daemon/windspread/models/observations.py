@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from windspread.maths.arrays import Floats, Ints
-from windspread.maths.mixture import Mixture
+from windspread.maths.mixture import JointMixture
 from windspread.models.frame import Frame, sums_per_unit
 
 # Keeps sums that repeat each other, such as two regions and their total, from being singular.
@@ -16,7 +16,7 @@ class Observed(NamedTuple):
     forecasts: tuple[int, ...]
     sums: tuple[tuple[float, ...], ...]  # for each sum, every site's share of it
 
-    def appended_to(self, mixture: Mixture, unknown: int) -> Mixture:
+    def appended_to(self, mixture: JointMixture, unknown: int) -> JointMixture:
         """From a mixture over [unknowns; forecasts], the one over [unknowns; what is observed]."""
         kept = [*range(unknown), *(unknown + index for index in self.forecasts)]
         if not self.sums:
@@ -25,7 +25,7 @@ class Observed(NamedTuple):
         shares[:, unknown : unknown + len(self.sums[0])] = self.sums
         mapped = mixture.mapped(np.vstack([np.eye(mixture.width)[kept], shares]))
         noise = np.diag(np.r_[np.zeros(len(kept)), np.full(len(shares), _SUM_VARIANCE)])
-        return Mixture(mapped.weights, mapped.means, mapped.covariances + noise)
+        return JointMixture(mapped.weights, mapped.means, mapped.covariances + noise)
 
 
 class Sum(NamedTuple):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windspread.errors import InputError
-from windspread.models.base import Experience, Model, ModelInfo, Predictor
+from windspread.models.base import Experience, FittedModel, ModelInfo, Predictor
 from windspread.models.joint.predictor import JointPredictor
 from windspread.models.refined.predictor import RefinedPredictor
 
@@ -52,7 +52,7 @@ def fingerprint(predictor: Predictor) -> str:
     return _hash(_flatten(predictor, "predictor", arrays), arrays)
 
 
-def pack(model: Model) -> bytes:
+def pack(model: FittedModel) -> bytes:
     arrays: _Arrays = {}
     document = {"format": FORMAT, **_flatten(model, "model", arrays), "arrays": len(arrays)}
     packed = io.BytesIO()
@@ -65,7 +65,7 @@ def pack(model: Model) -> bytes:
     return packed.getvalue()
 
 
-def _read(data: bytes) -> Model:
+def _read(data: bytes) -> FittedModel:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         document = json.loads(archive.read("model.json"))
         if document["format"] > FORMAT:
@@ -75,10 +75,12 @@ def _read(data: bytes) -> Model:
     kinds = {"info": ModelInfo, "predictor": _PREDICTORS[document["info"]["kind"]], "experience": Experience}
     if len(arrays) != document["arrays"]:
         raise ValueError("an array is missing")
-    return Model(**{name: _restore(kind, document[name], f"model.{name}", arrays) for name, kind in kinds.items()})
+    return FittedModel(
+        **{name: _restore(kind, document[name], f"model.{name}", arrays) for name, kind in kinds.items()}
+    )
 
 
-def unpack(data: bytes) -> Model:
+def unpack(data: bytes) -> FittedModel:
     """Every part of the zip carries a checksum, so damage is an error and never a different model."""
     try:
         return _read(data)

@@ -4,20 +4,20 @@ import hashlib
 
 import numpy as np
 
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.settings import LEAST_HISTORY
-from windspread.fleet.times import DAY
-from windspread.models.base import CONTEXT, Model
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.settings import LEAST_HISTORY
+from windspread.domain.times import DAY
+from windspread.models.base import CONTEXT, FittedModel
 from windspread.models.frame import Frame, Past, site_forecasts
 
 
-def training_frame(history: History, fleet: Fleet, product: str) -> Frame:
+def training_frame(history: FleetHistory, fleet: Fleet, product: str) -> Frame:
     """The product's rows in its rolling window, which ends at the data's own clock."""
     history = history.for_sites(fleet.capacities)
     clock = history.clock(product)
     if clock is None:
-        history, clock = History.empty(fleet.sites, fleet.step), 0
+        history, clock = FleetHistory.empty(fleet.sites, fleet.step), 0
     first = clock - fleet.products[product].window
     history = history.known_at(clock).since(first - CONTEXT)
     rows = history.product(product)
@@ -40,7 +40,7 @@ def frame_shortfall(frame: Frame) -> str | None:
     )
 
 
-def shortfall(history: History, fleet: Fleet, product: str) -> str | None:
+def shortfall(history: FleetHistory, fleet: Fleet, product: str) -> str | None:
     """How much more history a first model needs, in words; None if there is enough."""
     return frame_shortfall(training_frame(history, fleet, product))
 
@@ -54,9 +54,9 @@ def recipe(fleet: Fleet, product: str) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
-def can_serve(model: Model, fleet: Fleet) -> bool:
+def can_serve(model: FittedModel, fleet: Fleet) -> bool:
     return model.info.sites == fleet.sites and model.info.step == fleet.step and model.info.product in fleet.products
 
 
-def is_current(model: Model, fleet: Fleet) -> bool:
+def is_current(model: FittedModel, fleet: Fleet) -> bool:
     return can_serve(model, fleet) and model.info.recipe == recipe(fleet, model.info.product)

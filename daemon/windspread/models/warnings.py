@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from windspread.fleet.records import Update
-from windspread.fleet.settings import LEAST_HISTORY
-from windspread.fleet.times import DAY, HOUR
+from windspread.domain.records import Update
+from windspread.domain.settings import LEAST_HISTORY
+from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats
-from windspread.models.base import Experience, Model
+from windspread.models.base import Experience, FittedModel
 from windspread.models.frame import Frame, sums_per_unit
 
 MEANINGS = {
@@ -38,7 +38,7 @@ def _sum_is_unusual(seen: Experience, frame: Frame) -> bool:
     )
 
 
-def warnings_for(model: Model, update: Update, frame: Frame) -> tuple[str, ...]:
+def warnings_for(model: FittedModel, update: Update, frame: Frame) -> tuple[str, ...]:
     """Those that hold for either kind of model."""
     seen, rows, forecast = model.experience, frame.rows, frame.forecast
     settings = frame.past.fleet.products[frame.past.product]

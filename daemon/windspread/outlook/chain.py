@@ -2,24 +2,24 @@
 
 import numpy as np
 
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import MAX_SCENARIO_VALUES
+from windspread.domain.records import Forecasts, Update
 from windspread.errors import InputError, WindspreadError
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.limits import MAX_SCENARIO_VALUES
-from windspread.fleet.records import Forecasts, Update
 from windspread.maths.arrays import Floats
-from windspread.models.base import CONTEXT, Model, Prediction
+from windspread.models.base import CONTEXT, FittedModel, Prediction
 from windspread.models.frame import Frame, Past
 from windspread.models.readiness import can_serve
 from windspread.models.warnings import warnings_for
 from windspread.outlook.distributions import distributions
-from windspread.outlook.parts import Outlook
+from windspread.outlook.parts import FleetOutlook
 
 # Ramps are counted over at least this many paths, however few scenarios are asked for.
 RAMP_PATHS = 1000
 
 
-def frame_for(model: Model, fleet: Fleet, update: Update, history: History) -> Frame:
+def frame_for(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> Frame:
     """The update beside what was known when it was issued."""
     if not can_serve(model, fleet):
         raise InputError(f"the model was fitted for other sites or another step than {fleet.name} has; fit it again")
@@ -35,7 +35,7 @@ def frame_for(model: Model, fleet: Fleet, update: Update, history: History) -> F
     return frame.without_dead_forecasts() if (np.fmax.reduce(update.mw) == 0).any() else frame
 
 
-def _checked(prediction: Prediction, model: Model) -> Prediction:
+def _checked(prediction: Prediction, model: FittedModel) -> Prediction:
     mixtures = prediction.marginals
     if not (np.isfinite(mixtures.weights + mixtures.means + mixtures.stds).all() and (mixtures.stds > 0).all()):
         raise WindspreadError(f"model {model.info.id} gives numbers that are not finite; roll it back or fit it again")
@@ -60,13 +60,13 @@ def _scenario_first(paths: Floats, count: int) -> Floats:
     return np.ascontiguousarray(paths[..., :count]).transpose(2, 0, 1)
 
 
-def outlook(model: Model, fleet: Fleet, update: Update, history: History) -> Outlook:
+def outlook(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> FleetOutlook:
     """Answer an update. The same model, update and history known at its issue always give the same numbers."""
     frame = frame_for(model, fleet, update, history)
     prediction = _checked(model.predictor.predict(frame), model)
     seed = int(update.digest, 16) % 2**53
     paths_mw = _in_mw(prediction.paths(_path_count(fleet, update), np.random.default_rng(seed)), update.capacity_mw)
-    return Outlook(
+    return FleetOutlook(
         fleet=fleet.name,
         sites=fleet.sites,
         update=update,

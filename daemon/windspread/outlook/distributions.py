@@ -5,14 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.records import Update
-from windspread.fleet.settings import ProductSettings
+from windspread.domain.fleet import Fleet
+from windspread.domain.records import Update
+from windspread.domain.settings import ProductSettings
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.quantiles import sample_quantiles
 from windspread.models.base import Prediction
 from windspread.models.cleaning import possible
-from windspread.outlook.parts import Distribution, Reserve
+from windspread.outlook.parts import AreaDistribution, Reserve
 from windspread.outlook.ramps import ramps
 
 
@@ -73,7 +73,9 @@ def _levels(settings: ProductSettings) -> tuple[Floats, list[Ints]]:
     return levels, np.split(where, [len(settings.levels), len(settings.levels) + len(confidence)])
 
 
-def distributions(prediction: Prediction, fleet: Fleet, update: Update, paths_mw: Floats) -> dict[str, Distribution]:
+def distributions(
+    prediction: Prediction, fleet: Fleet, update: Update, paths_mw: Floats
+) -> dict[str, AreaDistribution]:
     """`total` first, then regions, then sites. Ramps are counted over `paths_mw` [step, site, scenario]."""
     settings = fleet.products[update.product]
     levels, (published, low, high) = _levels(settings)
@@ -91,7 +93,7 @@ def distributions(prediction: Prediction, fleet: Fleet, update: Update, paths_mw
         quantiles = summary.quantiles[published]
         chances = ramps(paths, summary.capacity.max(axis=1), settings.ramps, fleet.step)
         for index, area in enumerate(areas):
-            found[area] = Distribution(
+            found[area] = AreaDistribution(
                 area=area,
                 capacity_mw=summary.capacity[index],
                 forecast_mw=summary.forecast[index],

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from windspread.fleet.records import Update
+from windspread.domain.records import Update
 from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
 from windspread.models.base import ModelInfo
@@ -26,7 +26,7 @@ class Ramp:
 
 
 @dataclass(frozen=True, eq=False)
-class Distribution:
+class AreaDistribution:
     """Real output of one area, step by step."""
 
     area: str
@@ -42,13 +42,13 @@ class Distribution:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class FleetOutlook:
     fleet: str
     sites: tuple[str, ...]
     update: Update
     model: ModelInfo
     warnings: tuple[str, ...]
-    distributions: Mapping[str, Distribution]  # `total` first, then regions, then sites
+    distributions: Mapping[str, AreaDistribution]  # `total` first, then regions, then sites
     seed: int
     scenarios_mw: Floats  # [scenario, step, site], float32; in memory the scenarios run fastest
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from windspread.fleet.settings import RampRule
+from windspread.domain.settings import RampRule
 from windspread.maths.arrays import Floats
 from windspread.maths.ramps import ramp_chances
 from windspread.outlook.parts import Ramp

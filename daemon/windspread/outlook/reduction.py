@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from windspread.fleet.settings import ScenarioSettings
+from windspread.domain.settings import ScenarioSettings
 from windspread.maths.reduction import keep_tails, kmeans, spread_kept
-from windspread.outlook.parts import Outlook, Reduced
+from windspread.outlook.parts import FleetOutlook, Reduced
 
 
-def reduce(outlook: Outlook, settings: ScenarioSettings) -> Reduced | None:
+def reduce(outlook: FleetOutlook, settings: ScenarioSettings) -> Reduced | None:
     """The likeliest path comes first. None if no reduced set is asked for, or there is no batch."""
     batch = outlook.scenarios_mw
     count = min(settings.reduced, len(batch))

@@ -10,24 +10,24 @@ from queue import Empty, SimpleQueue
 from paho.mqtt.reasoncodes import ReasonCode
 
 from windspread.errors import WindspreadError
-from windspread.service.estate import Estate
-from windspread.service.fitter import FitJob, FitResult, Fitter
-from windspread.service.herald import Herald
-from windspread.service.inbox import Inbox
-from windspread.service.keeper import Keeper
-from windspread.service.lanes import Lanes
+from windspread.messages.message import Message
+from windspread.messages.topics import Topics
+from windspread.service.answers.pools import Lanes
+from windspread.service.fleet import Station
+from windspread.service.fleets import Estate
+from windspread.service.inputs.queue import InputQueue
 from windspread.service.link import Link
+from windspread.service.live_state import LiveState
 from windspread.service.logs import configure_logging
 from windspread.service.metrics import Metrics
+from windspread.service.outputs.announcer import Announcer
 from windspread.service.plan import Plan
-from windspread.service.scorer import Scorer
+from windspread.service.refits.fitter import FitJob, FitResult, Fitter
+from windspread.service.refits.product_model import Keeper
+from windspread.service.scoring.worker import ScoringWorker
 from windspread.service.session import Session
 from windspread.service.shared import Shared
-from windspread.service.station import Station
 from windspread.service.systemd import Supervisor
-from windspread.service.web.board import Board
-from windspread.wire.messages import Message
-from windspread.wire.topics import Topics
 
 log = logging.getLogger(__name__)
 _TICK = 0.25
@@ -37,11 +37,11 @@ _PATIENCE_AT_EXIT = 3.0
 
 class Daemon:
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.metrics, self.board = plan, Metrics(), Board()
+        self.plan, self.metrics, self.board = plan, Metrics(), LiveState()
         self._calls: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._inbox, self._supervisor, lanes = Inbox(), Supervisor(), Lanes()
-        herald = Herald(Topics(plan.config.mqtt.prefix), self.metrics, self.board, self.wake)
-        self._shared = Shared(self.metrics, self.board, herald, lanes, Scorer(lanes), self._calls.put)
+        self._inbox, self._supervisor, lanes = InputQueue(), Supervisor(), Lanes()
+        herald = Announcer(Topics(plan.config.mqtt.prefix), self.metrics, self.board, self.wake)
+        self._shared = Shared(self.metrics, self.board, herald, lanes, ScoringWorker(lanes), self._calls.put)
         self._link = Link(plan.config.mqtt, plan.client_id, plan.fleets, self._inbox, self)
         self._estate = Estate(self._shared, lambda name: self._calls.put(partial(self._mark, name)))
         self._estate.configure(plan.fleets, plan.config)

@@ -11,15 +11,15 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from windspread.errors import WindspreadError
-from windspread.service.inbox import Inbox, Incoming
+from windspread.messages.announcements import status_message
+from windspread.messages.message import Message
+from windspread.messages.topics import Topics
+from windspread.mqtt.connection import MqttSettings, make_client
+from windspread.mqtt.errors import explain_failure, explain_hang_up, explain_refusal
+from windspread.service.inputs.queue import Incoming, InputQueue
 from windspread.service.metrics import KINDS
 from windspread.service.session import Receipt, Session
 from windspread.service.size_limit import SizeLimit
-from windspread.wire.announcements import status_message
-from windspread.wire.connection import MqttSettings, make_client
-from windspread.wire.messages import Message
-from windspread.wire.refusals import explain_failure, explain_hang_up, explain_refusal
-from windspread.wire.topics import Topics
 
 log = logging.getLogger(__name__)
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.2, 2.0
@@ -40,7 +40,7 @@ class Listener(Protocol):
 
 class Link:
     def __init__(
-        self, settings: MqttSettings, client_id: str, fleets: Collection[str], inbox: Inbox, listener: Listener
+        self, settings: MqttSettings, client_id: str, fleets: Collection[str], inbox: InputQueue, listener: Listener
     ) -> None:
         self._settings, self._client_id, self._inbox, self._listener = settings, client_id, inbox, listener
         self._topics, self._limit = Topics(settings.prefix), SizeLimit(settings.max_message_bytes)

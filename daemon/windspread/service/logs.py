@@ -6,9 +6,9 @@ import os
 import sys
 from contextlib import suppress
 
-from windspread.files.daemon_settings import LogSettings
-from windspread.fleet.times import format_time
-from windspread.wire.notices import printable
+from windspread.config.daemon import LogSettings
+from windspread.domain.times import format_time
+from windspread.messages.notices import printable
 
 _SYSLOG_PRIORITY = {"DEBUG": 7, "INFO": 6, "WARNING": 4, "ERROR": 3, "CRITICAL": 2}
 

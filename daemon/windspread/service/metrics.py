@@ -5,9 +5,9 @@ from itertools import product
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.metrics import MetricWrapperBase
 
-from windspread.fleet.fleet import Fleet
+from windspread.domain.fleet import Fleet
+from windspread.messages.notices import MEANINGS
 from windspread.models.base import ModelInfo
-from windspread.wire.notices import MEANINGS
 
 KINDS = ("forecast", "actual")
 _OUTCOMES = ("accepted", "refused", "replayed", "shed")

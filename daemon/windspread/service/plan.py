@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from windspread.files.config import Config, load_config
-from windspread.fleet.fleet import Fleet
+from windspread.config.file import Config, load_config
+from windspread.domain.fleet import Fleet
 
 log = logging.getLogger(__name__)
 _NEED_A_RESTART = ("mqtt", "http", "state_dir")

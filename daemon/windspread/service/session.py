@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
-from windspread.wire.messages import Message, payload_room
+from windspread.messages.message import Message, payload_room
 
 _PACKET_TOO_LARGE = 149
 # One parcel may have this much on its way, which is all that another's message can be made to wait behind.

@@ -3,18 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from windspread.service.herald import Herald
-from windspread.service.lanes import Lanes
+from windspread.service.answers.pools import Lanes
+from windspread.service.live_state import LiveState
 from windspread.service.metrics import Metrics
-from windspread.service.scorer import Scorer
-from windspread.service.web.board import Board
+from windspread.service.outputs.announcer import Announcer
+from windspread.service.scoring.worker import ScoringWorker
 
 
 @dataclass(frozen=True)
 class Shared:
     metrics: Metrics
-    board: Board
-    herald: Herald
+    board: LiveState
+    herald: Announcer
     lanes: Lanes
-    scorer: Scorer
+    scorer: ScoringWorker
     post: Callable[[Callable[[], None]], None]  # have the work loop call something; safe on any thread

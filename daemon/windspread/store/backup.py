@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from windspread.domain.fleet import Fleet
+from windspread.domain.times import to_datetime
 from windspread.errors import InputError
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.times import to_datetime
 from windspread.store.database import DAMAGED, Database, StoreError
 from windspread.store.lock import lock_fleet
 from windspread.store.store import Store, open_store, store_path
@@ -23,7 +23,7 @@ def _verify(path: Path, fleet: Fleet) -> None:
     with closing(Database(path)) as database:
         if database.value("PRAGMA quick_check") != "ok":
             raise StoreError(f"the store {path} {DAMAGED}")
-        Store(database, fleet).archive.verify()
+        Store(database, fleet).history.verify()
 
 
 def _flush(path: Path) -> None:

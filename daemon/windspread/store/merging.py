@@ -4,7 +4,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from windspread.fleet.records import UNSTATED, Actuals, Forecasts
+from windspread.domain.records import UNSTATED, Actuals, Forecasts
 from windspread.maths.arrays import Bools, Floats, Ints
 
 

@@ -14,7 +14,7 @@ from itertools import groupby, pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windspread.fleet.records import UNSTATED, Actuals, Forecasts
+from windspread.domain.records import UNSTATED, Actuals, Forecasts
 from windspread.maths.arrays import Floats, Ints
 from windspread.store.database import DamagedRowError
 

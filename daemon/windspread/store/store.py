@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from windspread.domain.fleet import Fleet
 from windspread.errors import InputError
-from windspread.fleet.fleet import Fleet
-from windspread.store.archive import Archive
 from windspread.store.database import Database
-from windspread.store.ledger import Ledger
-from windspread.store.notice_log import NoticeLog
-from windspread.store.shelf import Shelf
+from windspread.store.history import HistoryStore
+from windspread.store.models import ModelStore
+from windspread.store.notices import NoticeLog
+from windspread.store.queue import AnswerQueue
 
 STORE_FILE = "store.sqlite"
 
@@ -18,9 +18,9 @@ STORE_FILE = "store.sqlite"
 class Store:
     def __init__(self, database: Database, fleet: Fleet) -> None:
         self.database = database
-        self.archive = Archive(database, fleet)
-        self.ledger = Ledger(database, self.archive)
-        self.shelf = Shelf(database)
+        self.history = HistoryStore(database, fleet)
+        self.queue = AnswerQueue(database, self.history)
+        self.models = ModelStore(database)
         self.notices = NoticeLog(database)
 
 

@@ -8,11 +8,11 @@ from scipy.signal import lfilter
 from windspread.backtest.baselines.arma import Arma
 from windspread.backtest.baselines.base import Pairs, Question
 from windspread.backtest.baselines.binned import Binned
-from windspread.backtest.baselines.copulas import Copula, Dependence
+from windspread.backtest.baselines.copulas import Copula, ScoreDependence
 from windspread.backtest.baselines.trial import BASELINES, training_pairs
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.simulation import Schedule, simulate
-from windspread.fleet.times import DAY, HOUR
+from windspread.domain.fleet import Fleet
+from windspread.domain.simulation import Schedule, simulate
+from windspread.domain.times import DAY, HOUR
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 CORRELATION = np.array([[1, 0.8], [0.8, 1]])
@@ -64,7 +64,7 @@ def test_the_gaussian_copula_finds_the_conditional_normal():
     np.testing.assert_allclose(found.quantiles(LEVELS)[0, 0], expected, atol=0.01)
 
 
-@pytest.mark.parametrize("fit", [Dependence.gaussian, Dependence.student])
+@pytest.mark.parametrize("fit", [ScoreDependence.gaussian, ScoreDependence.student])
 def test_a_short_history_does_not_blunt_a_sharp_forecast(fit):
     scores = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.99], [0.99, 1]], 200)
     assert fit(scores).matrix[0, 1] == pytest.approx(0.99, abs=0.003)
@@ -87,7 +87,7 @@ def test_the_copulas_density_matches_scipy(freedom):
     latent = stats.t.ppf(stats.norm.cdf(scores), freedom)
     joint = stats.multivariate_t(shape=CORRELATION, df=freedom).logpdf(latent)
     expected = joint - stats.t.logpdf(latent, freedom).sum(axis=1)
-    np.testing.assert_allclose(Dependence(CORRELATION, freedom).log_density(scores), expected, atol=0.01)
+    np.testing.assert_allclose(ScoreDependence(CORRELATION, freedom).log_density(scores), expected, atol=0.01)
 
 
 def test_arma_finds_its_coefficients_and_uses_the_latest_errors():

@@ -8,8 +8,8 @@ import pytest
 from tests.support.backtests import day, plan_for, run
 from tests.support.screens import Screen, chromium
 from windspread.backtest.report.words import percent
-from windspread.fleet.simulation import Schedule, simulate
-from windspread.fleet.times import HOUR
+from windspread.domain.simulation import Schedule, simulate
+from windspread.domain.times import HOUR
 
 NAMES = ["<img src=x onerror=alert(1)>", "<!--<script> &amp; %{x} {{7*7}}"]
 KINDS = {"fan", "reliability", "crps", "coverage", "ramps", "histograms", "pair", "weekly"}

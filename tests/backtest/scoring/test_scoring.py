@@ -9,7 +9,7 @@ from windspread.backtest.scoring import groups, histograms, operations
 from windspread.backtest.scoring.cards import distribution_card, total_cells
 from windspread.backtest.scoring.likelihood import log_likelihoods
 from windspread.backtest.scoring.truth import Truth
-from windspread.fleet.times import DAY, HOUR
+from windspread.domain.times import DAY, HOUR
 
 
 def truth_of(actual, forecast=0.5, steps=24):

@@ -1,8 +1,8 @@
 import pytest
 
 from tests.support.boards import Farm, Stage
-from windspread.fleet.simulation import Schedule, simulate
-from windspread.fleet.times import HOUR
+from windspread.domain.simulation import Schedule, simulate
+from windspread.domain.times import HOUR
 
 
 @pytest.fixture(scope="session")

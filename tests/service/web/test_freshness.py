@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from windspread.fleet.times import DAY, HOUR
-from windspread.service.web.board import Answer
+from windspread.domain.times import DAY, HOUR
+from windspread.service.live_state import PastAnswer
 from windspread.service.web.freshness import cadence, freshness
 
 YEAR = 365 * DAY
@@ -23,12 +23,14 @@ YEAR = 365 * DAY
     ],
 )
 def test_the_state_of_an_hourly_feed_whose_newest_issue_is_at_zero(arrivals, now, expected):
-    answers = [Answer(posted, HOUR * (index + 1 - len(arrivals)), 0, 0, {}) for index, posted in enumerate(arrivals)]
+    answers = [
+        PastAnswer(posted, HOUR * (index + 1 - len(arrivals)), 0, 0, {}) for index, posted in enumerate(arrivals)
+    ]
     assert freshness(answers, DAY, HOUR, now).state == expected
 
 
 def test_without_a_cadence_nothing_is_overdue():
-    assert freshness([Answer(0, 0, 0, 0, {})], DAY, None, 20 * HOUR).state == "live"
+    assert freshness([PastAnswer(0, 0, 0, 0, {})], DAY, None, 20 * HOUR).state == "live"
 
 
 def test_the_cadence_of_an_uneven_schedule_is_its_long_gap():

@@ -10,11 +10,11 @@ from tests.support.boards import Farm, Stage
 from tests.support.brokers import wait_until
 from tests.support.daemons import Daemon, actuals_message, fleet_keys, update_message
 from tests.support.screens import Screen, chromium
-from windspread.fleet.simulation import simulate
-from windspread.fleet.times import DAY, HOUR, format_time, parse_time
+from windspread.domain.simulation import simulate
+from windspread.domain.times import DAY, HOUR, format_time, parse_time
 from windspread.models.warnings import MEANINGS
-from windspread.service.web.board import Score
-from windspread.store.notice_log import Entry
+from windspread.service.live_state import Score
+from windspread.store.notices import Entry
 
 HOSTILE = "<b>=1+1"
 SIDEWAYS = "document.documentElement.scrollWidth - innerWidth"

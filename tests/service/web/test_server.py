@@ -7,16 +7,16 @@ import pytest
 from prometheus_client import CollectorRegistry, Counter
 
 from tests.support.brokers import PATIENCE, is_listening
+from windspread.config.http import HttpSettings
 from windspread.errors import InputError, WindspreadError
-from windspread.files.daemon_settings import HttpSettings
-from windspread.service.web.board import Board
+from windspread.service.live_state import LiveState
 from windspread.service.web.server import WebServer
 
 
 def make(problems=None, registry=None, **settings):
     problems = {} if problems is None else problems
     checks = [lambda name=name: problems.get(name) for name in ("health", "readiness")]
-    return WebServer(HttpSettings(**{"port": 0} | settings), Board(), registry or CollectorRegistry(), *checks)
+    return WebServer(HttpSettings(**{"port": 0} | settings), LiveState(), registry or CollectorRegistry(), *checks)
 
 
 def ask(server, path, method="GET"):
@@ -99,7 +99,7 @@ def test_the_chart_script_is_served_without_importing_plotly():
 import sys
 from prometheus_client import CollectorRegistry
 from windspread.service.web.app import make_app
-from windspread.service.web.board import Board
+from windspread.service.live_state import Board
 client = make_app(Board(), CollectorRegistry(), lambda: None, lambda: None).test_client()
 print(client.get("/").status_code, b"plotly.js v" in client.get("/console/plotly.js").data[:100])
 print(sorted({"plotly", "pandas", "sklearn"} & set(sys.modules)))

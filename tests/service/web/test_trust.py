@@ -1,8 +1,8 @@
 import pytest
 from scipy.stats import binom
 
-from windspread.fleet.times import DAY
-from windspread.service.web.board import Score
+from windspread.domain.times import DAY
+from windspread.service.live_state import Score
 from windspread.service.web.trust import trust, verdict
 
 

@@ -5,13 +5,13 @@ import numpy as np
 import orjson
 import pytest
 
-from windspread.fleet.times import HOUR
+from windspread.domain.times import HOUR
+from windspread.messages.encoding import AnswerEncoder
+from windspread.messages.notices import INPUT_WARNINGS
+from windspread.messages.topics import Topics
 from windspread.models.warnings import MEANINGS
 from windspread.service.web import view
 from windspread.service.web.view import Views
-from windspread.wire.encoding import AnswerEncoder
-from windspread.wire.notices import INPUT_WARNINGS
-from windspread.wire.topics import Topics
 
 
 def fetch(views, known=(), **wanted):

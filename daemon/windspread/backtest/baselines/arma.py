@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from windspread.backtest.baselines.base import FEWEST_PAIRS, Pairs, Question, Tabulated, correlation
 from windspread.maths.arrays import Floats
-from windspread.maths.tables import SCORES
+from windspread.maths.quantile_tables import SCORES
 
 _LIMIT = 0.995  # of both coefficients, so that the series is stationary and invertible
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.covariance import pairwise_products, positive_definite
-from windspread.maths.tables import REACH, SCORES, SPACING, positions
+from windspread.maths.quantile_tables import REACH, SCORES, SPACING, positions
 
 # A site with fewer pairs than this borrows those of the whole fleet.
 FEWEST_PAIRS = 50

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from windspread.backtest.baselines.base import Pairs, Question, Tabulated, correlation, normal_scores
 from windspread.maths.arrays import Floats, Ints
-from windspread.maths.tables import SCORES, look_up
+from windspread.maths.quantile_tables import SCORES, look_up
 
 _BINS = 10
 

@@ -14,8 +14,8 @@ from sklearn.covariance import ledoit_wolf_shrinkage
 from windspread.backtest.baselines.base import Pairs, Question, Tabulated, correlation, normal_scores
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.covariance import fill_gaps
-from windspread.maths.mixture import Conditioner, Mixture
-from windspread.maths.tables import SCORES
+from windspread.maths.mixture import Conditioner, JointMixture
+from windspread.maths.quantile_tables import SCORES
 
 _FREEDOMS = (3.0, 4.0, 6.0, 9.0, 14.0, 22.0, 35.0, 60.0)
 _REWEIGHTINGS = 5
@@ -44,7 +44,7 @@ def _shrunk(matrix: Floats, share: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Dependence:
+class ScoreDependence:
     """A t copula. With infinite freedom it is the Gaussian one."""
 
     matrix: Floats  # [variable, variable]: correlations
@@ -56,17 +56,17 @@ class Dependence:
         return cls(_shrunk(correlation(scores), ledoit_wolf_shrinkage(scores, assume_centered=True)), np.inf)
 
     @classmethod
-    def student(cls, scores: Floats) -> "Dependence":
+    def student(cls, scores: Floats) -> "ScoreDependence":
         """The most likely among a grid of freedoms, each with correlations fitted by EM."""
         start, shrinkage = cls.gaussian(scores).matrix, ledoit_wolf_shrinkage(scores, assume_centered=True)
         candidates = []
         for freedom in _FREEDOMS:
-            copula = Dependence(start, freedom)
+            copula = ScoreDependence(start, freedom)
             latent = copula.latent(scores)
             for _ in range(_REWEIGHTINGS):
                 weights = 1 / (freedom + copula._distances(latent))
                 matrix = correlation(latent * np.sqrt(weights)[:, None])
-                copula = Dependence(_shrunk(matrix, shrinkage), freedom)
+                copula = ScoreDependence(_shrunk(matrix, shrinkage), freedom)
             candidates.append(copula)
         return max(candidates, key=lambda copula: float(copula.log_density(scores).sum()))
 
@@ -75,8 +75,8 @@ class Dependence:
         return _t_scores(self.freedom)
 
     @cached_property
-    def shape(self) -> Mixture:
-        return Mixture(np.ones(1), np.zeros((1, len(self.matrix))), self.matrix[None])
+    def shape(self) -> JointMixture:
+        return JointMixture(np.ones(1), np.zeros((1, len(self.matrix))), self.matrix[None])
 
     def latent(self, scores: Floats) -> Floats:
         """The t values at the same levels as these normal scores."""
@@ -105,17 +105,17 @@ class _Given:
 
 @dataclass(frozen=True, eq=False)
 class Copula:
-    dependence: Dependence  # over [actuals; forecasts]
+    dependence: ScoreDependence  # over [actuals; forecasts]
     outputs: Floats  # [site, score]: quantiles of the actuals at `SCORES`
     forecasts: Floats  # [site, score]
 
     @classmethod
     def gaussian(cls, pairs: Pairs) -> Self:
-        return cls(Dependence.gaussian(_whole_scores(pairs)), *_marginals(pairs))
+        return cls(ScoreDependence.gaussian(_whole_scores(pairs)), *_marginals(pairs))
 
     @classmethod
     def student(cls, pairs: Pairs) -> Self:
-        return cls(Dependence.student(_whole_scores(pairs)), *_marginals(pairs))
+        return cls(ScoreDependence.student(_whole_scores(pairs)), *_marginals(pairs))
 
     @cached_property
     def _given_all(self) -> Conditioner:

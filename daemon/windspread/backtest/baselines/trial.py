@@ -12,8 +12,8 @@ from windspread.backtest.baselines.copulas import Copula
 from windspread.backtest.plan import LEVELS, SCORED_PATHS
 from windspread.backtest.scoring.cards import Card, distribution_card, path_card
 from windspread.backtest.scoring.truth import Truth
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
 from windspread.maths.arrays import Floats
 from windspread.models.frame import Past, per_unit
 from windspread.models.readiness import training_frame
@@ -37,13 +37,13 @@ class Trial:
     card: Card
 
 
-def training_pairs(history: History, fleet: Fleet, product: str) -> Pairs:
+def training_pairs(history: FleetHistory, fleet: Fleet, product: str) -> Pairs:
     frame = training_frame(history, fleet, product)
     rows = frame.rows
     return Pairs(frame.actual, frame.forecast, rows.start // fleet.step, (rows.start - rows.issued) // fleet.step)
 
 
-def questions(truth: Truth, history: History, fleet: Fleet, product: str) -> Iterator[Question]:
+def questions(truth: Truth, history: FleetHistory, fleet: Fleet, product: str) -> Iterator[Question]:
     """One for each update, with only the errors that had been measured when it was issued."""
     step, actuals = fleet.step, history.actuals
     first = min(truth.start.min(), truth.start[0] - (truth.start[0] - truth.issued[0]) // step * step)
@@ -76,7 +76,9 @@ def answers(
     return Tabulated(np.concatenate(tables)), np.concatenate(paths, axis=1, dtype=np.float32)
 
 
-def trial(name: str, fleet: Fleet, product: str, learned: History, later: History, truths: Sequence[Truth]) -> Trial:
+def trial(
+    name: str, fleet: Fleet, product: str, learned: FleetHistory, later: FleetHistory, truths: Sequence[Truth]
+) -> Trial:
     """Fit on `learned`, then answer and score each stretch. `later` holds the errors measured on the way."""
     baseline, cards = BASELINES[name](training_pairs(learned, fleet, product)), []
     count = min(SCORED_PATHS, fleet.products[product].scenarios.count)

@@ -7,8 +7,8 @@ import numpy as np
 from windspread.backtest.plan import LEVELS
 from windspread.backtest.scoring import groups, histograms
 from windspread.backtest.scoring.cards import error_counts, largest_pair
-from windspread.backtest.walk import MODEL, Record
-from windspread.fleet.fleet import Fleet
+from windspread.backtest.walk import MODEL, WalkRecord
+from windspread.domain.fleet import Fleet
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.scores import quantile_crps
 
@@ -30,7 +30,9 @@ def _shown_weeks(weeks: Ints, losses: Floats) -> dict[str, int]:
     return {"Typical week": ranked[(len(ranked) - 1) // 2], "Worst week": ranked[-1], "Last week": candidates[-1]}
 
 
-def _fan(area: str, record: Record, step: int, quantiles: Floats, forecast: Floats, actual: Floats) -> dict[str, Any]:
+def _fan(
+    area: str, record: WalkRecord, step: int, quantiles: Floats, forecast: Floats, actual: Floats
+) -> dict[str, Any]:
     """Some weeks of one area, in MW. Where updates overlap, each interval shows its newest."""
     truth, weeks, shown = record.truth, groups.weeks(record.truth), []
     table = np.column_stack([forecast, actual, quantiles])
@@ -44,7 +46,7 @@ def _fan(area: str, record: Record, step: int, quantiles: Floats, forecast: Floa
     return {"area": area, "weeks": shown}
 
 
-def _fans(record: Record, fleet: Fleet) -> list[dict[str, Any]]:
+def _fans(record: WalkRecord, fleet: Fleet) -> list[dict[str, Any]]:
     """The total, and the sites with the highest CRPS."""
     truth, totals, fans = record.truth, record.totals, []
     if len(fleet.sites) > 1:
@@ -59,7 +61,7 @@ def _fans(record: Record, fleet: Fleet) -> list[dict[str, Any]]:
     return fans
 
 
-def chart_data(record: Record, fleet: Fleet) -> dict[str, Any]:
+def chart_data(record: WalkRecord, fleet: Fleet) -> dict[str, Any]:
     observed = error_counts(record.truth.actual[None], record.truth, fleet)
     counts = {"observed": observed} | {method: card.tallies for method, card in record.cards.items()}
     data: dict[str, Any] = {

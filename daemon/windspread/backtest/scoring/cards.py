@@ -9,7 +9,7 @@ import numpy as np
 from windspread.backtest.plan import EVEN_LEVELS, LEVELS
 from windspread.backtest.scoring import histograms
 from windspread.backtest.scoring.truth import Truth
-from windspread.fleet.fleet import Fleet
+from windspread.domain.fleet import Fleet
 from windspread.maths import scores
 from windspread.maths.arrays import Floats
 

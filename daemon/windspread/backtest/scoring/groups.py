@@ -3,7 +3,7 @@
 import numpy as np
 
 from windspread.backtest.scoring.truth import Truth
-from windspread.fleet.times import DAY, HOUR
+from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.scores import ratio_interval
 

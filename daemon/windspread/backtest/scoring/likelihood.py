@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from windspread.backtest.baselines.base import FEWEST_PAIRS, Pairs
-from windspread.backtest.baselines.copulas import Dependence
+from windspread.backtest.baselines.copulas import ScoreDependence
 from windspread.backtest.scoring.groups import mean
 from windspread.backtest.scoring.truth import Truth
-from windspread.fleet.fleet import Fleet
+from windspread.domain.fleet import Fleet
 from windspread.maths.arrays import Floats
 from windspread.maths.em import fit_mixture
-from windspread.maths.mixture import Mixture
+from windspread.maths.mixture import JointMixture
 
 _COMPONENTS, _MARGINAL_COMPONENTS = 20, 10
 _MOST_PAIRS = 20_000
@@ -20,7 +20,7 @@ _MOST_PAIRS = 20_000
 _FLOOR = 0.005
 
 
-def _normal_scores(marginal: Mixture, values: Floats) -> Floats:
+def _normal_scores(marginal: JointMixture, values: Floats) -> Floats:
     level = ndtr((values[:, None] - marginal.means[:, 0]) / marginal.roots[:, 0, 0]) @ marginal.weights
     return np.asarray(ndtri(np.clip(level, 1e-9, 1 - 1e-9)))
 
@@ -38,7 +38,7 @@ def log_likelihoods(fitted_on: Floats, later: Floats) -> dict[str, dict[str, flo
     samples = {"fitted": fitted_on, "later": later}
     parts = {name: apart(pairs) for name, pairs in samples.items()}
     found = {"mixture": {name: mean(mixture.log_pdf(pairs)) for name, pairs in samples.items()}}
-    for method, fit in (("t_copula", Dependence.student), ("gaussian_copula", Dependence.gaussian)):
+    for method, fit in (("t_copula", ScoreDependence.student), ("gaussian_copula", ScoreDependence.gaussian)):
         copula = fit(parts["fitted"][0])
         found[method] = {name: mean(copula.log_density(scores) + rest) for name, (scores, rest) in parts.items()}
     return found

@@ -8,7 +8,7 @@ import numpy as np
 from windspread.backtest.answering import Totals
 from windspread.backtest.scoring.groups import interval, mean, number
 from windspread.backtest.scoring.truth import Truth
-from windspread.fleet.times import format_duration
+from windspread.domain.times import format_duration
 from windspread.maths.arrays import Floats
 from windspread.maths.ramps import ramp_chances
 

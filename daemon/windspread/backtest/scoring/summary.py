@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from windspread.backtest.plan import LEVELS, Plan
+from windspread.backtest.plan import LEVELS, BacktestPlan
 from windspread.backtest.scoring import groups, histograms, operations
 from windspread.backtest.scoring.cards import Card, error_counts, own_band_cells, total_cells
 from windspread.backtest.scoring.groups import interval, mean, means_by, number
 from windspread.backtest.scoring.truth import Truth
-from windspread.backtest.walk import MODEL, Course, Record
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.times import HOUR, format_time
+from windspread.backtest.walk import MODEL, Course, WalkRecord
+from windspread.domain.fleet import Fleet
+from windspread.domain.times import HOUR, format_time
 from windspread.maths.arrays import Floats, Ints
 
 Scores = dict[str, Any]
@@ -74,7 +74,7 @@ def _breakdowns(cards: Mapping[str, Card], truth: Truth, fleet: Fleet) -> Scores
     }
 
 
-def _total(record: Record) -> Scores | None:
+def _total(record: WalkRecord) -> Scores | None:
     """A band can be right for each site and wrong for their sum, on which reserves are held."""
     truth, cells = record.truth, total_cells(record.totals.quantiles, record.truth)
     if truth.measured.shape[1] == 1 or not (values := int(np.isfinite(truth.total_mw).sum())):
@@ -106,7 +106,7 @@ def _density_fit(cards: Mapping[str, Card], observed: Floats, view: str) -> list
     ]
 
 
-def _comparisons(record: Record, fleet: Fleet) -> Scores:
+def _comparisons(record: WalkRecord, fleet: Fleet) -> Scores:
     cards, truth, weeks = record.cards, record.truth, groups.weeks(record.truth)
     observed = error_counts(truth.actual[None], truth, fleet)
     return {
@@ -117,7 +117,7 @@ def _comparisons(record: Record, fleet: Fleet) -> Scores:
     }
 
 
-def summarise(plan: Plan, product: str, course: Course, record: Record | None) -> Scores:
+def summarise(plan: BacktestPlan, product: str, course: Course, record: WalkRecord | None) -> Scores:
     """A product with no answer, or no actual to score one against, has only its counts."""
     counts: Scores = {
         "updates": course.due,

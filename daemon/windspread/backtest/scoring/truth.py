@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.records import Forecasts, Update
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.records import Forecasts, Update
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.frame import per_unit, site_forecasts
 
@@ -25,7 +25,7 @@ class Truth:
     own_band: Mapping[float, Floats]  # [row, site] by level, per unit: the user's quantiles
 
     @classmethod
-    def of(cls, updates: Sequence[Update], history: History, fleet: Fleet) -> Self:
+    def of(cls, updates: Sequence[Update], history: FleetHistory, fleet: Fleet) -> Self:
         rows = Forecasts.joined([Forecasts.of(update) for update in updates])
         actuals, stated = history.actuals, history.product(updates[0].product)
         found = np.minimum(np.searchsorted(actuals.start, rows.start), len(actuals) - 1)

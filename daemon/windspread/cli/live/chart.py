@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from rich.text import Text
 
 from windspread.cli.live.picture import Band, Track
-from windspread.fleet.times import DAY, to_datetime
+from windspread.domain.times import DAY, to_datetime
 
 OUTER, INNER, ACTUAL, FORECAST = "color(24)", "color(32)", "color(214)", "color(153)"
 AXIS = 8

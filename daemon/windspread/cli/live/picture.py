@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from windspread.fleet.limits import TOTAL
-from windspread.fleet.times import parse_time, to_datetime
-from windspread.wire.batches import Assembler
-from windspread.wire.decoding import MAX_ACTUAL_STEPS
-from windspread.wire.events import Bands
-from windspread.wire.fields import Fields
-from windspread.wire.messages import Message
-from windspread.wire.notices import Notice
-from windspread.wire.topics import Topics
+from windspread.client.batches import Assembler
+from windspread.client.events import Bands
+from windspread.domain.limits import TOTAL
+from windspread.domain.times import parse_time, to_datetime
+from windspread.messages.decoding import MAX_ACTUAL_STEPS
+from windspread.messages.fields import Fields
+from windspread.messages.message import Message
+from windspread.messages.notices import Notice
+from windspread.messages.topics import Topics
 
 # Intervals that are remembered, behind the newest actual and ahead of it.
 _KEPT = 400

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from windspread.cli.live.chart import ACTUAL, fan, gauge, legend, megawatts
 from windspread.cli.live.picture import Picture, Track, clock_text
-from windspread.wire.notices import printable
+from windspread.messages.notices import printable
 
 _TALLEST_CHART, _LOWEST_CHART = 23, 7
 _NEWS = 2

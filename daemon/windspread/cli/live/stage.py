@@ -12,12 +12,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from windspread.config.file import Config, load_config
+from windspread.config.yaml_text import dump_yaml
+from windspread.domain.history import FleetHistory
 from windspread.errors import WindspreadError
-from windspread.files.config import Config, load_config
-from windspread.files.yaml_text import dump_yaml
-from windspread.fleet.history import History
+from windspread.mqtt.embedded_broker import LOOPBACK, embedded_broker, free_port
 from windspread.store.store import open_store
-from windspread.wire.embedded_broker import LOOPBACK, embedded_broker, free_port
 
 _STOP_PATIENCE = 10
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -39,7 +39,7 @@ class Stage:
 
 
 @contextmanager
-def stage(fleet: str, fleet_keys: Mapping[str, Any], known: History) -> Iterator[Stage]:
+def stage(fleet: str, fleet_keys: Mapping[str, Any], known: FleetHistory) -> Iterator[Stage]:
     """The daemon starts with `known` in its store."""
     with tempfile.TemporaryDirectory(prefix="windspread-demo-") as name:
         # Not 1883 or 9477, where a real feed, daemon or scraper on this machine would take the demo for its own.
@@ -49,7 +49,7 @@ def stage(fleet: str, fleet_keys: Mapping[str, Any], known: History) -> Iterator
         path.write_text(dump_yaml(keys | {"fleets": {fleet: dict(fleet_keys)}}), encoding="utf-8")
         config = load_config(path)
         with open_store(config.state_dir, config.fleet(), create=True) as store:
-            store.archive.add(known)
+            store.history.add(known)
         log = folder / "daemon.log"
         with embedded_broker(folder, mqtt5_port=mqtt5_port, mqtt3_port=mqtt3_port), _daemon(path, log) as daemon:
             yield Stage(config, mqtt3_port, daemon, log)

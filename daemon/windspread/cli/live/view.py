@@ -12,9 +12,9 @@ from rich.live import Live
 
 from windspread.cli.live.picture import Picture
 from windspread.cli.live.screen import Framing, screen
-from windspread.wire.messages import Message
-from windspread.wire.notices import printable
-from windspread.wire.topics import Topics
+from windspread.messages.message import Message
+from windspread.messages.notices import printable
+from windspread.messages.topics import Topics
 
 _FRAME = 0.1
 Regions = Mapping[str, Mapping[str, Sequence[str]]]

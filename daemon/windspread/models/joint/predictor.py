@@ -8,7 +8,7 @@ import numpy as np
 
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.mixture import Conditioner, Mixture
+from windspread.maths.mixture import Conditioner, JointMixture
 from windspread.maths.sampling import FIXED_POINTS, allot, colour, fixed_normals, standard_normals
 from windspread.models.frame import Frame
 from windspread.models.observations import Observed, observed_sums, patterns
@@ -50,14 +50,14 @@ class JointPrediction:
 
 @dataclass(frozen=True, eq=False)
 class JointPredictor:
-    mixture: Mixture  # over [actuals; forecasts; forecasts of each of `others`], per unit
+    mixture: JointMixture  # over [actuals; forecasts; forecasts of each of `others`], per unit
     others: tuple[str, ...]
 
     def __post_init__(self) -> None:
         # Factor the usual case now, so that no answer pays for it.
         self._conditioner(Observed(tuple(range(self.mixture.width - self.sites)), ()))
 
-    def __reduce__(self) -> tuple[type["JointPredictor"], tuple[Mixture, tuple[str, ...]]]:
+    def __reduce__(self) -> tuple[type["JointPredictor"], tuple[JointMixture, tuple[str, ...]]]:
         """Cross to other processes without the cache."""
         return JointPredictor, (self.mixture, self.others)
 

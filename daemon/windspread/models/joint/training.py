@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from windspread.fleet.times import HOUR
+from windspread.domain.times import HOUR
 from windspread.maths.arrays import Floats
 from windspread.maths.covariance import fill_gaps
 from windspread.maths.em import fit_mixture
-from windspread.maths.mixture import Conditioner, Mixture
+from windspread.maths.mixture import Conditioner, JointMixture
 from windspread.models.base import Predictor
 from windspread.models.completion import fleet_moments
 from windspread.models.frame import Frame
@@ -48,7 +48,7 @@ def _table(frame: Frame, others: tuple[str, ...]) -> Floats:
     return np.clip(fill_gaps(table, *fleet_moments(values), np.random.default_rng(0)), 0, 1)
 
 
-def _fit(table: Floats, sites: int, components: int, start: Mixture | None = None) -> tuple[Mixture, bool]:
+def _fit(table: Floats, sites: int, components: int, start: JointMixture | None = None) -> tuple[JointMixture, bool]:
     """EM runs on [errors; forecasts], scaled so that one floor suits both. A linear map gives the same mixture back."""
     to_errors = np.eye(table.shape[1])
     to_errors[:sites, sites : 2 * sites] = -np.eye(sites)
@@ -59,7 +59,7 @@ def _fit(table: Floats, sites: int, components: int, start: Mixture | None = Non
     return mixture.mapped(np.linalg.inv(to_errors)), converged
 
 
-def _start(trial: JointPredictor, previous: Predictor | None) -> Mixture:
+def _start(trial: JointPredictor, previous: Predictor | None) -> JointMixture:
     """The previous mixture if it has the same shape, so that bands do not jump from day to day."""
     if isinstance(previous, JointPredictor) and (previous.others, previous.components) == (
         trial.others,
@@ -69,14 +69,14 @@ def _start(trial: JointPredictor, previous: Predictor | None) -> Mixture:
     return trial.mixture
 
 
-def _allowing_for_short_history(mixture: Mixture, sites: int, hours: float) -> Mixture:
+def _allowing_for_short_history(mixture: JointMixture, sites: int, hours: float) -> JointMixture:
     """A single Gaussian is a regression on the forecasts, which errs more on new days the fewer it was fitted on."""
     if len(mixture.weights) > 1:
         return mixture
     share = min((mixture.width - sites) * _HOURS_PER_FRESH_ROW / hours, 1 / 3)
     root, covariances = Conditioner.of(mixture, sites).roots[0], mixture.covariances.copy()
     covariances[0, :sites, :sites] += 2 * share / (1 - share) * root @ root.T
-    return Mixture(mixture.weights, mixture.means, covariances)
+    return JointMixture(mixture.weights, mixture.means, covariances)
 
 
 def train(frame: Frame, previous: Predictor | None) -> Trained:

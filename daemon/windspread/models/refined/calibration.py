@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from windspread.fleet.times import DAY, HOUR
+from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.censored import CensoredMixture
 

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from windspread.maths.arrays import Floats, Ints
+from windspread.maths.autocorrelation import PACES, Persistence
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.persistence import PACES, Persistence
+from windspread.maths.quantile_tables import Blend, look_up
 from windspread.maths.sampling import fixed_normals
-from windspread.maths.tables import Blend, look_up
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windspread.fleet.times import HOUR
+from windspread.domain.times import HOUR
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.cleaning import contradicted
 from windspread.models.frame import Frame
@@ -40,7 +40,7 @@ class Features:
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class FeatureView:
     """A frame with the feeds as each row saw them. Training holds some back, to learn what an outage costs."""
 
     frame: Frame
@@ -99,7 +99,7 @@ def _outward(forecast: Floats, around: Floats) -> Floats:
     return around
 
 
-def _shape(view: View) -> tuple[Named, Named]:
+def _shape(view: FeatureView) -> tuple[Named, Named]:
     """How the forecast runs before and after the row. Earlier updates fill in beyond the ends of this one."""
     frame = view.frame
     around = view.around(frame.past.product, _HOURS_AWAY.ravel(), frame.rows.issued + 1)
@@ -117,7 +117,7 @@ def _clock(frame: Frame) -> Named:
     return {f"hour_{name}": 0.1 * wave * scale for name, wave in waves.items()} | {"lead": 0.1 * np.log(lead + 2)}
 
 
-def _fleet(view: View, signals: Named) -> tuple[Named, Named]:
+def _fleet(view: FeatureView, signals: Named) -> tuple[Named, Named]:
     forecast, weights = view.frame.forecast, view.sources.neighbours
     near = _weighted(forecast, weights)
     fleet = {
@@ -132,7 +132,7 @@ def _fleet(view: View, signals: Named) -> tuple[Named, Named]:
     return fleet, {"neighbours_apart": np.abs(apart) ** 0.25}
 
 
-def _products(view: View) -> tuple[Named, Named, Named]:
+def _products(view: FeatureView) -> tuple[Named, Named, Named]:
     signals, risks, presence = {}, {}, {}
     for product, (same, before, after, later) in zip(view.sources.products, view.spoken, strict=True):
         gap = same - view.frame.forecast
@@ -143,7 +143,7 @@ def _products(view: View) -> tuple[Named, Named, Named]:
     return signals, risks, presence
 
 
-def features(view: View) -> Features:
+def features(view: FeatureView) -> Features:
     frame = view.frame
     signals, risks, presence = error_features(view.recent, frame, view.sources.usual_size)
     shape, roughness = _shape(view)

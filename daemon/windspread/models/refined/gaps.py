@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windspread.maths.arrays import Floats, Ints
-from windspread.maths.mixture import Conditioner, Mixture
+from windspread.maths.mixture import Conditioner, JointMixture
 from windspread.models.frame import Frame
 from windspread.models.observations import observed_sums, patterns
 
@@ -18,7 +18,7 @@ class Gap:
     covariance: Floats  # [site, site]: of their stand-ins, and zero for a real forecast
 
 
-def fill(frame: Frame, forecasts: Mixture) -> tuple[Frame, list[Gap]]:
+def fill(frame: Frame, forecasts: JointMixture) -> tuple[Frame, list[Gap]]:
     """The frame of one update as if it had held the stand-ins. `forecasts` is one Gaussian over the sites' own."""
     if not np.isnan(frame.forecast).any():
         return frame, []

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import ndtri
 
-from windspread.fleet.records import Forecasts
-from windspread.fleet.times import HOUR
+from windspread.domain.records import Forecasts
+from windspread.domain.times import HOUR
 from windspread.maths.arrays import Floats, Ints
+from windspread.maths.autocorrelation import LEADS, Persistence, carries
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.persistence import LEADS, Persistence, carries
 from windspread.maths.quantiles import normal_pdf
 from windspread.models.completion import fleet_correlation
 from windspread.models.refined.dependence import Dependence

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windspread.fleet.records import Forecasts
-from windspread.fleet.times import DAY, HOUR
+from windspread.domain.records import Forecasts
+from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.mixture import Mixture
+from windspread.maths.mixture import JointMixture
 from windspread.models.frame import Frame
 from windspread.models.refined.calibration import Record, stretched
 from windspread.models.refined.dependence import Dependence, RefinedPrediction
-from windspread.models.refined.features import Sources, View, features
+from windspread.models.refined.features import FeatureView, Sources, features
 from windspread.models.refined.gaps import fill
 from windspread.models.refined.margins import Margins
 from windspread.models.refined.recent import MEMORY
@@ -23,7 +23,7 @@ _REVIEW_SPAN = 28 * DAY
 _STALE_AFTER = 2 * HOUR
 
 
-def plain_mixtures(view: View, margins: Margins) -> CensoredMixture:
+def plain_mixtures(view: FeatureView, margins: Margins) -> CensoredMixture:
     """[row, site], before the correction for coverage. Where there is no forecast they mean nothing."""
     return margins.mixtures(margins.scaling.apply(features(view).values), np.nan_to_num(view.frame.forecast))
 
@@ -32,7 +32,7 @@ def plain_mixtures(view: View, margins: Margins) -> CensoredMixture:
 class RefinedPredictor:
     sources: Sources
     margins: Margins
-    forecasts: Mixture  # one Gaussian over the sites' forecasts, to stand in for missing ones
+    forecasts: JointMixture  # one Gaussian over the sites' forecasts, to stand in for missing ones
     record: Record
     dependence: Dependence
 
@@ -41,13 +41,13 @@ class RefinedPredictor:
         return int(self.margins.experts.shape[2])
 
     def marginals(self, frame: Frame) -> CensoredMixture:
-        return stretched(plain_mixtures(View(frame, self.sources), self.margins), self.record.stretch())
+        return stretched(plain_mixtures(FeatureView(frame, self.sources), self.margins), self.record.stretch())
 
     def predict(self, frame: Frame) -> RefinedPrediction:
         (frame, gaps), step = fill(frame, self.forecasts), frame.past.fleet.step
         review = self._to_review(frame)
         # Both go through the features at once, which costs little more than the update alone.
-        view = View(Frame(review.past, Forecasts.joined([review.rows, frame.rows])), self.sources)
+        view = FeatureView(Frame(review.past, Forecasts.joined([review.rows, frame.rows])), self.sources)
         mixtures, first, record = plain_mixtures(view, self.margins), len(review), self.record
         if first:
             record = record.extended(mixtures[:first], review.actual, review.rows.start, step)
@@ -70,7 +70,7 @@ class RefinedPredictor:
         review = Frame(past.since(oldest - MEMORY - DAY), rows).thinned(_MOST_REVIEWED)
         return review[review.paired]
 
-    def _warnings(self, view: View, first: int) -> tuple[str, ...]:
+    def _warnings(self, view: FeatureView, first: int) -> tuple[str, ...]:
         series, own, issued = view.frame.past.series, view.frame.past.product, view.frame.rows.issued[first]
         lately = series.actual[max(series.index(issued - max(_STALE_AFTER, 2 * series.step) - 1), 0) :]
         shares = [(~np.isnan(spoken[0, first:])).any(axis=1).mean() for spoken in view.spoken]

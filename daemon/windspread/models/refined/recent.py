@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from windspread.fleet.times import DAY, HOUR
+from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
-from windspread.models.frame import Frame, Series
+from windspread.models.frame import CleanedSeries, Frame
 
 # The longest stretch that any feature averages over.
 MEMORY = 30 * DAY
@@ -34,7 +34,7 @@ def _nearness(level: Floats) -> Floats:
 class Recent:
     """The series as each row saw it, up to each site's last measured error."""
 
-    series: Series
+    series: CleanedSeries
     known_until: Ints  # [row]: the moment up to which actuals had arrived
 
     @cached_property

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from windspread.fleet.times import DAY, HOUR
+from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats
 from windspread.models.base import CONTEXT
 from windspread.models.completion import fleet_correlation
 from windspread.models.frame import Frame
-from windspread.models.refined.features import Sources, View, silence
+from windspread.models.refined.features import FeatureView, Sources, silence
 from windspread.models.refined.recent import room
 
 _LEAST_SHARE = 0.2
@@ -45,11 +45,11 @@ def choose_sources(frame: Frame) -> Sources:
     )
 
 
-def with_outages(frame: Frame, sources: Sources) -> View:
+def with_outages(frame: Frame, sources: Sources) -> FeatureView:
     """Some rows see the actuals late, by one step up to days or for ever, and some miss one or all other products."""
     step, late = frame.past.fleet.step, frame.lots(1) / _LATE_SHARE
     delay = np.where(late < 0.25, CONTEXT, step * (2 * DAY / step) ** np.clip((late - 0.25) / 0.75, 0, 1))
     all_silent = frame.lots(2) < _WITHHELD_SHARE / 2
     one_silent = [frame.lots(3 + index) < _WITHHELD_SHARE / 2 for index in range(len(sources.products))]
     withheld = np.array(one_silent, bool).reshape(-1, len(frame)) | all_silent
-    return View(frame, sources, np.where(late < 1, delay, 0).astype(np.int64), withheld)
+    return FeatureView(frame, sources, np.where(late < 1, delay, 0).astype(np.int64), withheld)

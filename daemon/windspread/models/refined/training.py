@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from windspread.fleet.times import HOUR
-from windspread.maths.mixture import Mixture
+from windspread.domain.times import HOUR
+from windspread.maths.mixture import JointMixture
 from windspread.models.base import Predictor
 from windspread.models.completion import fleet_moments
 from windspread.models.frame import Frame
 from windspread.models.holdout import Scores, Trained, split
 from windspread.models.refined.calibration import Record
-from windspread.models.refined.features import Sources, View, features
+from windspread.models.refined.features import FeatureView, Sources, features
 from windspread.models.refined.joining import fit_dependence, normal_scores
 from windspread.models.refined.learning import Lessons, fit_margins, fit_scaling
 from windspread.models.refined.margins import Margins, Scaling
@@ -46,12 +46,12 @@ def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
     margins, converged = fit_margins(lessons, scaling, trial, jobs)
 
     mean, covariance = fleet_moments(sample.forecast[:, None])
-    forecasts = Mixture(np.ones(1), mean[None], covariance[None])
-    tried = plain_mixtures(View(held_out, sources), trial)
+    forecasts = JointMixture(np.ones(1), mean[None], covariance[None])
+    tried = plain_mixtures(FeatureView(held_out, sources), trial)
     record = Record(0, np.zeros(sites), np.zeros(sites)).extended(tried, held_out.actual, held_out.rows.start, step)
 
     updates = frame.thinned(min(len(sample), _MOST_SCORED_VALUES // min(sites, 100)), whole_updates=True)
-    scores = normal_scores(plain_mixtures(View(updates, sources), margins), updates.actual)
+    scores = normal_scores(plain_mixtures(FeatureView(updates, sources), margins), updates.actual)
     dependence = fit_dependence(scores, margins.size * frame.rows.capacity_mw[-1], updates.rows, step)
     predictor = RefinedPredictor(sources, margins, forecasts, record, dependence)
     return Trained(predictor, converged, Scores.of(tried, held_out))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windspread.fleet.times import DAY
+from windspread.domain.times import DAY
 from windspread.models.frame import Frame
 
 # A short history holds the habits of one season, which will not last. One this long counts for half its hours.

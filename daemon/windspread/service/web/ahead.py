@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from windspread.fleet.fleet import Fleet
+from windspread.domain.fleet import Fleet
 from windspread.maths.arrays import Floats, Ints
+from windspread.messages import notices
+from windspread.messages.rounding import Grid, rounded
 from windspread.models import warnings
-from windspread.outlook.parts import Distribution, Outlook
+from windspread.outlook.parts import AreaDistribution, FleetOutlook
 from windspread.service.web import density
-from windspread.wire import notices
-from windspread.wire.rounding import Grid, rounded
 
 SHOWN_PATHS = 5
 _CHANCE_DECIMALS = 4
@@ -21,7 +21,7 @@ def members(fleet: Fleet, area: str) -> Ints:
     return fleet.groups[area] if area in fleet.groups else np.array([fleet.sites.index(area)])
 
 
-def ahead(fleet: Fleet, outlook: Outlook, area: str) -> dict[str, Any]:
+def ahead(fleet: Fleet, outlook: FleetOutlook, area: str) -> dict[str, Any]:
     """MW are rounded as they are when published, so the screen and a subscriber agree to the last digit."""
     distribution, sites = outlook.distributions[area], members(fleet, area)
     grid, paths = Grid.under(distribution.capacity_mw), _paths(outlook, sites)
@@ -48,14 +48,14 @@ def _meaning(code: str) -> str:
     return warnings.MEANINGS.get(code) or notices.MEANINGS.get(code, code)
 
 
-def _paths(outlook: Outlook, sites: Ints) -> Floats:
+def _paths(outlook: FleetOutlook, sites: Ints) -> Floats:
     """[scenario, step]. A product of matrices copies nothing, and lets the work loop run meanwhile."""
     if len(sites) == 1:
         return outlook.scenarios_mw[:, :, sites[0]]
     return outlook.scenarios_mw @ np.isin(np.arange(len(outlook.sites)), sites).astype(np.float32)
 
 
-def _ramps(distribution: Distribution, grid: Grid) -> list[dict[str, Any]]:
+def _ramps(distribution: AreaDistribution, grid: Grid) -> list[dict[str, Any]]:
     return [
         {
             "mw": round(ramp.mw, grid.decimals),
@@ -67,7 +67,7 @@ def _ramps(distribution: Distribution, grid: Grid) -> list[dict[str, Any]]:
     ]
 
 
-def _density(outlook: Outlook, distribution: Distribution, sites: Ints, paths: Floats) -> density.Density:
+def _density(outlook: FleetOutlook, distribution: AreaDistribution, sites: Ints, paths: Floats) -> density.Density:
     mixture = outlook.distributions[outlook.sites[sites[0]]].mixture
     if len(sites) == 1 and mixture is not None:
         return density.of_mixture(mixture)

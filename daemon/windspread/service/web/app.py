@@ -12,7 +12,7 @@ from flask import Flask, Response, render_template, request, send_file
 from prometheus_client import CollectorRegistry, make_wsgi_app
 
 from windspread.errors import WindspreadError
-from windspread.service.web.board import Board
+from windspread.service.live_state import LiveState
 from windspread.service.web.view import Views
 
 Check = Callable[[], str | None]
@@ -30,7 +30,7 @@ _HEADERS = {
 }
 
 
-def make_app(board: Board, registry: CollectorRegistry, health: Check, readiness: Check) -> Flask:
+def make_app(board: LiveState, registry: CollectorRegistry, health: Check, readiness: Check) -> Flask:
     app = Flask(__name__, static_url_path="/console", template_folder="page", static_folder="page")
     views, metrics, release = Views(board), make_wsgi_app(registry), version("windspread")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
-from windspread.outlook.parts import Distribution
+from windspread.outlook.parts import AreaDistribution
 
 # Fewer paths than this make a histogram that shows more noise than shape.
 LEAST_PATHS = 200
@@ -40,7 +40,7 @@ def of_paths(paths_mw: Floats, capacity_mw: Floats) -> Density:
     return Density("paths", low, high, counts.reshape(-1, _SAMPLE_BINS) / len(paths_mw))
 
 
-def of_quantiles(distribution: Distribution) -> Density:
+def of_quantiles(distribution: AreaDistribution) -> Density:
     """Even between one level and the next. The tails beyond the outermost levels are left out."""
     quantiles, levels = distribution.quantiles_mw, distribution.levels
     low, high = _widened(quantiles[0], quantiles[-1], distribution.capacity_mw)

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from windspread.fleet.times import HOUR, MINUTE
+from windspread.domain.times import HOUR, MINUTE
 from windspread.maths.arrays import Ints
-from windspread.service.web.board import Answer
+from windspread.service.live_state import PastAnswer
 
 _GRACE = 2 * MINUTE
 _ISSUES_CONSIDERED = 30
@@ -30,7 +30,7 @@ def cadence(issued: Ints) -> int | None:
     return int(np.quantile(-np.diff(moments), 0.9, method="higher")) if len(moments) > 1 else None
 
 
-def freshness(answers: Sequence[Answer], end: int, every: int | None, now: float) -> Freshness:
+def freshness(answers: Sequence[PastAnswer], end: int, every: int | None, now: float) -> Freshness:
     """`end` is that of the newest answer's last step, and `every` the product's cadence."""
     if _is_replaying(answers, end, now):
         return Freshness("replay", every)
@@ -39,7 +39,7 @@ def freshness(answers: Sequence[Answer], end: int, every: int | None, now: float
     return Freshness("late" if every and _is_overdue(answers, every, now) else "live", every)
 
 
-def _is_replaying(answers: Sequence[Answer], end: int, now: float) -> bool:
+def _is_replaying(answers: Sequence[PastAnswer], end: int, now: float) -> bool:
     """Updates keep coming, but of times that are long past."""
     if len(answers) < 2 or answers[-1].posted < end + HOUR:
         return False
@@ -47,7 +47,7 @@ def _is_replaying(answers: Sequence[Answer], end: int, now: float) -> bool:
     return now - answers[-1].posted <= max(_GRACE, 3 * min(pace, HOUR))
 
 
-def _is_overdue(answers: Sequence[Answer], every: int, now: float) -> bool:
+def _is_overdue(answers: Sequence[PastAnswer], every: int, now: float) -> bool:
     """By arrival, since a vendor may deliver hours after the issue time.
 
     A daemon's first answer may be to an update that it found in its store, so that one goes by its issue time too.

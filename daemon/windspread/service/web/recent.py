@@ -5,20 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from windspread.fleet.fleet import Fleet
-from windspread.fleet.history import History
-from windspread.fleet.limits import MAX_STEPS
-from windspread.fleet.records import Update
-from windspread.fleet.times import DAY
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import MAX_STEPS
+from windspread.domain.records import Update
+from windspread.domain.times import DAY
 from windspread.maths.arrays import Floats, Ints
+from windspread.messages.rounding import Grid
+from windspread.service.live_state import PastAnswer
 from windspread.service.web.ahead import members
-from windspread.service.web.board import Answer
-from windspread.wire.rounding import Grid
 
 _LEAST_STEPS_BACK = 12
 
 
-def recent(fleet: Fleet, history: History, update: Update, answers: Sequence[Answer], area: str) -> dict[str, Any]:
+def recent(
+    fleet: Fleet, history: FleetHistory, update: Update, answers: Sequence[PastAnswer], area: str
+) -> dict[str, Any]:
     """On steps that begin well before the update and end with it. `answers` ends with the update's own."""
     starts = _window(update)
     grid = Grid.under(answers[-1].distributions[area].capacity_mw)
@@ -39,7 +41,7 @@ def _window(update: Update) -> Ints:
     return update.start + step * np.arange(-back, ahead)
 
 
-def _measured(history: History, sites: Ints, starts: Ints) -> dict[str, Any]:
+def _measured(history: FleetHistory, sites: Ints, starts: Ints) -> dict[str, Any]:
     """A sum that lacks a site is missing, since it would look like a lull."""
     actuals = history.actuals[np.isin(history.actuals.start, starts)]
     mw, where = actuals.mw[:, sites], np.searchsorted(starts, actuals.start)
@@ -51,7 +53,7 @@ def _measured(history: History, sites: Ints, starts: Ints) -> dict[str, Any]:
     return {"actual": actual, "curtailed": curtailed, "silent": [history.sites[site] for site in silent]}
 
 
-def _said_earlier(answers: Sequence[Answer], area: str, starts: Ints, step: int) -> dict[str, Floats]:
+def _said_earlier(answers: Sequence[PastAnswer], area: str, starts: Ints, step: int) -> dict[str, Floats]:
     """[..., step]: for each step, the last answer that was issued before it began."""
     newest = answers[-1].distributions[area]
     levels, confidence = newest.levels, newest.reserve.confidence

@@ -9,10 +9,10 @@ from typing import Any
 from prometheus_client import CollectorRegistry
 from waitress import create_server, wasyncore
 
+from windspread.config.http import HttpSettings
 from windspread.errors import InputError, WindspreadError
-from windspread.files.daemon_settings import HttpSettings
+from windspread.service.live_state import LiveState
 from windspread.service.web.app import Check, make_app
-from windspread.service.web.board import Board
 
 _THREADS = 4
 # A browser holds up to six connections open, and a control room has many screens.
@@ -26,7 +26,7 @@ class WebServer:
     """
 
     def __init__(
-        self, settings: HttpSettings, board: Board, registry: CollectorRegistry, health: Check, readiness: Check
+        self, settings: HttpSettings, board: LiveState, registry: CollectorRegistry, health: Check, readiness: Check
     ) -> None:
         app = make_app(board, registry, health, readiness)
         listener = _listen(settings)

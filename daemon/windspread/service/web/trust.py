@@ -4,8 +4,8 @@ from typing import Any, Literal, get_args
 
 from scipy.special import betainc
 
-from windspread.fleet.times import DAY, HOUR
-from windspread.service.web.board import Score
+from windspread.domain.times import DAY, HOUR
+from windspread.service.live_state import Score
 
 Verdict = Literal["narrow", "leaning_narrow", "wide", "holding", "early"]  # the most pressing first
 

@@ -13,10 +13,10 @@ from typing import Any
 
 import orjson
 
-from windspread.fleet.limits import TOTAL
+from windspread.domain.limits import TOTAL
 from windspread.models.base import ModelInfo
+from windspread.service.live_state import FleetState, LiveState
 from windspread.service.web.ahead import ahead, members
-from windspread.service.web.board import Board, FleetState
 from windspread.service.web.freshness import cadence, freshness
 from windspread.service.web.recent import recent
 from windspread.service.web.trust import trust
@@ -43,7 +43,7 @@ class _Part:
 
 
 class Views:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: LiveState) -> None:
         self._board = board
         self._kept: dict[tuple[str, Choice], tuple[object, _Part]] = {}  # least recently used first
         # One request shapes at a time, so that many screens compete with the work loop no more than one does.

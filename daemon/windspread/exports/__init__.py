@@ -1,0 +1,1 @@
+"""Files for solvers and spreadsheets."""

@@ -1,1 +1,0 @@
-"""Files that people bring and take away: configuration, history, and scenarios for solvers."""

@@ -1,1 +1,0 @@
-"""The nouns: fleets and their settings, updates, actuals and history."""

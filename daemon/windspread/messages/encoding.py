@@ -1,0 +1,177 @@
+"""An outlook as messages. The same outlook always gives the same bytes."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from windspread.domain.settings import ProductSettings
+from windspread.domain.times import format_time, iso_duration
+from windspread.maths.arrays import Floats
+from windspread.maths.censored import CensoredMixture
+from windspread.messages.message import SCHEMA, Message, model_fields, payload_room, to_json
+from windspread.messages.notices import Notice, NoticeError
+from windspread.messages.rounding import Grid, rounded
+from windspread.messages.scenario_formats import JsonFormat, NpyFormat
+from windspread.messages.topics import Topics
+from windspread.outlook.parts import AreaDistribution, FleetOutlook, Ramp, Reduced
+
+Encoding = Literal["json", "npy"]
+_CHANCE_DECIMALS = 4
+# A mixture is finer than its quantiles, so that they can be computed from it to their last decimal.
+_WEIGHT_DECIMALS, _EXTRA_MIXTURE_DECIMALS = 8, 2
+# The longest float64 in JSON, and a comma.
+_PROBABILITY_BYTES = 25
+# Paths follow from the seed and the distributions, so a few show a change as surely as all of them.
+_FINGERPRINTED_PATHS = 16
+
+
+class AnswerEncoder:
+    """The messages of one answer. Each method raises `NoticeError` rather than give one that must not be sent."""
+
+    def __init__(self, outlook: FleetOutlook, revision: int, topics: Topics, max_bytes: int) -> None:
+        self._outlook, self._topics, self._max_bytes = outlook, topics, max_bytes
+        self._names = outlook.fleet, outlook.update.product
+        self._header = _header(outlook) | {"revision": revision}
+
+    def distribution(self, area: str) -> Message:
+        topic, distribution = self._topics.distribution(*self._names, area), self._outlook.distributions[area]
+        self._check_finite(topic, np.concatenate([values.ravel() for values in _never_missing(distribution)]))
+        payload = to_json(self._header | _distribution_fields(distribution))
+        if len(payload) > payload_room(topic, self._max_bytes):
+            raise self._too_large(topic, f"the distribution of {area!r}", len(payload), "use fewer levels or steps")
+        return Message(topic, payload, retain=True)
+
+    def scenarios(self, encoding: Encoding) -> Iterator[Message]:
+        """Each part is encoded when it is asked for. Whatever is raised is raised by this call, before the first."""
+        topic = self._topics.scenarios(*self._names)
+        return (Message(topic, part) for part in self._parts(topic, self._outlook.scenarios_mw, encoding, {}))
+
+    def reduced(self, reduced: Reduced, encoding: Encoding) -> list[Message]:
+        """Retained only if it is one part."""
+        topic = self._topics.reduced(*self._names)
+        probability = np.ascontiguousarray(reduced.probability, float)
+        self._check_finite(topic, np.append(probability, reduced.spread_kept))
+        more = {"spread_kept": round(float(reduced.spread_kept), _CHANCE_DECIMALS)}
+        parts = list(self._parts(topic, reduced.mw, encoding, more, probability))
+        return [Message(topic, part, retain=len(parts) == 1) for part in parts]
+
+    def _parts(
+        self, topic: str, mw: Floats, encoding: Encoding, more: dict[str, Any], probability: Floats | None = None
+    ) -> Iterator[bytes]:
+        """Parts are sized for the widest values there could be, so whether a batch fits never turns on the wind."""
+        if not len(mw):
+            return iter(())
+        self._check_finite(topic, np.array([mw.min(), mw.max()]))
+        form = (JsonFormat if encoding == "json" else NpyFormat)(self._outlook.update.capacity_mw)
+        batch = self._header | {"sites": self._outlook.sites, "count": len(mw), "seed": self._outlook.seed} | more
+
+        def head(part: int, parts: int, rows: slice) -> bytes:
+            chances = {} if probability is None else {"probability": probability[rows]}
+            return to_json(batch | {"part": part, "parts": parts} | chances)
+
+        fixed = form.fixed + len(head(len(mw), len(mw), slice(0)))
+        runs = self._runs(topic, len(mw), fixed, form.each + (0 if probability is None else _PROBABILITY_BYTES))
+        return (form.part(head(part, len(runs), rows), mw[rows]) for part, rows in enumerate(runs))
+
+    def _runs(self, topic: str, count: int, fixed_bytes: int, bytes_each: int) -> list[slice]:
+        length = (payload_room(topic, self._max_bytes) - fixed_bytes) // bytes_each
+        if length < 1:
+            remedy = "use fewer steps or sites, or set scenarios.encoding to npy"
+            raise self._too_large(topic, "a part with one scenario", fixed_bytes + bytes_each, remedy)
+        return [slice(first, first + length) for first in range(0, count, length)]
+
+    def _too_large(self, topic: str, what: str, payload_bytes: int, remedy: str) -> NoticeError:
+        needed = payload_bytes - payload_room(topic, 0)
+        message = (
+            f"{what} needs {needed} bytes and was not sent, as the limit is {self._max_bytes}; "
+            f"raise mqtt.max_message_bytes and the broker's own limit, or {remedy}"
+        )
+        return NoticeError(Notice("too_large", message, topic, self._outlook.id))
+
+    def _check_finite(self, topic: str, values: Floats) -> None:
+        if not np.isfinite(values).all():
+            message = f"model {self._outlook.model.id} gave a number that is not finite; roll back to an earlier model"
+            raise NoticeError(Notice("not_finite", message, topic, self._outlook.id))
+
+
+def fingerprint(outlook: FleetOutlook, settings: ProductSettings, max_bytes: int) -> str:
+    """Changes whenever an answer's messages would, apart from their revision. Nothing is encoded to find it."""
+    shape = {"areas": list(outlook.distributions), "seed": outlook.seed, "max_bytes": max_bytes}
+    content = hashlib.sha256(to_json(_header(outlook) | shape))
+    content.update(settings.model_dump_json(include={"levels", "scenarios", "reserve", "ramps"}).encode())
+    content.update(outlook.scenarios_mw[:_FINGERPRINTED_PATHS].tobytes())
+    for area in outlook.distributions.values():
+        for values in (np.nan_to_num(area.forecast_mw, nan=np.inf), *_never_missing(area)):
+            content.update(values.tobytes())
+    return content.hexdigest()[:32]
+
+
+def _header(outlook: FleetOutlook) -> dict[str, Any]:
+    update = outlook.update
+    return {
+        "schema": SCHEMA,
+        "id": outlook.id,
+        "fleet": outlook.fleet,
+        "product": update.product,
+        "issued": format_time(update.issued),
+        "start": format_time(update.start),
+        "step": iso_duration(update.step),
+        "model": model_fields(outlook.model),
+        "warnings": outlook.warnings,
+    }
+
+
+def _never_missing(area: AreaDistribution) -> Iterator[Floats]:
+    yield from (
+        area.capacity_mw,
+        area.mean_mw,
+        area.std_mw,
+        area.quantiles_mw,
+        area.reserve.up_mw,
+        area.reserve.down_mw,
+    )
+    if area.mixture is not None:
+        yield from (area.mixture.weights, area.mixture.means, area.mixture.stds)
+
+
+def _distribution_fields(area: AreaDistribution) -> dict[str, Any]:
+    grid = Grid.under(area.capacity_mw)
+    return {
+        "area": area.area,
+        "capacity_mw": grid.capacity_mw,
+        "forecast_mw": grid.nearest(area.forecast_mw),
+        "mean_mw": grid.inside(area.mean_mw),
+        "std_mw": grid.nearest(area.std_mw),
+        "levels": area.levels,
+        "quantiles_mw": grid.inside(area.quantiles_mw),
+        **({} if area.mixture is None else {"mixture": _mixture_fields(area.mixture, grid)}),
+        "reserve": {
+            "confidence": area.reserve.confidence,
+            "up_mw": grid.nearest(area.reserve.up_mw),
+            "down_mw": grid.nearest(area.reserve.down_mw),
+        },
+        "ramps": [_ramp_fields(ramp, grid) for ramp in area.ramps],
+    }
+
+
+def _mixture_fields(mixture: CensoredMixture, grid: Grid) -> dict[str, Floats]:
+    decimals = grid.decimals + _EXTRA_MIXTURE_DECIMALS
+    weights = rounded(mixture.weights, _WEIGHT_DECIMALS)
+    # The heaviest component takes up the rounding, since samplers insist on a sum of 1.
+    weights[np.arange(len(weights)), weights.argmax(axis=1)] += 1 - weights.sum(axis=1)
+    return {
+        "weights": rounded(weights, _WEIGHT_DECIMALS),
+        "means_mw": rounded(mixture.means, decimals),
+        "stds_mw": np.maximum(rounded(mixture.stds, decimals), 1 / 10**decimals),
+    }
+
+
+def _ramp_fields(ramp: Ramp, grid: Grid) -> dict[str, Any]:
+    return {
+        "mw": round(float(ramp.mw), grid.decimals),
+        "within": iso_duration(ramp.within),
+        "direction": ramp.direction,
+        "probability": rounded(ramp.probability, _CHANCE_DECIMALS),
+    }

@@ -1,0 +1,118 @@
+"""Scenario values as bytes, which is most of the work of publishing an answer.
+
+Rounded values are few, so JSON looks the text of each up in a table. That gives the same bytes as a general
+formatter, and sooner.
+"""
+
+import io
+from functools import lru_cache
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from windspread.maths.arrays import Floats
+from windspread.messages.rounding import Grid
+
+_NPY_HEADER_BYTES = 128
+# A table entry is one 64-bit word: seven characters, padded with zero bytes, and a comma.
+_WORD = 8
+_MOST_DECIMALS, _MOST_TICKS = 5, 10**6
+# A site has extra decimals only while it has fewer ticks than this.
+_SMALL_SITE_TICKS = 10**4
+
+
+class _Format:
+    """Writes parts for the capacities [step, site]. A part of n scenarios adds at most `fixed + n * each` bytes."""
+
+    def __init__(self, capacity_mw: Floats) -> None:
+        grids = [Grid.under(column) for column in capacity_mw.T]
+        self._shape = capacity_mw.shape
+        # Steps and sites share one axis here, since NumPy is slow over a short last axis.
+        self._decimals = np.tile([grid.decimals for grid in grids], len(capacity_mw))
+        self._scale = 10.0**self._decimals
+        self._top = np.column_stack([grid.top for grid in grids]).ravel()
+
+    def _ticks(self, mw: Floats) -> Floats:
+        ticks = mw.reshape(len(mw), -1).astype(float, order="C")
+        ticks *= self._scale
+        np.maximum(np.rint(ticks, out=ticks), 0.0, out=ticks)
+        return np.asarray(np.minimum(ticks, self._top, out=ticks))
+
+    def _rounded(self, mw: Floats) -> Floats:
+        return np.asarray(self._ticks(mw) / self._scale + 0.0).reshape(mw.shape)
+
+
+class NpyFormat(_Format):
+    fixed = len(b"\n") + _NPY_HEADER_BYTES
+
+    def __init__(self, capacity_mw: Floats) -> None:
+        super().__init__(capacity_mw)
+        self.each = 4 * capacity_mw.size
+        capacity = (self._top / self._scale).reshape(self._shape)
+        nearest = capacity.astype(np.float32)
+        # The float32 nearest to a capacity may lie above it.
+        self._ceiling = np.where(nearest > capacity, np.nextafter(nearest, np.float32(0)), nearest)
+
+    def part(self, head: bytes, mw: Floats) -> bytes:
+        stream = io.BytesIO()
+        np.save(stream, np.minimum(self._rounded(mw), self._ceiling).astype("<f4"), allow_pickle=False)
+        return b"%b\n%b" % (head, stream.getvalue())
+
+
+class JsonFormat(_Format):
+    fixed = len(b',"mw":[]')
+
+    def __init__(self, capacity_mw: Floats) -> None:
+        super().__init__(capacity_mw)
+        digits = np.log10(np.maximum(self._top / self._scale, 1)).astype(int) + 1 + self._decimals
+        self.each = int(digits.sum()) + len(b".,") * digits.size + len(b"[]") * (1 + len(capacity_mw))
+        small = self._decimals > 2
+        self._offsets = np.where(small, self._decimals - 3, _MOST_DECIMALS - 2) * _SMALL_SITE_TICKS
+        in_table = (self._decimals <= _MOST_DECIMALS) & (self._top < np.where(small, _SMALL_SITE_TICKS, _MOST_TICKS))
+        self._table = _table(int(self._top.max()).bit_length()) if in_table.all() else None
+
+    def part(self, head: bytes, mw: Floats) -> bytes:
+        return b"".join([head[:-1], b',"mw":', self._text(mw), b"}"])
+
+    def _text(self, mw: Floats) -> bytes | bytearray:
+        if self._table is None:
+            return orjson.dumps(self._rounded(mw), option=orjson.OPT_SERIALIZE_NUMPY)
+        entries = self._ticks(mw).astype(np.intp)
+        entries += self._offsets
+        return _bracketed(self._table.take(entries).reshape(mw.shape))
+
+
+def _bracketed(words: NDArray[np.uint64]) -> bytearray:
+    """Words [scenario, step, site] as nested lists."""
+    count, steps, sites = words.shape
+    # Dropping the padding is half the work. A bytearray does that faster than bytes, and is filled without a copy.
+    padded = bytearray(_WORD * count * steps * (1 + sites) + 2)
+    padded[-2:] = b"]]"
+    text = np.ndarray((count, steps, 1 + sites), np.uint64, padded)
+    text[:, :, 1:] = words
+    text[:, :, 0] = _word(b",[")
+    text[:, 0, 0] = _word(b"],[[")
+    text[0, 0, 0] = _word(b"[[[")
+    text.view(np.uint8)[:, :, -1] = ord("]")
+    return padded.translate(None, b"\0")
+
+
+def _word(text: bytes) -> np.uint64:
+    return np.uint64(np.frombuffer(text.ljust(_WORD, b"\0"), np.uint64)[0])
+
+
+@lru_cache(maxsize=8)
+def _table(bits: int) -> NDArray[np.uint64]:
+    """The words for each number of extra decimals, then those for two decimals up to 2^bits ticks."""
+    small = [_words(_SMALL_SITE_TICKS, decimals) for decimals in range(3, _MOST_DECIMALS + 1)]
+    return np.concatenate([*small, _words(min(2**bits, _MOST_TICKS), 2)])
+
+
+def _words(count: int, decimals: int) -> NDArray[np.uint64]:
+    """The text of 0, 1, 2 ... ticks, each joined from a whole part and a fraction."""
+    scale = 10**decimals
+    wholes = b"".join((b"%d" % whole).ljust(_WORD, b"\0") for whole in range(-(-count // scale)))
+    digits = [(b"%0*d" % (decimals, tick)).rstrip(b"0") or b"0" for tick in range(min(scale, count))]
+    fractions = b"".join((b".%b," % each).rjust(_WORD, b"\0") for each in digits)
+    return np.asarray(np.frombuffer(wholes, np.uint64)[:, None] | np.frombuffer(fractions, np.uint64)).ravel()[:count]

@@ -1,0 +1,92 @@
+"""A JSON Schema for each message, and an AsyncAPI document that ties them to topics."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from windspread.messages import shapes
+from windspread.messages.message import SCHEMA
+from windspread.messages.topics import Topics
+
+_PARAMETERS = {
+    "prefix": {"description": "mqtt.prefix in the configuration.", "default": Topics().prefix},
+    "fleet": {"description": "Sites that are modelled together."},
+    "product": {"description": "One forecast feed."},
+    "area": {"description": "A site, a region or total."},
+    "client_id": {"description": "The daemon's MQTT client id."},
+}
+
+
+@dataclass(frozen=True)
+class _Channel:
+    shape: type[shapes.Shape]
+    address: str
+    action: str = "send"  # as the daemon sees it
+    retain: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.shape.__name__.lower()
+
+
+_TOPICS = Topics("{prefix}")
+_CHANNELS = (
+    _Channel(shapes.Update, _TOPICS.forecast("{fleet}", "{product}"), "receive"),
+    _Channel(shapes.Actuals, _TOPICS.actual("{fleet}"), "receive"),
+    _Channel(shapes.Distribution, _TOPICS.distribution("{fleet}", "{product}", "{area}"), retain=True),
+    _Channel(shapes.Scenarios, _TOPICS.scenarios("{fleet}", "{product}")),
+    _Channel(shapes.Reduced, _TOPICS.reduced("{fleet}", "{product}"), retain=True),
+    _Channel(shapes.Model, _TOPICS.model("{fleet}", "{product}"), retain=True),
+    _Channel(shapes.Notice, _TOPICS.notice("{fleet}")),
+    _Channel(shapes.Status, _TOPICS.status("{client_id}"), retain=True),
+)
+
+
+class _WithoutFieldTitles(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: object) -> bool:
+        return False
+
+
+def documents() -> dict[str, dict[str, Any]]:
+    """By file name. They refer to one another as files in one folder."""
+    return {f"{channel.name}.json": _json_schema(channel.shape) for channel in _CHANNELS} | {"asyncapi.json": _api()}
+
+
+def _json_schema(shape: type[shapes.Shape]) -> dict[str, Any]:
+    # Draft 7, because AsyncAPI reads no later one.
+    schema = shape.model_json_schema(ref_template="#/definitions/{model}", schema_generator=_WithoutFieldTitles)
+    renamed = {"definitions" if key == "$defs" else key: value for key, value in schema.items()}
+    return {"$schema": "http://json-schema.org/draft-07/schema#", **renamed}
+
+
+def _api() -> dict[str, Any]:
+    return {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "windspread",
+            "version": str(SCHEMA),
+            "description": "Wind forecasts and measured output in; distributions and scenarios of real output out.",
+        },
+        "defaultContentType": "application/json",
+        "channels": {channel.name: _channel(channel) for channel in _CHANNELS},
+        "operations": {f"{channel.action}_{channel.name}": _operation(channel) for channel in _CHANNELS},
+    }
+
+
+def _channel(channel: _Channel) -> dict[str, Any]:
+    return {
+        "address": channel.address,
+        "description": channel.shape.__doc__,
+        "parameters": {name: _PARAMETERS[name] for name in re.findall(r"{(\w+)}", channel.address)},
+        "messages": {channel.name: {"payload": {"$ref": f"./{channel.name}.json"}}},
+    }
+
+
+def _operation(channel: _Channel) -> dict[str, Any]:
+    return {
+        "action": channel.action,
+        "channel": {"$ref": f"#/channels/{channel.name}"},
+        "bindings": {"mqtt": {"qos": 1, "retain": channel.retain, "bindingVersion": "0.2.0"}},
+    }

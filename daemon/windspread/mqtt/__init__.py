@@ -1,0 +1,1 @@
+"""Connections to a broker: their settings, their errors, and the embedded broker."""

@@ -1,0 +1,232 @@
+"""Columns of text that say what a row is about: its site, its product, its fuel, or whether it is a forecast."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from windspread.maths.arrays import Ints
+from windspread.readers.columns.numbers import looks_numeric
+from windspread.readers.options import PER_UNIT, UNITS, ReadOptions
+from windspread.readers.table import MISSING, Column, Table, matches
+from windspread.readers.vocabulary import SHORE, Meaning, describe, label_kind
+
+_MOST_KINDS = 5000
+_UNIT_NAMES = {unit.lower() for unit in (*UNITS, *PER_UNIT)}
+
+
+@dataclass(frozen=True)
+class Label:
+    """What all the labels of some rows say together."""
+
+    site: tuple[str, ...] = ()
+    stated: bool = False  # the site is a cell's whole text, not words picked from it
+    role: str | None = None
+    product: str | None = None
+    unit: str | None = None
+    left_out: str | None = None  # why these rows do not count
+
+
+@dataclass
+class Labels:
+    """Columns by what they tell. `kinds` hold words such as forecast or wind; `spare` ones were not recognised."""
+
+    sites: list[Column] = field(default_factory=list)
+    products: list[Column] = field(default_factory=list)
+    kinds: list[Column] = field(default_factory=list)
+    units: list[Column] = field(default_factory=list)
+    spare: list[Column] = field(default_factory=list)
+
+    @property
+    def used(self) -> list[Column]:
+        return [*self.sites, *self.products, *self.kinds, *self.units]
+
+
+def find_labels(table: Table, columns: list[Column], options: ReadOptions) -> Labels:
+    sites, products = (mapped_columns(table, options, role) for role in ("site", "product"))
+    labels = Labels(sites=list(sites), products=list(products))
+    values = mapped_columns(table, options, "forecast", "actual", "capacity", "curtailed")
+    # Where headers tell forecasts from actuals, a farm named Rolling Hills is no kind of row.
+    has_roles = {describe(column.name).role for column in columns} >= {"forecast", "actual"}
+    for column in columns:
+        kind = None if column in [*sites, *products, *values] else _kind(column, options)
+        if kind == "kind" and has_roles and label_kind(column.name) == "site" and not _lists_fuels(column):
+            kind = "site"
+        if kind == "site" and not sites:
+            labels.sites.append(column)
+        elif kind == "product" and not products:
+            labels.products.append(column)
+        elif kind:
+            {"kind": labels.kinds, "unit": labels.units}.get(kind, labels.spare).append(column)
+    if any(column.name.lower() == "site" for column in labels.sites) and not sites:
+        labels.spare += [column for column in labels.sites if column.name.lower() != "site"]
+        labels.sites = [column for column in labels.sites if column.name.lower() == "site"]
+    return labels
+
+
+def mapped_columns(table: Table, options: ReadOptions, *roles: str) -> list[Column]:
+    return [column for entry in options.mapped(*roles) for column in named_columns(table, entry.column)]
+
+
+def named_columns(table: Table, wanted: str) -> list[Column]:
+    """Several names may be joined by commas or plus signs."""
+    if found := table.find(wanted):
+        return found
+    several = [table.find(name) for name in re.split(r"[,+]", wanted)]
+    return [column for found in several for column in found] if all(several) else []
+
+
+def _kind(column: Column, options: ReadOptions) -> str | None:
+    """None for a column of values."""
+    by_header, is_numeric = label_kind(column.name), column.mostly(looks_numeric)
+    if column.name.lower() == "site":
+        return "site" if any(column.texts) else None
+    if _holds_mapped_labels(column, options):
+        return "kind"
+    if is_numeric or not column.sample:
+        is_code = all(text.isdecimal() for text in column.sample) and _names_a_code(column.name)
+        return by_header if column.sample and is_code else None
+    if describe(column.name).role == "curtailed" or describe(column.name).unit:
+        return None
+    if {text.lower() for text in column.sample} <= _UNIT_NAMES:
+        return "unit"
+    if by_header in ("remark", "zone") or len(column.texts) > _MOST_KINDS:
+        return by_header or "spare"
+    if _tells_kinds(column, by_header):
+        return "kind"
+    return by_header or (None if describe(column.name).role and len(set(column.sample)) > 5 else "spare")
+
+
+def _names_a_code(header: str) -> bool:
+    """`farm_id` heads labels; `Farm 3` and `North Zone` head values."""
+    return bool(re.fullmatch(r"(?i)(wind)?[\W_]*[a-z]+?[\W_]*(id|no|nr|number|code|name)?", header))
+
+
+def _holds_mapped_labels(column: Column, options: ReadOptions) -> bool:
+    """`--map forecast=245` may name a label, where forecasts and actuals share one column."""
+    return any(holds_label(column, entry.column) for entry in options.mapped("forecast", "actual"))
+
+
+def holds_label(column: Column, label: str) -> bool:
+    has_labels = len(set(column.sample)) < 8 or not column.mostly(looks_numeric)
+    return has_labels and len(column.texts) <= _MOST_KINDS and any(matches(text, label) for text in column.texts)
+
+
+def _tells_kinds(column: Column, by_header: str | None) -> bool:
+    if by_header == "product":
+        return _among_fuels(column)
+    if column.each(bool, bool).mean() < 0.5:  # remarks on a few rows
+        return False
+    meanings = [describe(text) for text in column.texts]
+    roles = {meaning.role for meaning in meanings} & {"forecast", "actual"}
+    if by_header == "site" and not (_names_series(column, meanings) or _lists_fuels(column)):
+        return len(roles) == 2 or ("forecast" in roles and any(each.is_output and not each.role for each in meanings))
+    only_says_wind = any(each.is_wind and (not each.rest or SHORE.search(each.rest)) for each in meanings)
+    return bool(roles) or only_says_wind or _among_fuels(column)
+
+
+def _names_series(column: Column, meanings: list[Meaning]) -> bool:
+    """A `name` may be a site's, or that of a series such as `Wind forecast`."""
+    return column.name.lower() == "name" and all(each.role and (each.is_wind or each.is_output) for each in meanings)
+
+
+def _lists_fuels(column: Column) -> bool:
+    """Bare `Wind` and `Solar` are fuels even under a header such as `resource`."""
+    meanings = [describe(text) for text in column.texts]
+    has_wind = any(each.is_wind and (not each.rest or SHORE.fullmatch(each.rest)) for each in meanings)
+    return has_wind and any(each.is_other_source and not each.unqualified.strip() for each in meanings)
+
+
+def _among_fuels(column: Column) -> bool:
+    meanings = [describe(text) for text in column.texts]
+    return any(each.is_wind for each in meanings) and any(each.is_other_source for each in meanings)
+
+
+def row_codes(columns: list[Column], length: int) -> Ints:
+    """[row]: one number for each combination of these columns' cells."""
+    codes = np.zeros(length, np.int64)
+    for column in columns:
+        codes = pd.factorize(codes * len(column.texts) + column.codes)[0]
+    return codes
+
+
+def groups(labels: Labels, codes: Ints, keep: Ints, options: ReadOptions) -> Iterator[tuple[Label, Ints]]:
+    """Each combination of labels among the rows to `keep`, with its rows."""
+    narrow = codes[keep].astype(np.min_scalar_type(codes.max()))  # NumPy sorts small integers in linear time
+    ordered = keep[np.argsort(narrow, kind="stable")]
+    sites, kinds = _telling_sites(labels), _telling_kinds(labels)
+    for rows in np.split(ordered, np.flatnonzero(np.diff(codes[ordered])) + 1) if len(keep) else []:
+        cell = {column: column.texts[column.codes[rows[0]]] for column in labels.used}
+        names = tuple(cell[column] for column in sites)
+        label = Label(
+            site=names,
+            stated=bool(names),
+            product=" ".join(cell[column] for column in labels.products) or None,
+            unit=next((describe(f"[{cell[column]}]").unit for column in labels.units), None),
+            left_out="rows without a site" if names and not any(names) else None,
+        )
+        for column in kinds:
+            label = _with_kind(label, column, cell[column], options)
+        yield label, rows
+
+
+def _telling_sites(labels: Labels) -> list[Column]:
+    """Without columns that add nothing to the others, such as a farm's region or its second name."""
+    kept = list(labels.sites)
+    if len(kept) < 2:
+        return kept
+    length = len(kept[0].codes)
+    count = row_codes(kept, length).max()
+    whole = [column for column in kept if len(column.texts) == count + 1]
+    whole.sort(key=lambda column: (column.mostly(looks_numeric), "name" not in column.name.lower()))
+    return whole[:1] or kept
+
+
+def _telling_kinds(labels: Labels) -> list[Column]:
+    """Of columns that say the same of each row, such as a code and its description, the one with the fewest words."""
+    kept: list[Column] = []
+    for column in sorted(labels.kinds, key=lambda column: sum(len(describe(text).rest) for text in column.texts)):
+        if len(column.texts) == 1 or not any(_pair_up(column, other) for other in kept):
+            kept.append(column)
+    return [column for column in labels.kinds if column in kept]
+
+
+def _pair_up(first: Column, second: Column) -> bool:
+    say_roles = all(any(describe(text).role for text in column.texts) for column in (first, second))
+    pairs = row_codes([first, second], len(first.codes)).max() + 1
+    return say_roles and bool(pairs == len(first.texts) == len(second.texts))
+
+
+def _with_kind(label: Label, column: Column, text: str, options: ReadOptions) -> Label:
+    meaning = describe(text)
+    if _holds_mapped_labels(column, options):
+        mapped = [entry for entry in options.mapped("forecast", "actual") if matches(text, entry.column)]
+        if mapped:
+            return replace(label, role=mapped[0].role, product=mapped[0].product or meaning.product or label.product)
+        if meaning.role in (None, *(entry.role for entry in options.mapped("forecast", "actual"))):
+            return replace(label, left_out=f"rows with another {column.name!r}")
+    if not _counts(meaning, text, column):
+        return replace(label, left_out=f"rows with another {column.name!r}")
+    varies = len(column.texts) > 1
+    rest = meaning.rest if varies or SHORE.search(meaning.rest) else ""
+    role = meaning.role or ("output" if varies and meaning.is_output and not meaning.is_wind else None)
+    return replace(
+        label,
+        site=(*label.site, rest) if rest else label.site,
+        stated=label.stated and not rest,
+        # The bare word outranks a report's title, such as `Renewable Forecast Actual Generation`.
+        role="actual" if text.lower() == "actual" else label.role or role,
+        product=label.product or meaning.product,
+        unit=label.unit or meaning.unit,
+    )
+
+
+def _counts(meaning: Meaning, text: str, column: Column) -> bool:
+    """Whether rows with this label hold wind output, or a forecast of it."""
+    if meaning.is_no_output or text.lower() in MISSING or meaning.role in ("capacity", "curtailed", "band"):
+        return False
+    if _among_fuels(column):
+        return meaning.is_wind and not meaning.is_other_source
+    return bool(meaning.role or meaning.is_output or meaning.is_wind)

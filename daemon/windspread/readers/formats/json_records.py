@@ -1,0 +1,108 @@
+"""Reads JSON: records, or columns, in whatever envelope."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import orjson
+import pandas as pd
+
+from windspread.errors import InputError
+from windspread.readers.formats.containers import MIB, check_size
+from windspread.readers.formats.typed import frame_table, rows_table
+from windspread.readers.table import Table
+from windspread.readers.times.stamps import has_date
+from windspread.readers.vocabulary import sole_role
+
+MAX_JSON_BYTES = 512 * MIB  # each value becomes a Python object, which takes ten times the room
+Record = dict[str, Any]
+
+
+def json_table(name: str, data: bytes) -> Table:
+    check_size(name, len(data), MAX_JSON_BYTES)
+    try:
+        root = _json(data)
+        if isinstance(root, list) and root and all(isinstance(row, list) for row in root):
+            return rows_table(name, [list(map(_flat, row)) for row in root])
+        if (frame := _keyed_twice(root)) is None:
+            frame = pd.DataFrame(list(_records(root, {})), dtype=object)
+    except (orjson.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON ({error}); mend it, or export it again") from None
+    return frame_table(name, frame)
+
+
+def _json(data: bytes) -> Any:
+    # Python's own json module writes NaN for a missing number.
+    data = data.replace(b": NaN", b": null").replace(b":NaN", b":null")
+    try:
+        return orjson.loads(data)
+    except orjson.JSONDecodeError:
+        lines = [line for line in data.split(b"\n") if line.strip()]
+        if not lines[0].rstrip().endswith(b"}"):
+            raise
+        return [orjson.loads(line) for line in lines]
+
+
+def _flat(cell: Any) -> Any:
+    return "" if cell is None else str(cell) if isinstance(cell, list | dict) else cell
+
+
+def _keyed_twice(root: Any) -> pd.DataFrame | None:
+    """An object for each column, or one for each time, as pandas writes them."""
+    if not (isinstance(root, dict) and root and all(isinstance(inner, dict) and inner for inner in root.values())):
+        return None
+    if any(isinstance(cell, dict | list) for inner in root.values() for cell in inner.values()):
+        return None
+    first = next(iter(root))
+    by_row = has_date(first) or first.isdecimal()
+    frame = pd.DataFrame.from_dict(root, orient="index" if by_row else "columns", dtype=object)
+    return frame.rename_axis("index")
+
+
+def _records(node: Any, inherited: Record) -> Iterator[Record]:
+    """The innermost objects, each with the labels of the objects around it."""
+    if isinstance(node, list):
+        for item in node:
+            yield from _records(item, inherited)
+    elif isinstance(node, dict):
+        fields = _flattened(node)
+        if rows := _inner_rows(fields):
+            yield from _records(rows, inherited | {key: text for key, text in fields.items() if isinstance(text, str)})
+        else:
+            yield inherited | fields
+
+
+def _flattened(node: Record) -> Record:
+    flat: Record = {}
+    for key, value in node.items():
+        if isinstance(value, dict):
+            flat |= {f"{key} {inner}": cell for inner, cell in _flattened(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _inner_rows(fields: Record) -> list[Any]:
+    """The lists in an object, as records. They hold objects, or rows under `columns`, or one column each."""
+    lists = {key: value for key, value in fields.items() if isinstance(value, list) and value}
+    if not lists:
+        return []
+    names = lists.pop("columns", None) if len(lists) > 1 else None
+    longest = max(lists.values(), key=len)
+    if isinstance(longest[0], dict):
+        return _alike(lists, longest)
+    if names and (rows := [row for value in lists.values() for row in value if isinstance(row, list)]):
+        return [dict(zip(map(str, names), row, strict=False)) for row in rows]
+    columns = {key: value for key, value in lists.items() if len(value) == len(longest)}
+    return [dict(zip(columns, map(_flat, row), strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _alike(lists: dict[str, list[Any]], longest: list[Any]) -> list[Any]:
+    """The longest list of objects and those of its kind. Their keys may tell a role or a site, so they are kept."""
+    alike = {
+        key: rows
+        for key, rows in lists.items()
+        if isinstance(rows[0], dict) and (rows[0].keys() == longest[0].keys() or sole_role(key))
+    }
+    if len(alike) == 1 and not sole_role(*alike):
+        return longest
+    return [{"list": key} | row for key, rows in alike.items() for row in rows if isinstance(row, dict)]

@@ -1,0 +1,50 @@
+"""From paths and data frames to tables."""
+
+import re
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from windspread.errors import InputError
+from windspread.readers.formats.containers import contents, is_workbook
+from windspread.readers.formats.delimited import delimited_tables
+from windspread.readers.formats.encodings import to_utf8
+from windspread.readers.formats.json_records import json_table
+from windspread.readers.formats.typed import frame_table, parquet_table, workbook_tables
+from windspread.readers.options import ReadOptions
+from windspread.readers.summary import Summary
+from windspread.readers.table import Table
+
+Source = str | PathLike[str] | pd.DataFrame
+
+
+def tables_in(source: Source, options: ReadOptions, summary: Summary) -> list[Table]:
+    """One for a plain file; one for each sheet or member of a workbook or an archive."""
+    if isinstance(source, pd.DataFrame):
+        found, name = [frame_table("the data frame", source)], "the data frame"
+    else:
+        found = [table for member in contents(Path(source)) for table in _tables(*member, options, summary)]
+        name = str(source)
+    if not any(map(len, found)):
+        raise InputError(f"{name} holds no rows; give a table with a header and a row for each interval")
+    return [table for table in found if len(table)]
+
+
+def _tables(name: str, data: bytes, options: ReadOptions, summary: Summary) -> Iterator[Table]:
+    if is_workbook(data):
+        yield from workbook_tables(name, data, options.sheet)
+    elif data.startswith(b"PAR1"):
+        yield parquet_table(name, data)
+    elif data and not data.isspace():
+        yield from _text_tables(name, to_utf8(name, data, options.encoding, summary), options)
+
+
+def _text_tables(name: str, data: bytes, options: ReadOptions) -> Iterator[Table]:
+    if re.match(rb"\s*(\{|\[\s*[\[{\]])", data):
+        yield json_table(name, data)
+    elif re.match(rb"\s*<(\?xml|!doctype|html|table)", data, re.IGNORECASE):
+        raise InputError(f"{name} is HTML or XML, whatever its name says; export it as CSV, or save it as xlsx")
+    elif data:
+        yield from delimited_tables(name, data, decimal_comma=options.decimal == "comma")

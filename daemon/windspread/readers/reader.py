@@ -1,0 +1,65 @@
+"""One reader for every command and the library. Its stages, by the module that leads each:
+
+1. `sources`: files, archives and data frames become tables of cells.
+2. `extraction`: each table's times, labels and numbers become series.
+3. `gathering`: every series gets its role, site and product.
+4. `regular`: every series becomes MW on one grid.
+5. `assembly`, `checks`: the series become a history, which is described and checked.
+
+A stage that can read something in two ways raises `InputError` with the options that settle it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import count
+from os import PathLike
+
+import pandas as pd
+
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.readers.formats.sources import Source, tables_in
+from windspread.readers.options import ReadOptions
+from windspread.readers.series.assembly import Assembly
+from windspread.readers.series.checks import review
+from windspread.readers.series.gathering import gather
+from windspread.readers.series.regular import regularise
+from windspread.readers.summary import Summary
+
+__all__ = ["Reading", "Source", "read_history"]
+_HISTORY_TABLE = {"start", "site", "forecast_mw", "actual_mw"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    history: FleetHistory
+    summary: Summary
+    assumed_capacity: frozenset[str] = frozenset()  # the sites whose capacity nobody stated
+
+
+def read_history(
+    sources: Source | Sequence[Source],
+    options: ReadOptions | None = None,
+    *,
+    fleet: Fleet | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Reading:
+    """With a `fleet`, the history has exactly its sites, in its order, and its step."""
+    files = [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else sources
+    options, summary, tables, done = options or ReadOptions(), Summary(), [], count(1)
+
+    def tick() -> None:
+        progress(next(done), 2 * len(files) + 2)
+
+    for source in files:
+        tables.append(tables_in(source, options, summary))
+        tick()
+    if all({column.name for column in table.columns} >= _HISTORY_TABLE for own in tables for table in own):
+        options = options.for_history_tables()
+    series = gather(tables, options, fleet, summary, tick)
+    series, grid = regularise(series, options, fleet, summary)
+    tick()
+    assembly = Assembly(series, grid.step, fleet)
+    history = assembly.history()
+    review(history, assembly.assumed_capacity, summary)
+    return Reading(history, summary, assembly.assumed_capacity)

@@ -1,0 +1,111 @@
+"""Lays series side by side as a history."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import MAX_STEPS, TOTAL
+from windspread.domain.records import UNSTATED, Actuals, Forecasts
+from windspread.domain.times import format_time
+from windspread.errors import InputError
+from windspread.maths.arrays import Floats, Ints
+from windspread.readers.series.capacities import FIRST_DAYS, Capacities
+from windspread.readers.series.series import CAPACITY, CURTAILED, Series, firsts_of_runs, sites_of
+
+MAX_CELLS = 200_000_000
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Which row of a shared table each value of each series goes to."""
+
+    sites: tuple[str, ...]
+    height: int
+    rows: dict[Series, Ints]
+
+    def matrix(self, extra: str | None = None) -> Floats:
+        """[row, site]: the values, or one of their extras."""
+        if self.height * len(self.sites) > MAX_CELLS:
+            raise InputError(
+                "the sites share too few times to be one fleet; read fewer at once, with --where site=NAME"
+            )
+        matrix = np.full((self.height, len(self.sites)), np.nan)
+        position = {site: index for index, site in enumerate(self.sites)}
+        for series, rows in self.rows.items():
+            if series.site in position and (extra is None or extra in series.extras):
+                matrix[rows, position[series.site]] = series.extras[extra] if extra else series.mw
+        return matrix
+
+
+class Assembly:
+    def __init__(self, series: list[Series], step: int, fleet: Fleet | None) -> None:
+        """There is one series for each site and product, on the grid, with issue times and without repeats."""
+        self._series, self._step = series, step
+        self._sites = fleet.sites if fleet else tuple(site for site in sites_of(series) if site != TOTAL)
+        by_site = defaultdict(list)
+        for each in series:
+            by_site[each.site].append(each)
+        configured = fleet.capacities if fleet else {}
+        measured = [each for each in series if each.role == "actual"]
+        first_answer = min((int(each.start[0]) + FIRST_DAYS for each in measured), default=0)
+        self._capacities = {
+            site: Capacities(by_site[site], step, configured.get(site), first_answer) for site in self._sites
+        }
+
+    @property
+    def assumed_capacity(self) -> frozenset[str]:
+        return frozenset(site for site, capacities in self._capacities.items() if capacities.assumed)
+
+    def history(self) -> FleetHistory:
+        products = sorted({each.product for each in self._series if each.product})
+        return FleetHistory(
+            self._sites, self._step, self._actuals(), {name: self._forecasts(name) for name in products}
+        )
+
+    def _actuals(self) -> Actuals:
+        series = [each for each in self._series if each.role == "actual"]
+        if not series:
+            return Actuals.empty(len(self._sites))
+        codes, start = pd.factorize(np.concatenate([each.start for each in series]), sort=True)
+        layout = self._layout(series, codes, len(start))
+        flags = np.nan_to_num(layout.matrix(CURTAILED), nan=UNSTATED).astype(np.int8)
+        return Actuals(start, layout.matrix(), self._capacity(layout, start + self._step), flags)
+
+    def _forecasts(self, product: str) -> Forecasts:
+        series = [each for each in self._series if each.product == product]
+        issue_codes, issues = pd.factorize(np.concatenate([each.issued for each in series]), sort=True)
+        start_codes, starts = pd.factorize(np.concatenate([each.start for each in series]), sort=True)
+        codes, pairs = pd.factorize(issue_codes * len(starts) + start_codes, sort=True)
+        issued, start = issues[pairs // len(starts)].astype(np.int64), starts[pairs % len(starts)]
+        self._refuse_endless(product, issued, start)
+        layout = self._layout(series, codes, len(pairs))
+        areas = tuple(area for area in sites_of(series) if area not in self._capacities)
+        sums = dict(zip(areas, _Layout(areas, layout.height, layout.rows).matrix().T, strict=True))
+        levels = sorted({name for each in series for name in each.extras} - {CAPACITY, CURTAILED})
+        bands = {float(name[1:]): layout.matrix(name) for name in levels}
+        bands = {level: values for level, values in bands.items() if not np.isnan(values).all()}
+        return Forecasts(issued, start, layout.matrix(), self._capacity(layout, issued), sums, bands)
+
+    def _layout(self, series: list[Series], codes: Ints, height: int) -> _Layout:
+        rows = np.split(codes, np.cumsum([len(each) for each in series])[:-1])
+        return _Layout(self._sites, height, dict(zip(series, rows, strict=True)))
+
+    def _capacity(self, layout: _Layout, known: Ints) -> Floats:
+        capacity = layout.matrix(CAPACITY)
+        for column, site in enumerate(self._sites):
+            capacity[:, column] = self._capacities[site].at(known, capacity[:, column])
+        return capacity
+
+    def _refuse_endless(self, product: str, issued: Ints, start: Ints) -> None:
+        firsts = firsts_of_runs(issued)
+        steps = (np.maximum.reduceat(start, firsts) - start[firsts]) // self._step + 1
+        if steps.max() > MAX_STEPS:
+            raise InputError(
+                f"the {product} forecast issued at {format_time(issued[firsts[steps.argmax()]])} spans "
+                f"{steps.max():,} steps, and the limit is {MAX_STEPS:,}; mend its times, or if that column is not "
+                "the time of issue, set one, as in --issue-time 18:00"
+            )

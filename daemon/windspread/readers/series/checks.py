@@ -1,0 +1,185 @@
+"""Describes a history that was read, and warns of what suggests a wrong zone, stamp or unit."""
+
+import unicodedata
+
+import numpy as np
+
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import HIGHEST_POSSIBLE, LOWEST_POSSIBLE
+from windspread.domain.records import Forecasts
+from windspread.domain.times import DAY, HOUR, format_duration, format_time
+from windspread.maths.arrays import Floats, Ints
+from windspread.readers.summary import Summary, flag, listed
+from windspread.readers.table import folded
+
+_LEAST_PAIRS, _MOST_CELLS = 48, 200_000
+_WIDEST_SHIFT = 14 * HOUR
+# Forecasts with less lead copy the latest actual, and so trail it by nature.
+_TRAILING_LEAD = 3 * HOUR
+_VAGUE_LEAD = 3 * DAY  # further ahead, forecasts do not tell the hour
+# A shift must cut the mismatch to this share. Over a few days chance alone does more, so less data needs a deeper cut.
+_CLEARLY_BETTER, _DAYS_OF_CHANCE = 0.93, 6
+
+
+def review(history: FleetHistory, assumed_capacity: frozenset[str], summary: Summary) -> None:
+    _describe(history, assumed_capacity, summary)
+    _warn_of_gaps(history, summary)
+    _warn_of_impossible(history, summary)
+    _warn_of_tiny(history, summary)
+    _warn_of_sum(history, summary)
+    _warn_of_twins(history, summary)
+    for product, rows in history.forecasts.items():
+        if (rows.issued >= rows.start + history.step).mean() > 0.5:
+            summary.warn(
+                f"most {product} forecasts are issued after their interval; check the zone, or set --issue-time"
+            )
+        _compare(history, product, _one_for_each_start(rows), summary)
+
+
+def _describe(history: FleetHistory, assumed_capacity: frozenset[str], summary: Summary) -> None:
+    starts = list(filter(len, (history.actuals.start, *(rows.start for rows in history.forecasts.values()))))
+    first, end = min(start.min() for start in starts), max(start.max() for start in starts) + history.step
+    offset = f", from {format_duration(history.grid_offset)} past" if history.grid_offset else ""
+    summary.note("step", format_duration(history.step) + offset)
+    summary.note("span", f"{format_time(first)} to {format_time(end)}")
+    summary.note("sites", listed(history.sites))
+    if assumed_capacity:
+        latest = dict(zip(history.sites, history.latest_capacity_mw(), strict=True))
+        peaks = listed(f"{site} {latest[site]:g} MW" for site in history.sites if site in assumed_capacity)
+        summary.note("capacity", f"assumed: the highest value known at each time, at last {peaks}; --capacity sets it")
+    counts = [f"{_count(rows.mw, *rows.sums.values()):,} {name} forecasts" for name, rows in history.forecasts.items()]
+    summary.note("kept", listed([*counts, f"{_count(history.actuals.mw):,} actuals"]))
+
+
+def _count(*tables: Floats) -> int:
+    return sum(int((~np.isnan(values)).sum()) for values in tables)
+
+
+def _warn_of_gaps(history: FleetHistory, summary: Summary) -> None:
+    tables = list(history.forecasts.values())
+    measured = ~np.isnan(history.actuals.mw).all(axis=0)
+    forecast = np.any(
+        [~np.isnan(rows.mw).all(axis=0) | bool(rows.sums) for rows in tables] or [measured & False], axis=0
+    )
+    for role, present in (("actuals", measured), ("forecasts", forecast)):
+        lacking = [site for site, has in zip(history.sites, np.asarray(present), strict=True) if not has]
+        if not present.any():
+            summary.warn(f"there are no {role}; if a column holds them, add --map {role[:-1]}=COLUMN")
+        elif lacking:
+            summary.warn(f"there are no {role} for {listed(lacking)}")
+    if measured.any() and tables and all(history.clock(product) is None for product in history.forecasts):
+        summary.warn("no interval has both a forecast and an actual; check that the files cover the same time")
+
+
+def _warn_of_impossible(history: FleetHistory, summary: Summary) -> None:
+    for role, tables in (("actual", [history.actuals]), ("forecast", list(history.forecasts.values()))):
+        shares = [table.mw / table.capacity_mw for table in tables]
+        count = sum(np.count_nonzero((share < LOWEST_POSSIBLE) | (share > HIGHEST_POSSIBLE)) for share in shares)
+        if count:
+            hint = f"; if they are in kW, add --unit {role}=kW" if 4 * count > _count(*shares) else ""
+            below = sum(np.count_nonzero(share < 0) for share in shares)
+            hint = "; if output is written as negative, change its sign" if 2 * below > _count(*shares) else hint
+            bounds = f"{LOWEST_POSSIBLE} to {HIGHEST_POSSIBLE} of capacity"
+            summary.warn(f"{count:,} {role}s lie outside {bounds}; they are kept, and no model learns from them{hint}")
+
+
+def _warn_of_tiny(history: FleetHistory, summary: Summary) -> None:
+    shares = history.actuals.mw / history.actuals.capacity_mw
+    if _count(shares) >= _LEAST_PAIRS and 0 < np.nanmax(shares) < 0.02:
+        summary.warn("no actual reaches 2% of capacity, which suggests a unit; try --unit pu, GW or capacity=kW")
+
+
+def _warn_of_sum(history: FleetHistory, summary: Summary) -> None:
+    mw = history.actuals.mw[-2000:]
+    mw = mw[~np.isnan(mw).any(axis=1)]
+    if len(history.sites) < 3 or len(mw) < _LEAST_PAIRS / 2:
+        return
+    largest = mw.sum(axis=0).argmax()
+    if np.abs(mw.sum(axis=1) - 2 * mw[:, largest]).sum() < 0.01 * mw[:, largest].sum():
+        others = " ".join(flag("where", f"site={site}") for site in history.sites if site != history.sites[largest])
+        summary.warn(
+            f"the site {history.sites[largest]!r} is the sum of the other sites, so the total counts all twice; "
+            f"to leave it out, add {others}"
+        )
+
+
+def _warn_of_twins(history: FleetHistory, summary: Summary) -> None:
+    first: dict[str, str] = {}
+    for site in history.sites:
+        twin = first.setdefault(folded(unicodedata.normalize("NFKC", site)).strip("."), site)
+        if twin != site:
+            summary.warn(f"{twin!r} and {site!r} were taken as two sites; if they are one, spell them alike")
+
+
+def _one_for_each_start(rows: Forecasts) -> Forecasts:
+    """The first issued, of a sample that is large enough to judge by."""
+    recent = rows[-int(np.clip(_MOST_CELLS // rows.mw.shape[1], 2000, 40_000)) :]
+    return recent[np.unique(recent.start, return_index=True)[1]]
+
+
+def _actuals_at(history: FleetHistory, start: Ints) -> Floats:
+    actuals = history.actuals
+    rows = np.minimum(np.searchsorted(actuals.start, start), len(actuals) - 1)
+    return np.where((actuals.start[rows] == start)[:, None], actuals.mw[rows], np.nan)
+
+
+def _compare(history: FleetHistory, product: str, rows: Forecasts, summary: Summary) -> None:
+    if not len(history.actuals):
+        return
+    actual = _actuals_at(history, rows.start)
+    running = actual[(actual > 0) & (rows.mw > 0)]
+    if len(np.unique(running)) >= _LEAST_PAIRS / 2 and (rows.mw == actual)[actual > 0].sum() > 0.9 * len(running):
+        summary.warn(f"the {product} forecasts equal the actuals; check which columns were taken, and set --map")
+    if (factor := _factor(rows.mw, actual)) is not None:
+        summary.warn(_factor_warning(product, factor))
+    lead = np.median(rows.start - rows.issued)
+    shift = _best_shift(history, rows) if lead < _VAGUE_LEAD else 0
+    trails = -_TRAILING_LEAD <= shift < 0
+    if shift and not (trails and lead < _TRAILING_LEAD):
+        summary.warn(
+            f"{product} forecasts match best at a shift, with the actuals of {format_duration(abs(shift))} "
+            f"{'later' if shift > 0 else 'earlier'}; check --timezone and --stamps"
+            + (", or set --issue-time if they are made at short notice" if trails else "")
+        )
+
+
+def _factor(forecast: Floats, actual: Floats) -> float | None:
+    """Actuals over forecasts, if that is too far from 1 to be a bias."""
+    paired = (forecast > 0) & (actual > 0)
+    if paired.sum() < _LEAST_PAIRS / 4:
+        return None
+    # Upper quartiles are moved neither by calms nor by a few wild readings.
+    factor = float(np.quantile(actual[paired], 0.75) / np.quantile(forecast[paired], 0.75))
+    return factor if abs(np.log(factor)) > np.log(1.75 if paired.sum() > 10 * _LEAST_PAIRS else 3) else None
+
+
+def _factor_warning(product: str, factor: float) -> str:
+    ratio = max(factor, 1 / factor)
+    larger, smaller = ("actual", "forecast") if factor > 1 else ("forecast", "actual")
+    if ratio > 300:
+        remedy = f"--unit {larger}={'W' if ratio > 3e4 else 'kW'} or --unit {smaller}=GW"
+    else:
+        remedy = f"--unit {smaller}=MWh if it is energy per reading" if ratio < 20 else f"--unit {smaller}=pu"
+    return f"{larger}s are a factor of {ratio:.3g} above {smaller}s ({product}), which suggests a unit; try {remedy}"
+
+
+def _best_shift(history: FleetHistory, rows: Forecasts) -> int:
+    """Seconds by which the actuals that match best lie after the forecasts; 0 unless that is clear."""
+    reach, stride = _WIDEST_SHIFT // history.step, max(1, HOUR // history.step)
+    steps = sorted({*range(-reach // stride * stride, reach + 1, stride), -1, 0, 1}, key=abs)
+    scores = {count: _mismatch(rows.mw, _actuals_at(history, rows.start + count * history.step)) for count in steps}
+    best = min(scores, key=lambda count: scores[count])
+    days = np.count_nonzero(~np.isnan(rows.mw + _actuals_at(history, rows.start)).all(axis=1)) * history.step / DAY
+    enough = _CLEARLY_BETTER * days / (days + _DAYS_OF_CHANCE)
+    return best * history.step if scores[0] < np.inf and scores[best] < enough * scores[0] - 1e-9 else 0
+
+
+def _mismatch(forecast: Floats, actual: Floats) -> float:
+    """The share of variance that is left unexplained, as a mean over sites."""
+    paired = ~np.isnan(forecast + actual)
+    count = paired.sum(axis=0)
+    x, y = (np.where(paired, values, 0) for values in (forecast, actual))
+    x, y = (np.where(paired, values - values.sum(axis=0) / np.maximum(count, 1), 0) for values in (x, y))
+    spread = np.sqrt((x * x).sum(axis=0) * (y * y).sum(axis=0))
+    usable = (count >= _LEAST_PAIRS) & (spread > 0)
+    return float(np.mean(1 - (x * y).sum(axis=0)[usable] / spread[usable])) if usable.any() else np.inf

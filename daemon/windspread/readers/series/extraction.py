@@ -1,0 +1,241 @@
+"""Takes the series out of one table."""
+
+import re
+import unicodedata
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from windspread.domain.limits import check_name
+from windspread.errors import InputError
+from windspread.maths.arrays import Floats, Ints
+from windspread.readers.columns.labels import Label, Labels, find_labels, groups, row_codes
+from windspread.readers.columns.numbers import read_numbers
+from windspread.readers.columns.quantities import MAIN_ROLES, Quantity, find_quantities
+from windspread.readers.columns.site_names import paired
+from windspread.readers.options import ReadOptions
+from windspread.readers.series.series import CAPACITY, CURTAILED, Origin, Series
+from windspread.readers.summary import Questions, Summary, flag, listed
+from windspread.readers.table import MISSING, Column, Table, folded
+from windspread.readers.times.time_columns import NoTimesError, find_timing
+from windspread.readers.times.timeline import Timeline, TimelineReader
+from windspread.readers.vocabulary import describe, label_kind, name_key, sole_role
+
+MAX_SERIES = 20_000
+_BAD = re.compile(r"bad|invalid|ungültig", re.IGNORECASE)
+_FALSE = re.compile(r"[-+]?0*[.,]?0*|no?|f(alse)?|ne[ei]n?|non|off|falsch|faux", re.IGNORECASE)
+
+
+class NoValuesError(InputError):
+    """The table has times, but nothing like a forecast or an actual."""
+
+
+PASSED_OVER = (NoTimesError, NoValuesError)
+
+
+class Extraction:
+    """Making one finds the columns. `series` then reads their cells."""
+
+    def __init__(self, table: Table, options: ReadOptions, summary: Summary, shared: frozenset[str]) -> None:
+        self._table, self._options, self._summary, self._shared = table, options, summary, shared
+        self._timing = find_timing(table, options)
+        others = [column for column in table.columns if column not in self._timing.all_columns]
+        self._labels = find_labels(table, others, options)
+        values = [column for column in others if column not in [*self._labels.used, *self._labels.spare]]
+        self._quantities = find_quantities(table, values, self._labels, options, shared)
+        self._unused = set(values) - {each.column for each in self._quantities}
+        self._main = [each for each in self._quantities if each.role in (*MAIN_ROLES, None)]
+        self._extras = defaultdict(list)
+        for each in self._quantities:
+            if each.role not in (*MAIN_ROLES, None):
+                self._extras[name_key(each.site)].append(each)
+        if not self._main:
+            raise NoValuesError(
+                f"{table.name}: found no forecast and no actual; add --map forecast=COLUMN or --map actual=COLUMN. "
+                f"The columns are {listed(repr(column.name) for column in others)}"
+            )
+
+    def outline(self) -> list[Series]:
+        """The series without their rows. It lets later stages ask their questions while the times are still open."""
+        blank = np.zeros(len(self._table))
+        numbers: dict[Column, Floats] = dict.fromkeys((quantity.column for quantity in self._quantities), blank)
+        codes = row_codes(self._labels.used, len(self._table))
+        rows = np.unique(codes, return_index=True)[1]
+        return list(self._all_series(numbers, Timeline(blank, blank * np.nan, False, None), codes, rows))
+
+    def series(self) -> list[Series]:
+        self._refuse_other_header()
+        questions, numbers = Questions(), {}
+        with questions.gathering():
+            numbers = self._numbers()
+        valued = np.any([~np.isnan(numbers[each.column]) for each in self._main], axis=0) if numbers else np.True_
+        codes = row_codes(self._labels.used, len(self._table))
+        with questions.gathering():
+            reader = TimelineReader(self._table, self._timing, self._options, self._summary)
+            timeline = reader.read([codes], np.broadcast_to(valued, len(codes)))
+        questions.stop_if_any()
+        self._summary.drop("rows without a forecast or an actual", (~valued).sum())
+        self._note_columns()
+        self._warn_of_bad_quality()
+        self._warn_of_lost_sites()
+        return list(self._all_series(numbers, timeline, codes, np.flatnonzero(~np.isnan(timeline.stamp))))
+
+    def _refuse_other_header(self) -> None:
+        """Files that were joined end to end may repeat their header, but not change it."""
+        time = next(iter(self._timing.start.parts.values()))
+        if isinstance(time.cells, np.ndarray) or time.name not in time.texts:
+            return
+        again = time.codes == time.texts.index(time.name)
+        for column in (each.column for each in self._main):
+            if len(other := np.flatnonzero(again & ~column.each(partial(_may_head, column), bool))):
+                place = self._table.place(column, other[0])
+                raise InputError(f"{place}: another table begins here, with other columns; give each a file of its own")
+
+    def _numbers(self) -> dict[Column, Floats]:
+        flags = [each.column for each in self._quantities if each.role == CURTAILED]
+        columns = [each.column for each in self._quantities if each.role != CURTAILED]
+        numbers = read_numbers(self._table, columns, self._options.decimal, self._summary)
+        return numbers | {column: column.each(_flag) for column in flags}
+
+    def _all_series(self, numbers: dict[Column, Floats], times: Timeline, codes: Ints, keep: Ints) -> Iterator[Series]:
+        if (codes.max() + 1) * len(self._main) > MAX_SERIES:
+            names = listed(repr(column.name) for column in self._labels.used)
+            raise InputError(f"{self._table.name} has over {MAX_SERIES:,} series by {names}; set --map site=COLUMN")
+        splitters = _splitters(self._labels)
+        columns = {quantity: self._companions(quantity) for quantity in self._main}
+        context = _context_role(self._table, times)
+        for label, rows in groups(self._labels, codes, keep, self._options):
+            if label.left_out:
+                self._summary.drop(label.left_out, len(rows))
+                continue
+            start, issued = times.stamp[rows].astype(np.int64), times.issued[rows]
+            for quantity, companions in columns.items():
+                role = _role(quantity, label, context)
+                capacity_unit = companions[CAPACITY].unit if CAPACITY in companions else None
+                unit = quantity.unit or label.unit or _unit_in_title(self._table)
+                origin = Origin(
+                    self._table.name, quantity.column.name, unit, capacity_unit, times.marks_end, times.zone, splitters
+                )
+                extras = {name: numbers[each.column][rows] for name, each in companions.items()}
+                site, stated = " ".join(filter(None, [*label.site, quantity.site])), label.stated and not quantity.site
+                product = None if role == "actual" else _product(quantity, label, self._table)
+                yield Series(origin, role, site, stated, product, start, issued, numbers[quantity.column][rows], extras)
+
+    def _companions(self, main: Quantity) -> dict[str, Quantity]:
+        """The capacity, the flag and the bands that belong to a column."""
+        found: dict[str, Quantity] = {}
+        for each in self._extras[name_key(main.site)]:
+            name = each.column.name.lower() if each.role == "band" else str(each.role)
+            applies = main.role != {"band": "actual", CURTAILED: "forecast"}.get(str(each.role), "")
+            if not applies:
+                continue
+            if name in found:
+                choices = " or ".join(flag("map", f"{name}={one.column.name}") for one in (found[name], each))
+                raise InputError(f"{self._table.name}: two columns could be the {name}; add {choices}")
+            found[name] = each
+        return found
+
+    def _warn_of_bad_quality(self) -> None:
+        """Historians write a value, often 0, even where they have none."""
+        for column in (each for each in self._labels.spare if label_kind(each.name) == "remark"):
+            bad = column.each(lambda text: bool(_BAD.match(text)), bool)
+            if bad.any() and not bad.all():
+                good = column.texts[np.bincount(column.codes[~bad]).argmax()]
+                self._summary.warn(
+                    f"{bad.sum():,} rows are marked as bad in {column.name!r}, and were kept; "
+                    f"to leave them out, add {flag('where', f'{column.name}={good}')}"
+                )
+
+    def _warn_of_lost_sites(self) -> None:
+        """Beside a column for each farm, one named `High` may be a farm too."""
+        headers = [column.name for column in self._table.columns if column in self._unused and column.sample]
+        lost = [name for name in paired(headers, self._shared) if not describe(name).is_total]
+        if lost and any(each.meaning.is_name for each in self._main):
+            self._summary.warn(
+                f"columns left out as no wind farm's: {listed(map(repr, lost))}; to keep them, give both roles by "
+                "pattern, as in --map 'forecast=* forecast' or --map 'forecast=FILE:*'"
+            )
+
+    def _note_columns(self) -> None:
+        labels = self._labels
+        taken = {"site": labels.sites, "product": labels.products, "kind": labels.kinds, "unit": labels.units}
+        for quantity in self._quantities:
+            if quantity.role not in (*MAIN_ROLES, None):
+                taken.setdefault(str(quantity.role), []).append(quantity.column)
+        for role, columns in taken.items():
+            if columns:
+                self._summary.note("columns", f"{role} = {listed(repr(column.name) for column in columns)}")
+        start, issued = self._timing.start, self._timing.issued
+        used = {*labels.used, *(each.column for each in self._quantities), *start.parts.values(), self._timing.lead}
+        used |= set(issued.parts.values() if issued else [])
+        if unused := [repr(column.name) for column in self._table.columns if column not in used and column.sample]:
+            self._summary.note("not used", listed(unused))
+
+
+def _may_head(column: Column, text: str) -> bool:
+    return folded(text) in folded(column.name)
+
+
+def _flag(text: str) -> float:
+    """Anything but a blank, a zero or a no is a yes: curtailed MW and the id of a bid count too."""
+    return np.nan if text.lower() in MISSING else float(not _FALSE.fullmatch(text))
+
+
+def _context_role(table: Table, times: Timeline) -> str | None:
+    """What is published before its interval is a forecast. Failing that, the sheet, the file or the title may tell."""
+    lead = (times.stamp - times.issued)[~np.isnan(times.stamp - times.issued)]
+    if len(lead) and ((lead > 0).mean() > 0.5 or (lead < 0).all()):
+        return "forecast" if (lead > 0).any() else "actual"
+    return next(filter(None, map(sole_role, [*reversed(table.name.split("/")), table.title])), None)
+
+
+def _role(quantity: Quantity, label: Label, context: str | None) -> str | None:
+    by_label = "actual" if label.role == "output" else label.role
+    # A mapped column may hold both kinds, row by row, or have a namesake of the other kind in another file.
+    if quantity.mapped and not quantity.meaning.role:
+        return by_label or quantity.role or context
+    return quantity.role or by_label or context
+
+
+def _product(quantity: Quantity, label: Label, table: Table) -> str | None:
+    from_names = (describe(name).product for name in reversed(table.name.split("/")))
+    if quantity.product and quantity.mapped:
+        return quantity.product
+    if label.product is None:
+        return quantity.product or next(filter(None, from_names), None)
+    try:
+        return check_name(label.product)
+    except InputError:
+        return _product_name(label.product)
+
+
+def _product_name(text: str) -> str:
+    """Fit for a topic. Where letters are lost on the way, a checksum keeps different products apart."""
+    plain = "".join(
+        letter for letter in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(letter)
+    )
+    name = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")
+    whole = plain.isascii() and 0 < len(name) <= 64
+    return name if whole else f"{name[:55] or 'forecast'}_{zlib.crc32(plain.encode()):08x}"
+
+
+def _unit_in_title(table: Table) -> str | None:
+    """As in `All values in kW`, or in `output_kW.csv`. A capacity, as in `2000 kW`, says nothing of the values."""
+    found = re.search(r"(?i)(?:\b(?:in|en|units?|einheit)\W+|[\[(])([kmg]wh?)\b", table.title)
+    found = found or re.search(r"(?i)(?<=[^\W\d_])[ _(\[-]+([kmg]wh?)(?![^\W_])", table.name.rpartition("/")[2])
+    return describe(found[1]).unit if found else None
+
+
+def _splitters(labels: Labels) -> tuple[str, ...]:
+    """For each column of labels that may hide a difference, the options that would make use of it."""
+    sites = [column.name for column in labels.sites]
+    kinds = [column for column in labels.kinds if len(column.texts) > 2]
+    return tuple(
+        f"{flag('map', 'site=' + ','.join([*sites, column.name]))} or {flag('map', f'product={column.name}')} or "
+        f"{flag('where', f'{column.name}={column.sample[0]}')}"
+        for column in labels.spare
+        if len(set(column.sample)) > 1
+    ) + tuple(f"{flag('where', f'{column.name}=VALUE')} for each kind to keep" for column in kinds)

@@ -1,0 +1,96 @@
+"""Takes the series out of all tables and names them, asking every open question at once."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+
+import numpy as np
+
+from windspread.domain.fleet import Fleet
+from windspread.errors import InputError
+from windspread.readers.columns.derived import with_derived
+from windspread.readers.columns.labels import holds_label, named_columns
+from windspread.readers.columns.reshaping import filtered, upright, wanted_values
+from windspread.readers.columns.site_names import shared_headers
+from windspread.readers.options import ROLES, ReadOptions, keyed
+from windspread.readers.series.extraction import PASSED_OVER, Extraction
+from windspread.readers.series.naming import named
+from windspread.readers.series.selection import selected
+from windspread.readers.series.series import CURTAILED, Series, sites_of
+from windspread.readers.summary import Questions, Summary, listed
+from windspread.readers.table import Table
+
+
+def _refuse_unknown_columns(tables: list[Table], options: ReadOptions) -> None:
+    columns = [column for table in tables for column in table.columns]
+    wanted = [entry.column for entry in options.mapped(*ROLES)] + [*wanted_values(options).keys() - {"site", "product"}]
+    for name in wanted:
+        if any(named_columns(table, name) for table in tables) or any(holds_label(column, name) for column in columns):
+            continue
+        names = list(dict.fromkeys(column.name for column in columns))
+        nearest = sorted(names, key=lambda other: other not in get_close_matches(name, names, cutoff=0.4))
+        raise InputError(f"no file has a column {name!r}; name one of {listed(map(repr, nearest))}")
+
+
+def gather(
+    tables: list[list[Table]], options: ReadOptions, fleet: Fleet | None, summary: Summary, tick: Callable[[], None]
+) -> list[Series]:
+    """Empties `tables` on the way, to free their memory, and calls `tick` after each file."""
+    tables[:] = [[with_derived(table, options, summary) for table in own] for own in tables]
+    _refuse_unknown_columns([table for own in tables for table in own], options)
+    shared = shared_headers([table for own in tables for table in own], options)
+    questions, series, complete = Questions(), [], True
+    while tables:
+        extractions = []
+        with questions.gathering():
+            extractions = _extractions(tables.pop(0), options, summary, shared)
+        complete &= bool(extractions)
+        for extraction in extractions:
+            found = None
+            with questions.gathering():
+                found = extraction.series()
+            series += extraction.outline() if found is None else found
+        tick()
+    if complete:
+        with questions.gathering():
+            series = selected(named(_valued(series)), options, fleet, summary)
+    questions.stop_if_any()
+    _refuse_unknown_keys(series, options)
+    return series
+
+
+def _extractions(
+    tables: list[Table], options: ReadOptions, summary: Summary, shared: frozenset[str]
+) -> list[Extraction]:
+    """Of one file. A sheet or a member of notes is passed over, if there is any other."""
+    extractions, refusals = [], {}
+    for table in tables:
+        summary.note("read", f"{table.name}, {len(table):,} rows")
+        try:
+            extractions += [
+                Extraction(filtered(each, options, summary), options, summary, shared) for each in upright(table)
+            ]
+        except PASSED_OVER as refusal:
+            refusals[table] = refusal
+            summary.warn(f"{table.name} was passed over: it has no times with forecasts or actuals")
+    if not extractions:
+        raise refusals[max(refusals, key=len)]
+    return extractions
+
+
+def _valued(series: list[Series]) -> list[Series]:
+    """Without rows, and then series, that hold nothing. A flag on a missing actual is kept."""
+    rows = {each: ~np.isnan(each.mw) | (each.extra(CURTAILED) == 1) for each in series}
+    valued = [each if keep.all() else each[keep] for each, keep in rows.items() if not np.isnan(each.mw).all()]
+    if not valued:
+        raise InputError("the files hold no forecast and no actual: every value is missing or left out")
+    return valued
+
+
+def _refuse_unknown_keys(series: list[Series], options: ReadOptions) -> None:
+    products = list(dict.fromkeys(each.product for each in series if each.product))
+    for name, entries, known in (
+        ("capacity", options.capacity, sites_of(series)),
+        ("issue-time", options.issue_time, products),
+    ):
+        if known and (unknown := set(keyed(entries, str)) - {"", *known}):
+            raise InputError(f"--{name} names {unknown.pop()!r}, which is not in the files; they have {listed(known)}")

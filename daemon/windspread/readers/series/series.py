@@ -1,0 +1,71 @@
+"""One site's forecasts of one product, or its actuals: the form in which tables of every shape meet."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+
+import numpy as np
+
+from windspread.domain.records import Rows
+from windspread.maths.arrays import Floats, Ints
+
+CAPACITY, CURTAILED, LENGTH = "capacity", "curtailed", "length"
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What is known of a column as a whole."""
+
+    table: str
+    column: str
+    unit: str | None = None
+    capacity_unit: str | None = None
+    marks_end: bool = False
+    zone: tzinfo | None = None
+    splitters: tuple[str, ...] = ()  # options that would tell apart rows which share a time
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    origin: Origin
+    role: str | None  # forecast or actual; None until the other files tell
+    site: str
+    stated: bool  # the site is a cell's text, not words picked from a header
+    product: str | None
+    start: Ints  # [row]
+    issued: Floats  # [row], NaN where unknown
+    mw: Floats  # [row]
+    extras: Mapping[str, Floats] = field(default_factory=dict)  # [row]: under those keys, and bands as q0.1
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: Rows) -> "Series":
+        extras = {name: values[rows] for name, values in self.extras.items()}
+        return replace(self, start=self.start[rows], issued=self.issued[rows], mw=self.mw[rows], extras=extras)
+
+    def extra(self, name: str) -> Floats:
+        return self.extras[name] if name in self.extras else np.full(len(self), np.nan)
+
+
+def joined(parts: list[Series]) -> Series:
+    """End to end, under the names of the first."""
+    if len(parts) == 1:
+        return parts[0]
+    names = dict.fromkeys(name for part in parts for name in part.extras)
+    return replace(
+        parts[0],
+        start=np.concatenate([part.start for part in parts]),
+        issued=np.concatenate([part.issued for part in parts]),
+        mw=np.concatenate([part.mw for part in parts]),
+        extras={name: np.concatenate([part.extra(name) for part in parts]) for name in names},
+    )
+
+
+def sites_of(series: Iterable[Series], role: str | None = None) -> list[str]:
+    return list(dict.fromkeys(each.site for each in series if role in (None, each.role)))
+
+
+def firsts_of_runs(*keys: Ints | Floats) -> Ints:
+    """Where any of these sorted keys takes a new value."""
+    return np.flatnonzero(np.r_[True, np.any([np.diff(key) != 0 for key in keys], axis=0)][: len(keys[0])])

@@ -1,0 +1,57 @@
+"""Brings values and capacities to MW."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from windspread.domain.fleet import Fleet
+from windspread.domain.times import HOUR
+from windspread.errors import InputError
+from windspread.exports.tables import DECIMALS
+from windspread.maths.arrays import Floats, Ints
+from windspread.readers.options import PER_UNIT, UNITS, ReadOptions, keyed, parse_capacity, parse_unit
+from windspread.readers.series.series import CAPACITY, CURTAILED, Series
+from windspread.readers.summary import Summary, flag
+
+
+def in_megawatts(series: Series, length: Ints, options: ReadOptions, fleet: Fleet | None, summary: Summary) -> Series:
+    """`length` is the seconds that each reading lasts, which turns energy into power."""
+    given = keyed(options.unit, parse_unit)
+    unit = given.get(str(series.role)) or given.get("") or series.origin.unit
+    product = f" {series.product}" if series.product else ""
+    summary.note("values", f"{series.role}{product} = {series.origin.column!r}, {unit or 'taken as MW'}")
+    capacity = _capacity(series, given.get(CAPACITY), unit, options, summary)
+    if unit in PER_UNIT:
+        scale = PER_UNIT[unit] * _known(capacity, series, fleet)
+    else:
+        scale = UNITS[unit or "MW"] * (HOUR / length if unit and unit.endswith("h") else np.ones(1))
+    bands = {name: values * scale for name, values in series.extras.items() if name not in (CAPACITY, CURTAILED)}
+    extras = {**series.extras, **bands} | ({} if capacity is None else {CAPACITY: capacity})
+    return replace(series, mw=series.mw if (scale == 1).all() else (series.mw * scale).round(DECIMALS), extras=extras)
+
+
+def _capacity(
+    series: Series, own: str | None, of_values: str | None, options: ReadOptions, summary: Summary
+) -> Floats | None:
+    """From --capacity, or else from a column, which is in the unit of the values unless it has its own."""
+    given = keyed(options.capacity, parse_capacity)
+    if mw := given.get(series.site, given.get("")):
+        return np.full(len(series), mw)
+    if CAPACITY not in series.extras:
+        return None
+    scale = UNITS.get(own or series.origin.capacity_unit or of_values or "MW", 1.0)
+    capacity = (series.extras[CAPACITY] * scale).round(DECIMALS)
+    unreal = (capacity < 0.001) | (capacity > 1e7)
+    summary.drop("capacities that are zero, negative or out of all bounds", unreal.sum())
+    return np.where(unreal, np.nan, capacity)
+
+
+def _known(capacity: Floats | None, series: Series, fleet: Fleet | None) -> Floats:
+    configured = fleet.capacities.get(series.site, np.nan) if fleet else np.nan
+    known = np.full(len(series), configured) if capacity is None else np.where(np.isnan(capacity), configured, capacity)
+    if np.isnan(known).any():
+        raise InputError(
+            f"{series.origin.table}: {series.origin.column!r} is a share of capacity; "
+            f"add {flag('capacity', f'{series.site}=MW')}"
+        )
+    return known

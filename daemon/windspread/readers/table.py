@@ -1,0 +1,139 @@
+"""A table as it was found, before any meaning is given to it."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import DTypeLike, NDArray
+
+from windspread.exports.tables import plain_name
+from windspread.maths.arrays import Bools, Floats, Ints
+
+MISSING = frozenset(
+    ("", "-", "--", "---", "\u2013", "\u2014", ".", "?", "''", "n/e", "n/a", "n.a.", "na", "nan", "nat", "null", "none",
+     "nd", "n/d", "k.a.", "#n/a", "#nv", "\\n", "<na>")
+)  # fmt: skip
+_SAMPLE, _GLIMPSE = 300, 24
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Numbers, or text. Text is held as distinct values and a code per row, so each is parsed only once."""
+
+    name: str
+    cells: "Floats | pd.Categorical[str]"
+
+    @classmethod
+    def of_texts(cls, name: str, codes: Ints, texts: Sequence[str]) -> Self:
+        """`texts` may be padded, and may repeat. A code of -1 is a blank."""
+        merged, distinct = pd.factorize(np.array([*map(_unpadded, texts), ""], object))
+        codes = merged.astype(np.min_scalar_type(-len(distinct)))[codes]
+        return cls(name, pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object), validate=False))
+
+    @cached_property
+    def _coded(self) -> tuple[Ints, list[str]]:
+        if isinstance(self.cells, np.ndarray):
+            codes, numbers = pd.factorize(self.cells, use_na_sentinel=False)
+            return codes, [number_text(number) for number in numbers.tolist()]
+        used = np.bincount(self.cells.codes, minlength=len(self.cells.categories)) > 0
+        renumbered = (np.cumsum(used) - 1).astype(self.cells.codes.dtype)
+        return renumbered[self.cells.codes], self.cells.categories[used].tolist()
+
+    @property
+    def codes(self) -> Ints:
+        return self._coded[0]
+
+    @property
+    def texts(self) -> list[str]:
+        return self._coded[1]
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """The text of cells from all over the column, without those that mark a missing value."""
+        if isinstance(self.cells, np.ndarray):
+            return [number_text(number) for number in _spread(self.cells[~np.isnan(self.cells)]).tolist()]
+        marks_missing = np.array([len(text) < 5 and text.lower() in MISSING for text in self.texts], bool)
+        return [self.texts[code] for code in _spread(self.codes[~marks_missing[self.codes]])]
+
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        if len(verdicts := {bool(test(text)) for text in self._glimpse}) == 1:
+            return verdicts.pop()
+        return 2 * sum(bool(test(text)) for text in self.sample) > len(self.sample)
+
+    @cached_property
+    def _glimpse(self) -> list[str]:
+        """If these few cells agree, the rest of the sample need not be asked."""
+        return [self.sample[row] for row in _spread(np.arange(len(self.sample)), _GLIMPSE)]
+
+    def each(self, convert: Callable[[str], object], dtype: DTypeLike = float) -> NDArray[Any]:
+        """[row]: `convert` of each cell's text."""
+        return np.array([convert(text) for text in self.texts], dtype)[self.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str  # the file, and the member or sheet in it
+    columns: list[Column]
+    lines: Ints  # [row]: where each row is in the file, counted from 1
+    title: str = ""  # the text above the header
+    separator: str = ""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def only(self, rows: Bools) -> "Table":
+        if rows.all():
+            return self
+        columns = [Column(column.name, column.cells[rows]) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def find(self, wanted: str) -> list[Column]:
+        """The columns that a user means by `NAME` or `FILE:NAME`. Case and padding do not count; `*` is any text."""
+        file, _, rest = wanted.partition(":")
+        names = [wanted, rest] if rest and folded(file) in folded(self.name) else [wanted]
+        exact = [column for column in self.columns if column.name == wanted]
+        return exact or [column for column in self.columns if any(matches(column.name, name) for name in names)]
+
+    def place(self, column: Column, row: int) -> str:
+        return f"{self.name}, line {self.lines[row]}, column {column.name!r}"
+
+
+def folded(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def matches(text: str, pattern: str) -> bool:
+    if "*" not in pattern:
+        return folded(text) == folded(pattern)
+    return fnmatchcase(folded(text), re.sub(r"[\[?]", r"[\g<0>]", folded(pattern)))
+
+
+def number_text(number: float) -> str:
+    return "" if number != number else f"{number:.0f}" if number.is_integer() else repr(number)
+
+
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """Headers that can each be named in an option."""
+    taken: dict[str, None] = {}
+    for position, name in enumerate(names, 1):
+        tidy = " ".join(plain_name(name.strip()).split()) or f"column {position}"
+        taken[f"{tidy} ({position})" if tidy in taken else tidy] = None
+    return list(taken)
+
+
+def _unpadded(cell: str) -> str:
+    if cell.startswith("'") and (name := plain_name(cell)) != cell:
+        return name
+    if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from dropping leading zeros
+        return cell[2:-1]
+    return cell.strip().strip("\ufeff\u200b\x1a")
+
+
+def _spread(values: NDArray[Any], size: int = _SAMPLE) -> NDArray[Any]:
+    # Evenly spaced rows could all fall on the same hour of the day, or on the same site.
+    return values if len(values) <= size else values[np.random.default_rng(0).integers(len(values), size=size)]

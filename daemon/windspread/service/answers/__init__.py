@@ -1,0 +1,1 @@
+"""From an owed answer to its published messages."""

@@ -1,0 +1,145 @@
+"""Where the work loop leaves what the console shows.
+
+Posting only swaps references to values that never change, so it costs the loop next to nothing and a reader always
+sees one consistent state. All shaping happens later, on the thread of the request that wants it.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.times import DAY
+from windspread.models.base import ModelInfo
+from windspread.outlook.parts import AreaDistribution, FleetOutlook
+from windspread.store.notices import Entry
+
+KEPT_NOTICES = 20
+# Earlier answers let the chart show how the bands held. They are kept within all three of these limits.
+KEPT_ANSWERS = 200
+KEPT_SECONDS = 3 * DAY
+KEPT_CELLS = 20_000
+# The objects of one area's distribution take about as much memory as this many steps of its arrays.
+_STEPS_OF_OVERHEAD = 6
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one area's recent answers compare with what was then measured."""
+
+    values: int  # scored pairs of an answer and an actual
+    seconds: int  # of distinct intervals among them
+    coverage: Mapping[float, float]  # by central band, such as 0.9: the share of actuals inside it
+    crps_mw: float
+    bias_mw: float  # mean of actual minus the distribution's mean
+    forecast_error_mw: float | None = None  # mean absolute error of the point forecast, which is its CRPS
+
+
+@dataclass(frozen=True, eq=False)
+class PastAnswer:
+    """An outlook without its scenarios, which are too large to keep."""
+
+    posted: float  # by the wall clock
+    issued: int
+    start: int
+    cells: int
+    distributions: Mapping[str, AreaDistribution]
+
+
+@dataclass(frozen=True, eq=False)
+class ProductState:
+    outlook: FleetOutlook | None = None
+    answers: tuple[PastAnswer, ...] = ()  # oldest first; the last is `outlook`
+    model: ModelInfo | None = None
+    waiting: str | None = None  # why there is no model
+    score: Callable[[str], Score | None] = lambda area: None
+
+
+@dataclass(frozen=True, eq=False)
+class FleetState:
+    fleet: Fleet
+    history: FleetHistory
+    products: Mapping[str, ProductState]
+    notices: tuple[Entry, ...] = ()  # oldest first
+
+
+class LiveState:
+    """Safe from any thread. What is posted for a fleet or product that is not on the board is ignored."""
+
+    def __init__(self, clock: Callable[[], float] = time.time) -> None:
+        self.clock = clock
+        self.fleets: Mapping[str, FleetState] = {}
+        self.connected = False
+        self._lock = threading.Lock()
+
+    def set_fleets(self, fleets: Iterable[Fleet]) -> None:
+        """At start and on every reload."""
+        with self._lock:
+            self.fleets = {fleet.name: _carried_over(fleet, self.fleets.get(fleet.name)) for fleet in fleets}
+
+    def set_connected(self, connected: bool) -> None:
+        self.connected = connected
+
+    def set_history(self, fleet: str, history: FleetHistory) -> None:
+        """Whenever it changes. The console reads the last few days of it."""
+        self._change_fleet(fleet, lambda _: {"history": history})
+
+    def add_notice(self, fleet: str, notice: Entry) -> None:
+        self._change_fleet(fleet, lambda state: {"notices": (*state.notices, notice)[-KEPT_NOTICES:]})
+
+    def set_model(self, fleet: str, product: str, model: ModelInfo | None, waiting: str | None = None) -> None:
+        """The model in service or, with None, the reason why there is none."""
+        self._change_product(fleet, product, lambda _: {"model": model, "waiting": waiting})
+
+    def set_scores(self, fleet: str, product: str, score: Callable[[str], Score | None]) -> None:
+        """`score` is called with an area's name on a request's thread, and gives None if nothing is scored there."""
+        self._change_product(fleet, product, lambda _: {"score": score})
+
+    def set_outlook(self, outlook: FleetOutlook) -> None:
+        """After every answer. One to an older update, or for the areas of before a reload, is ignored."""
+        self._change_product(outlook.fleet, outlook.update.product, lambda state: self._answered(state, outlook))
+
+    def _answered(self, state: ProductState, outlook: FleetOutlook) -> dict[str, Any]:
+        update, earlier, posted = outlook.update, state.answers, self.clock()
+        superseded = earlier and update.issued < earlier[-1].issued
+        if superseded or tuple(outlook.distributions) != self.fleets[outlook.fleet].fleet.areas:
+            return {}
+        if earlier and update.issued == earlier[-1].issued:
+            # A repeat must not make a feed that is stuck look alive.
+            earlier, posted = earlier[:-1], earlier[-1].posted
+        cells = len(outlook.distributions) * (len(update.mw) + _STEPS_OF_OVERHEAD)
+        answer = PastAnswer(posted, update.issued, update.start, cells, outlook.distributions)
+        return {"outlook": outlook, "answers": (*_worth_keeping(earlier, update.issued), answer)}
+
+    def _change_fleet(self, name: str, changes: Callable[[FleetState], dict[str, Any]]) -> None:
+        with self._lock:
+            if state := self.fleets.get(name):
+                self.fleets = {**self.fleets, name: replace(state, **changes(state))}
+
+    def _change_product(self, fleet: str, name: str, changes: Callable[[ProductState], dict[str, Any]]) -> None:
+        def changed(state: FleetState) -> dict[str, Any]:
+            old = state.products.get(name)
+            return {"products": {**state.products, name: replace(old, **changes(old))}} if old else {}
+
+        self._change_fleet(fleet, changed)
+
+
+def _worth_keeping(earlier: tuple[PastAnswer, ...], issued: int) -> tuple[PastAnswer, ...]:
+    """The newest that fit the limits, and always the last: it may cover the present, and shows the feed's pace."""
+    cells = 0
+    for count, answer in enumerate(reversed(earlier)):
+        cells += answer.cells
+        if count and (count >= KEPT_ANSWERS or cells > KEPT_CELLS or answer.issued < issued - KEPT_SECONDS):
+            return earlier[-count:]
+    return earlier
+
+
+def _carried_over(fleet: Fleet, old: FleetState | None) -> FleetState:
+    """Answers outlive a reload only if they still describe the same areas on the same steps."""
+    fresh = {product: ProductState() for product in fleet.products}
+    if old is None or (old.fleet.sites, old.fleet.regions, old.fleet.step) != (fleet.sites, fleet.regions, fleet.step):
+        return FleetState(fleet, FleetHistory.empty(fleet.sites, fleet.step), fresh, old.notices if old else ())
+    return replace(old, fleet=fleet, products={name: old.products.get(name, new) for name, new in fresh.items()})

@@ -1,0 +1,1 @@
+"""Where messages go: one adapter for each destination."""

@@ -1,0 +1,1 @@
+"""Keeping each product's model current."""

@@ -1,0 +1,1 @@
+"""Comparing published answers with the actuals that follow."""

@@ -1,0 +1,215 @@
+"""A fleet's stored forecasts and actuals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.records import Actuals, Forecasts, Update
+from windspread.domain.times import format_duration
+from windspread.errors import InputError
+from windspread.store.database import Database
+from windspread.store.merging import Tally, merge_actuals, merge_forecasts
+from windspread.store.rows import (
+    Columns,
+    UpdateRow,
+    checked,
+    pack_actuals,
+    pack_forecasts,
+    unpack_actuals,
+    unpack_forecasts,
+)
+
+EVER = 2**62
+# Intervals in one row of actuals: few enough to rewrite for each message, and enough to read a year quickly.
+_BLOCK_STEPS = 32
+
+
+@dataclass(frozen=True)
+class Imported:
+    forecasts: Tally
+    actuals: Tally
+
+
+def _grid(step: int, offset: int) -> str:
+    return f"step {format_duration(step)}" + (f" and grid_offset {format_duration(offset)}" if offset else "")
+
+
+class HistoryStore:
+    """Reads give the fleet's sites in its order. Sites that it no longer has stay in the store."""
+
+    def __init__(self, database: Database, fleet: Fleet) -> None:
+        self._database, self._fleet = database, fleet
+        self._block_seconds = _BLOCK_STEPS * fleet.step
+        self._check_grid()
+
+    def _check_grid(self) -> bool:
+        """Whether the store has a grid yet, which must then be the fleet's."""
+        stored = self._database.fact("step"), self._database.fact("grid_offset")
+        configured = self._fleet.step, self._fleet.grid_offset
+        if stored not in (configured, (None, None)):
+            raise InputError(
+                f"fleet {self._fleet.name} is configured with {_grid(*configured)}, but its stored history has "
+                f"{_grid(*stored)}; set the old step again, or move {self._database.path.parent} away and import "
+                "history at the new one"
+            )
+        return stored == configured
+
+    def _stored_sites(self) -> dict[str, float]:
+        return dict(self._database.rows("SELECT name, capacity_mw FROM sites ORDER BY position"))
+
+    def _columns(self, capacities: Mapping[str, float] | None = None) -> Columns:
+        capacities = capacities or self._fleet.capacities
+        position = {site: index for index, site in enumerate(self._stored_sites())}
+        positions = np.array([position.get(site, len(position)) for site in capacities])
+        return Columns(positions, np.array(list(capacities.values())), len(position))
+
+    def _enrol(self, capacities: Mapping[str, float]) -> dict[str, float]:
+        """Prepare for writing these sites. Gives all the sites that the store then has."""
+        if not self._check_grid():
+            self._database.set_fact("step", self._fleet.step)
+            self._database.set_fact("grid_offset", self._fleet.grid_offset)
+        stored = self._stored_sites()
+        new = {site: capacity for site, capacity in capacities.items() if site not in stored}
+        self._database.each("INSERT INTO sites (name, capacity_mw) VALUES (?, ?)", new.items())
+        return {**stored, **capacities}
+
+    def _forecasts(self, product: str, first: int, last: int, columns: Columns) -> Forecasts:
+        query = "SELECT issued, width, sums, data FROM updates WHERE product = ? AND issued BETWEEN ? AND ? ORDER BY 1"
+        return unpack_forecasts(self._database.rows(query, product, first, last), columns)
+
+    def _blocks(self, first: int, last: int, columns: Columns) -> Actuals:
+        query = "SELECT block, width, data FROM actuals WHERE block BETWEEN ? AND ? ORDER BY 1"
+        stored = self._database.rows(query, first // self._block_seconds, last // self._block_seconds)
+        return unpack_actuals(stored, columns)
+
+    def actuals(self, first: int, last: int, capacities: Mapping[str, float] | None = None) -> Actuals:
+        """Intervals that start from `first` to `last`."""
+        with self._database.reading():
+            rows = self._blocks(first, last, self._columns(capacities))
+        return rows[np.searchsorted(rows.start, first) : np.searchsorted(rows.start, last, "right")]
+
+    def read(self, first: int = -EVER, last: int = EVER) -> FleetHistory:
+        """The fleet's updates issued, and intervals that start, from `first` to `last`."""
+        return self._history(self._fleet.capacities, list(self._fleet.products), first, last)
+
+    def everything(self) -> FleetHistory:
+        """All that is stored, with the sites and products that are no longer configured."""
+        with self._database.reading():
+            retired = {site: mw for site, mw in self._stored_sites().items() if site not in self._fleet.capacities}
+            products = [row[0] for row in self._database.rows("SELECT DISTINCT product FROM updates")]
+            return self._history({**self._fleet.capacities, **retired}, products, -EVER, EVER)
+
+    def _history(self, capacities: Mapping[str, float], products: list[str], first: int, last: int) -> FleetHistory:
+        with self._database.reading():
+            columns = self._columns(capacities)
+            forecasts = {product: self._forecasts(product, first, last, columns) for product in products}
+            actuals = self.actuals(first, last, capacities)
+        return FleetHistory(
+            tuple(capacities), self._fleet.step, actuals, {p: f for p, f in forecasts.items() if len(f)}
+        )
+
+    def update(self, product: str, issued: int) -> Update | None:
+        with self._database.reading():
+            return next(
+                self._forecasts(product, issued, issued, self._columns()).updates(product, self._fleet.step), None
+            )
+
+    def latest_update(self, product: str) -> Update | None:
+        issued = self._database.value("SELECT max(issued) FROM updates WHERE product = ?", product)
+        return None if issued is None else self.update(product, issued)
+
+    def first_issue(self, product: str) -> int | None:
+        issued: int | None = self._database.value("SELECT min(issued) FROM updates WHERE product = ?", product)
+        return issued
+
+    def measured_until(self) -> int | None:
+        """The end of the newest interval with an actual."""
+        with self._database.reading():
+            block = self._database.value("SELECT max(block) FROM actuals")
+            if block is None:
+                return None
+            return int(self._blocks(block * self._block_seconds, EVER, self._columns()).start[-1]) + self._fleet.step
+
+    def clock(self, product: str) -> int | None:
+        """How far both feeds have come: the data's clock, or later where they do not overlap there."""
+        latest, measured = self.latest_update(product), self.measured_until()
+        return None if latest is None or measured is None else min(int(latest.starts[-1]) + latest.step, measured)
+
+    def imports(self) -> int:
+        """How many imports have changed something."""
+        return self._database.fact("imports") or 0
+
+    def unpack(self, product: str, row: UpdateRow) -> Update:
+        with self._database.reading():
+            return next(unpack_forecasts([row], self._columns()).updates(product, self._fleet.step))
+
+    def pack(self, update: Update) -> UpdateRow:
+        with self._database.writing():
+            self._enrol(self._fleet.capacities)
+            return next(pack_forecasts(Forecasts.of(update), self._columns()))
+
+    def put_update(self, product: str, row: UpdateRow) -> None:
+        """It replaces whole any that was issued at the same moment."""
+        with self._database.writing():
+            self._database.rows("REPLACE INTO updates VALUES (?, ?, ?, ?, ?)", product, *row)
+
+    def put_actuals(self, actuals: Actuals) -> None:
+        with self._database.writing():
+            sites = self._enrol(self._fleet.capacities)
+            given = FleetHistory(self._fleet.sites, self._fleet.step, actuals, {}).for_sites(sites)
+            self._merge_actuals(given.actuals, self._columns(sites))
+
+    def add(self, history: FleetHistory) -> Imported:
+        """Import a history, all or nothing. Its values replace stored ones, and its gaps erase nothing."""
+        self._check_fits(history)
+        with self._database.writing():
+            sites = self._enrol(dict(zip(history.sites, history.latest_capacity_mw().tolist(), strict=True)))
+            given, columns = history.for_sites(sites), self._columns(sites)
+            before = self._database.value("SELECT total_changes()")
+            tallies = [self._merge_forecasts(product, rows, columns) for product, rows in given.forecasts.items()]
+            imported = Imported(sum(tallies, Tally()), self._merge_actuals(given.actuals, columns))
+            if self._database.value("SELECT total_changes()") > before:
+                self._database.set_fact("imports", self.imports() + 1)
+        return imported
+
+    def _check_fits(self, history: FleetHistory) -> None:
+        given, configured = (history.step, history.grid_offset), (self._fleet.step, self._fleet.grid_offset)
+        if given != configured:
+            raise InputError(
+                f"the history has {_grid(*given)}, but fleet {self._fleet.name} has {_grid(*configured)}; "
+                "bring the file to the fleet's step, or give it a fleet of its own"
+            )
+
+    def _merge_forecasts(self, product: str, given: Forecasts, columns: Columns) -> Tally:
+        if not len(given):
+            return Tally()
+        stored = self._forecasts(product, int(given.issued[0]), int(given.issued[-1]), columns)
+        changed, tally = merge_forecasts(stored, replace(given, bands={}))
+        rows = ((product, *row) for row in pack_forecasts(changed, columns))
+        self._database.each("REPLACE INTO updates VALUES (?, ?, ?, ?, ?)", rows)
+        return tally
+
+    def _merge_actuals(self, given: Actuals, columns: Columns) -> Tally:
+        if not len(given):
+            return Tally()
+        stored = self._blocks(int(given.start[0]), int(given.start[-1]), columns)
+        merged, changed, tally = merge_actuals(stored, given)
+        touched = merged[np.isin(merged.start // self._block_seconds, changed // self._block_seconds)]
+        self._database.each(
+            "REPLACE INTO actuals VALUES (?, ?, ?)", pack_actuals(touched, columns, self._block_seconds)
+        )
+        return tally
+
+    def verify(self) -> None:
+        """Raises `StoreError` unless every row matches its checksum."""
+        with self._database.reading():
+            for (data,) in self._database.scan("SELECT data FROM updates UNION ALL SELECT data FROM actuals"):
+                checked(data)
+
+    def forget_before(self, moment: int) -> None:
+        with self._database.writing():
+            self._database.rows("DELETE FROM updates WHERE issued < ?", moment)
+            self._database.rows("DELETE FROM actuals WHERE block < ?", moment // self._block_seconds)

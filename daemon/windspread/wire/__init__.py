@@ -1,1 +1,0 @@
-"""MQTT topics, messages and connections."""

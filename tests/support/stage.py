@@ -1,0 +1,43 @@
+import shutil
+
+import pytest
+
+from tests.support.brokers import Mosquitto
+from tests.support.daemons import Daemon
+from tests.support.scene import FLEET, PAST, Scene
+
+
+@pytest.fixture(scope="session")
+def fitted_state(tmp_path_factory):
+    """The state of a daemon that has imported `PAST` and fitted its model, which spares each test that fit."""
+    folder = tmp_path_factory.mktemp("fitted")
+    with Mosquitto(folder / "mosquitto") as broker, Daemon(folder, broker.mqtt, fleets={"north": FLEET}) as daemon:
+        daemon.add_history(PAST)
+        assert daemon.start().stop() == 0
+    return folder / "state"
+
+
+@pytest.fixture
+def stage(tmp_path, fitted_state):
+    """Gives a function that sets a scene on a broker. Its daemon is not started yet."""
+    scenes = []
+
+    def set_scene(broker, *, fitted=True, mqtt=None, **fleet):
+        folder = tmp_path / f"daemon{len(scenes)}"
+        daemon = Daemon(folder, broker.mqtt | (mqtt or {}), fleets={"north": FLEET | fleet})
+        if fitted:
+            shutil.copytree(fitted_state, folder / "state")
+        scenes.append(Scene(broker, daemon))
+        return scenes[-1]
+
+    yield set_scene
+    for each in scenes:
+        each.daemon.__exit__()
+
+
+@pytest.fixture
+def scene(stage, mosquitto):
+    """A daemon with a model, ready on Mosquitto."""
+    ready = stage(mosquitto)
+    ready.daemon.start()
+    return ready
