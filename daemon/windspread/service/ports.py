@@ -29,6 +29,7 @@ class Delivery:
     on_stored: Callable[[], None]
     digest: int | None = None  # of its content, by which it is known if it comes again
     replayed: bool = False  # it may be an old copy, to be skipped if its digest is known
+    droppable: bool = False  # it will not come again, so a full queue sheds it
 
 
 class Outcome(Enum):
