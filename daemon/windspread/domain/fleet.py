@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from windspread.domain.areas import Area
 from windspread.domain.history import FleetHistory
 from windspread.domain.limits import TOTAL
 from windspread.domain.settings import FleetSettings, ProductSettings
@@ -43,20 +44,31 @@ class Fleet:
         return np.array(list(self.capacities.values()))
 
     @cached_property
-    def groups(self) -> dict[str, Ints]:
-        """Positions of the sites in `total`, which comes first, and in each region."""
-        position = {site: index for index, site in enumerate(self.sites)}
-        members = {TOTAL: self.sites, **self.regions}
-        return {area: np.array([position[site] for site in sites]) for area, sites in members.items()}
-
-    @cached_property
-    def membership(self) -> Floats:
-        """[group, site]: 1 where a site belongs to one of `groups`, and 0 elsewhere."""
-        return np.array([np.isin(np.arange(len(self.sites)), members) for members in self.groups.values()], float)
+    def sums(self) -> dict[str, Area]:
+        """The areas that are not sites, by name: `total`, then the regions."""
+        return {name: self._area_of(name, sites) for name, sites in {TOTAL: self.sites, **self.regions}.items()}
 
     @cached_property
     def areas(self) -> tuple[str, ...]:
-        return (*self.groups, *self.sites)
+        """The names of all areas, in the order in which they are published: `sums`, then the sites."""
+        return (*self.sums, *self.sites)
+
+    def area(self, name: str) -> Area:
+        return self.sums[name] if name in self.sums else self._area_of(name, (name,))
+
+    def _area_of(self, name: str, sites: tuple[str, ...]) -> Area:
+        weights = np.zeros(len(self.sites))
+        weights[[self.sites.index(site) for site in sites]] = 1
+        return Area(name, weights)
+
+    @cached_property
+    def membership(self) -> Floats:
+        """[sum, site]: the weights of `sums` as one matrix."""
+        return np.array([area.weights for area in self.sums.values()])
+
+    @cached_property
+    def groups(self) -> dict[str, Ints]:
+        return {name: area.members for name, area in self.sums.items()}
 
 
 def implied_settings(history: FleetHistory) -> dict[str, Any]:

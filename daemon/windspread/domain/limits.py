@@ -1,12 +1,12 @@
-"""Bounds on names, values and sizes. The sizes lie well above real use."""
+"""Bounds on names and sizes. The sizes lie well above real use."""
 
 import re
 
+from windspread.domain.values import HIGHEST_POSSIBLE as HIGHEST_POSSIBLE
+from windspread.domain.values import LOWEST_POSSIBLE as LOWEST_POSSIBLE
 from windspread.errors import InputError
 
 TOTAL = "total"
-# Per unit of capacity. Idle turbines draw a little power, and listed capacities are often slightly low.
-LOWEST_POSSIBLE, HIGHEST_POSSIBLE = -0.1, 1.2
 MAX_STEPS = 2016
 MAX_SCENARIOS = 100_000
 MAX_REDUCED = 1000

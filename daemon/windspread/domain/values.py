@@ -1,0 +1,26 @@
+"""The one rule of what a forecast or a reading may be. All arguments are MW, and broadcast against one another."""
+
+import numpy as np
+
+from windspread.maths.arrays import Bools, Floats
+
+# Per unit of capacity. Idle turbines draw a little power, and listed capacities are often slightly low.
+LOWEST_POSSIBLE, HIGHEST_POSSIBLE = -0.1, 1.2
+# A value on a bound is possible, however the product of bound and capacity happens to round.
+_SLACK = 1 + 1e-12
+
+
+def possible(mw: Floats, capacity_mw: Floats | float) -> Bools:
+    """True where a value is given and can be true at that capacity."""
+    return np.asarray((mw >= LOWEST_POSSIBLE * _SLACK * capacity_mw) & (mw <= HIGHEST_POSSIBLE * _SLACK * capacity_mw))
+
+
+def impossible(mw: Floats, capacity_mw: Floats | float) -> Bools:
+    """True where a value is given and cannot be true at that capacity. A missing value is not impossible."""
+    return ~(possible(mw, capacity_mw) | np.isnan(mw))
+
+
+def per_unit(mw: Floats, capacity_mw: Floats) -> Floats:
+    """Shares of capacity, clipped to [0, 1]. NaN where the value is missing or impossible, or the capacity is 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(possible(mw, capacity_mw), np.clip(mw / capacity_mw, 0, 1), np.nan)
