@@ -1,4 +1,4 @@
-"""Where the work loop leaves what the console shows.
+"""The newest answers, models, scores and notices, which the work loop posts for the web server to read.
 
 Posting only swaps references to values that never change, so it costs the loop next to nothing and a reader always
 sees one consistent state. All shaping happens later, on the thread of the request that wants it.
@@ -67,7 +67,7 @@ class FleetState:
 
 
 class LiveState:
-    """Safe from any thread. What is posted for a fleet or product that is not on the board is ignored."""
+    """Safe from any thread. What is posted for a fleet or product that is not served is ignored."""
 
     def __init__(self, clock: Callable[[], float] = time.time) -> None:
         self.clock = clock
@@ -76,7 +76,7 @@ class LiveState:
         self._lock = threading.Lock()
 
     def set_fleets(self, fleets: Iterable[Fleet]) -> None:
-        """At start and on every reload."""
+        """Set the fleets that are served: at start and on every reload."""
         with self._lock:
             self.fleets = {fleet.name: _carried_over(fleet, self.fleets.get(fleet.name)) for fleet in fleets}
 
@@ -84,7 +84,7 @@ class LiveState:
         self.connected = connected
 
     def set_history(self, fleet: str, history: FleetHistory) -> None:
-        """Whenever it changes. The console reads the last few days of it."""
+        """Post the last few days of a fleet's history, whenever they change."""
         self._change_fleet(fleet, lambda _: {"history": history})
 
     def add_notice(self, fleet: str, notice: Entry) -> None:
@@ -99,7 +99,7 @@ class LiveState:
         self._change_product(fleet, product, lambda _: {"score": score})
 
     def set_outlook(self, outlook: FleetOutlook) -> None:
-        """After every answer. One to an older update, or for the areas of before a reload, is ignored."""
+        """Post an answer. One to an older update, or for the areas of before a reload, is ignored."""
         self._change_product(outlook.fleet, outlook.update.product, lambda state: self._answered(state, outlook))
 
     def _answered(self, state: ProductState, outlook: FleetOutlook) -> dict[str, Any]:
@@ -128,7 +128,7 @@ class LiveState:
 
 
 def _worth_keeping(earlier: tuple[PastAnswer, ...], issued: int) -> tuple[PastAnswer, ...]:
-    """The newest that fit the limits, and always the last: it may cover the present, and shows the feed's pace."""
+    """The newest answers that fit the limits, and always the last one, which may cover the present."""
     cells = 0
     for count, answer in enumerate(reversed(earlier)):
         cells += answer.cells
@@ -138,7 +138,7 @@ def _worth_keeping(earlier: tuple[PastAnswer, ...], issued: int) -> tuple[PastAn
 
 
 def _carried_over(fleet: Fleet, old: FleetState | None) -> FleetState:
-    """Answers outlive a reload only if they still describe the same areas on the same steps."""
+    """A fleet's state after a reload. It keeps its answers only if its areas and step are unchanged."""
     fresh = {product: ProductState() for product in fleet.products}
     if old is None or (old.fleet.sites, old.fleet.regions, old.fleet.step) != (fleet.sites, fleet.regions, fleet.step):
         return FleetState(fleet, FleetHistory.empty(fleet.sites, fleet.step), fresh, old.notices if old else ())

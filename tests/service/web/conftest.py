@@ -1,17 +1,17 @@
 import pytest
 
-from tests.support.boards import Farm, Stage
+from tests.support.consoles import FakeDaemon, FittedFleet
 from windspread.domain.simulation import Schedule, simulate
 from windspread.domain.times import HOUR
 
 
 @pytest.fixture(scope="session")
-def farm():
+def fitted():
     products = {"day_ahead": Schedule(), "intraday": Schedule(HOUR, HOUR, HOUR)}
     history = simulate(["<b>=1+1", "=SUM(A1)", "bravo"], 40, products=products)
-    return Farm(history, regions={"coast": ("<b>=1+1", "bravo")})
+    return FittedFleet(history, regions={"coast": ("<b>=1+1", "bravo")})
 
 
 @pytest.fixture
-def stage(farm):
-    return Stage(farm)
+def fake(fitted):
+    return FakeDaemon(fitted)

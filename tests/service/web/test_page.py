@@ -1,4 +1,4 @@
-"""The page in Chromium, served from a board that holds real answers."""
+"""The page in Chromium, served from a live state that holds real answers."""
 
 import re
 from dataclasses import replace
@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.boards import Farm, Stage
 from tests.support.brokers import wait_until
+from tests.support.consoles import FakeDaemon, FittedFleet
 from tests.support.daemons import Daemon, actuals_message, fleet_keys, update_message
 from tests.support.screens import Screen, chromium
 from windspread.domain.simulation import simulate
@@ -36,13 +36,13 @@ def screen(context):
 
 
 @pytest.fixture
-def url(stage):
-    with stage.served() as server:
+def url(fake):
+    with fake.served() as server:
         yield server.url
 
 
-def test_the_charts_show_the_answer_and_follow_the_next_by_themselves(stage, url, screen):
-    answer = stage.play(index=-2)
+def test_the_charts_show_the_answer_and_follow_the_next_by_themselves(fake, url, screen):
+    answer = fake.play(index=-2)
     total = answer.distributions["total"]
     screen.open(url)
     screen("#state").to_have_text("Live")
@@ -59,14 +59,14 @@ def test_the_charts_show_the_answer_and_follow_the_next_by_themselves(stage, url
     np.testing.assert_allclose(np.array(cells["z"][0], float), steepest_fall.probability, atol=1e-4)
     screen("#ramps .ytick >> nth=0").to_have_text(f"Fall {steepest_fall.mw:.0f} MW in 1 h")
 
-    stage.play(index=-1)
+    fake.play(index=-1)
     screen("#shown-update").to_contain_text("issued Thu 8 Feb 2024, 18:00")
     assert len(screen.traces("fan", "90% chance inside")) == 2
 
 
-def test_names_and_notices_stay_text(stage, url, screen):
-    stage.play()
-    stage.board.add_notice("north", Entry(stage.now, "unknown_site", "<i>topic", None, "<img src=x> is not a site"))
+def test_names_and_notices_stay_text(fake, url, screen):
+    fake.play()
+    fake.live.add_notice("north", Entry(fake.now, "unknown_site", "<i>topic", None, "<img src=x> is not a site"))
     screen.open(url)
     screen.page.select_option("#area", HOSTILE)
     screen("#shown-area").to_have_text(HOSTILE)
@@ -78,8 +78,8 @@ def test_names_and_notices_stay_text(stage, url, screen):
     assert (name, rows[0]["area"]) == ("north_day_ahead_-b-1-1_20240208T180000Z.csv", HOSTILE)
 
 
-def test_the_csv_holds_every_step_and_no_formula(stage, url, screen):
-    site = stage.play().distributions["=SUM(A1)"]
+def test_the_csv_holds_every_step_and_no_formula(fake, url, screen):
+    site = fake.play().distributions["=SUM(A1)"]
     screen.open(url, area="=SUM(A1)", zone="Asia/Kolkata")
     screen("#state").to_have_text("Live")
     rows = screen.download()[1]
@@ -94,8 +94,8 @@ def test_the_csv_holds_every_step_and_no_formula(stage, url, screen):
     assert [row["poe90"] for row in screen.download()[1]] == [row["q0.1"] for row in rows]
 
 
-def test_the_keyboard_reaches_every_control_and_moves_the_step(stage, url, screen):
-    site = stage.play().distributions["bravo"]
+def test_the_keyboard_reaches_every_control_and_moves_the_step(fake, url, screen):
+    site = fake.play().distributions["bravo"]
     screen.open(url, area="bravo")
     screen("#state").to_have_text("Live")
     for control in ("fleet", "product", "area", "zone", "names", "theme", "download", "step"):
@@ -111,11 +111,11 @@ def test_the_keyboard_reaches_every_control_and_moves_the_step(stage, url, scree
     screen("#table tbody tr").to_have_count(24)
 
 
-def test_a_click_chooses_a_step_and_mass_on_a_bound_is_labelled(stage, farm, url, screen):
-    update = farm.updates["day_ahead"][-1]
-    stage.play()
-    answer = farm.answer(replace(update, mw=0 * update.mw))
-    stage.board.set_outlook(answer)
+def test_a_click_chooses_a_step_and_mass_on_a_bound_is_labelled(fake, fitted, url, screen):
+    update = fitted.updates["day_ahead"][-1]
+    fake.play()
+    answer = fitted.answer(replace(update, mw=0 * update.mw))
+    fake.live.set_outlook(answer)
     screen.open(url, area="bravo")
     at_zero = answer.distributions["bravo"].mixture.cdf(0.0)[0]
     screen("#density .annotation").to_have_text(f"{at_zero:.0%} chance of no output")
@@ -127,9 +127,9 @@ def test_a_click_chooses_a_step_and_mass_on_a_bound_is_labelled(stage, farm, url
     screen("#step-time").to_contain_text("Fri 10:00")
 
 
-def test_a_single_step_product_has_a_fan_and_says_why_it_has_no_ramps(stage, url, screen):
+def test_a_single_step_product_has_a_fan_and_says_why_it_has_no_ramps(fake, url, screen):
     for index in range(-4, 0):
-        answer = stage.play("intraday", index)
+        answer = fake.play("intraday", index)
     screen.open(url, product="intraday")
     earlier, newest = screen.traces("fan", "90% chance inside")
     assert (min(newest["x"]), max(newest["x"])) == (answer.update.start, answer.update.start + HOUR)
@@ -137,10 +137,10 @@ def test_a_single_step_product_has_a_fan_and_says_why_it_has_no_ramps(stage, url
     screen("#ramps-text").to_contain_text("has one step, so it cannot show a ramp")
 
 
-def test_times_follow_the_zone_through_a_clock_change(stage, farm, url, screen):
+def test_times_follow_the_zone_through_a_clock_change(fake, fitted, url, screen):
     start = parse_time("2024-10-27T00:00:00Z")
-    stage.now = start - 6 * HOUR
-    stage.board.set_outlook(farm.answer(replace(farm.updates["day_ahead"][-1], issued=stage.now, start=start)))
+    fake.now = start - 6 * HOUR
+    fake.live.set_outlook(fitted.answer(replace(fitted.updates["day_ahead"][-1], issued=fake.now, start=start)))
     screen.open(url, zone="Mars/Olympus")
     screen("#fan-note").to_contain_text("Times are UTC.")
     screen("#zone").to_have_value("UTC")
@@ -152,71 +152,71 @@ def test_times_follow_the_zone_through_a_clock_change(stage, farm, url, screen):
     assert axis["tickvals"][axis["ticktext"].index("12:00")] == start + 11 * HOUR
 
 
-def test_it_says_what_it_is_waiting_for(stage, farm, url, screen):
-    stage.board.set_model("north", "day_ahead", None, "5 more days of history are needed")
+def test_it_says_what_it_is_waiting_for(fake, fitted, url, screen):
+    fake.live.set_model("north", "day_ahead", None, "5 more days of history are needed")
     screen.open(url, area="removed")
     screen("#empty").to_contain_text("No model for day_ahead yet5 more days of history are needed")
     screen("#alerts").to_contain_text("There is no area “removed”")
     screen("#download").to_be_disabled()
-    stage.board.set_model("north", "day_ahead", farm.models["day_ahead"].info)
+    fake.live.set_model("north", "day_ahead", fitted.models["day_ahead"].info)
     screen.poll_now()
     screen("#empty").to_contain_text("Waiting for a forecast")
-    stage.play()
+    fake.play()
     screen.poll_now()
     screen("#empty").to_be_hidden()
     screen("#model").to_contain_text("fitted 2 h ago")
 
 
-def test_every_reason_for_doubt_is_shown(stage, url, screen):
+def test_every_reason_for_doubt_is_shown(fake, url, screen):
     def shows(state, alert):
         screen.poll_now()
         screen("#state").to_have_text(state)
         screen("#alerts").to_contain_text(alert)
 
-    stage.play("intraday", -2)
-    stage.board.set_outlook(replace(stage.play("intraday", -1), warnings=("actuals_stale",)))
-    stage.board.set_scores("north", "intraday", lambda _: Score(720, 30 * DAY, {0.9: 0.71}, 12.3, -4.0, 20.0))
+    fake.play("intraday", -2)
+    fake.live.set_outlook(replace(fake.play("intraday", -1), warnings=("actuals_stale",)))
+    fake.live.set_scores("north", "intraday", lambda _: Score(720, 30 * DAY, {0.9: 0.71}, 12.3, -4.0, 20.0))
     screen.open(url, product="intraday")
     shows("Live", MEANINGS["actuals_stale"])
     screen("#trust").to_contain_text(re.compile(r"Hold more reserve.*held 71%.*CRPS\) 12.3 MW.*4 MW less"))
-    stage.now += 1.6 * HOUR
+    fake.now += 1.6 * HOUR
     shows("Update overdue", "one usually comes every 60 min")
-    stage.board.set_connected(False)
+    fake.live.set_connected(False)
     shows("No broker", "No connection to the broker")
-    stage.now += 4 * DAY
+    fake.now += 4 * DAY
     shows("Stale", "do not act on this")
     screen("#fan-card .frame").to_have_css("filter", "grayscale(1)")
     screen("#model .caution").to_have_text("fitted 4 days ago")
-    stage.trouble = "the work loop has made no progress"
-    shows("Stuck", stage.trouble)
+    fake.trouble = "the work loop has made no progress"
+    shows("Stuck", fake.trouble)
 
 
-def test_a_replay_is_shown_at_its_own_time(stage, farm, url, screen):
-    issued = farm.updates["day_ahead"][-1].issued
+def test_a_replay_is_shown_at_its_own_time(fake, fitted, url, screen):
+    issued = fitted.updates["day_ahead"][-1].issued
     for index in (-2, -1):
-        stage.play(index=index, at=issued + 400 * DAY)
-    stage.board.set_history("north", farm.history.known_at(issued + 9 * HOUR))
+        fake.play(index=index, at=issued + 400 * DAY)
+    fake.live.set_history("north", fitted.history.known_at(issued + 9 * HOUR))
     screen.open(url)
     screen("#state").to_have_text("Replay")
     screen("#step-time").to_have_text("Fri 03:00\N{EN DASH}04:00")
     screen("#fan .annotation").to_have_text("now, in the replay")
 
 
-def test_it_recovers_when_the_daemon_returns(stage, screen):
-    stage.play()
-    with stage.served() as server:
+def test_it_recovers_when_the_daemon_returns(fake, screen):
+    fake.play()
+    with fake.served() as server:
         screen.open(server.url)
         screen("#state").to_have_text("Live")
     screen.poll_now()
     screen("#alerts").to_contain_text("Nothing here has changed since Thu 8 Feb 2024, 18:00 UTC")
-    with stage.served(server.port):
+    with fake.served(server.port):
         screen.poll_now()
         screen("#state").to_have_text("Live")
         screen("#alerts").to_be_hidden()
 
 
-def test_it_fits_each_screen_in_either_theme(stage, url, screen):
-    stage.play()
+def test_it_fits_each_screen_in_either_theme(fake, url, screen):
+    fake.play()
     screen.page.emulate_media(color_scheme="dark")
     screen.open(url)
     screen("#fan-card").to_have_css("background-color", "rgb(22, 29, 38)")
@@ -231,11 +231,11 @@ def test_it_fits_each_screen_in_either_theme(stage, url, screen):
             screen(f"#{chart} .main-svg >> nth=0").to_be_in_viewport(ratio=0.99)
 
 
-def test_one_of_264_sites_is_found_by_typing(farm, screen):
-    large = Farm(simulate(264, 12), "south", components=1, scenarios={"count": 0}, ramps=[], levels=[0.1, 0.5])
-    stage = Stage(farm, large)
-    stage.play(farm=large)
-    with stage.served() as server:
+def test_one_of_264_sites_is_found_by_typing(fitted, screen):
+    large = FittedFleet(simulate(264, 12), "south", components=1, scenarios={"count": 0}, ramps=[], levels=[0.1, 0.5])
+    fake = FakeDaemon(fitted, large)
+    fake.play(fitted=large)
+    with fake.served() as server:
         screen.open(server.url)
         screen.page.select_option("#fleet", "south")
         screen("#area option").to_have_count(265)

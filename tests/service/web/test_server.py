@@ -99,8 +99,8 @@ def test_the_chart_script_is_served_without_importing_plotly():
 import sys
 from prometheus_client import CollectorRegistry
 from windspread.service.web.app import make_app
-from windspread.service.live_state import Board
-client = make_app(Board(), CollectorRegistry(), lambda: None, lambda: None).test_client()
+from windspread.service.live_state import LiveState
+client = make_app(LiveState(), CollectorRegistry(), lambda: None, lambda: None).test_client()
 print(client.get("/").status_code, b"plotly.js v" in client.get("/console/plotly.js").data[:100])
 print(sorted({"plotly", "pandas", "sklearn"} & set(sys.modules)))
 """

@@ -13,7 +13,7 @@ from prometheus_client import CollectorRegistry, make_wsgi_app
 
 from windspread.errors import WindspreadError
 from windspread.service.live_state import LiveState
-from windspread.service.web.view import Views
+from windspread.service.web.console.view import Views
 
 Check = Callable[[], str | None]
 
@@ -30,17 +30,17 @@ _HEADERS = {
 }
 
 
-def make_app(board: LiveState, registry: CollectorRegistry, health: Check, readiness: Check) -> Flask:
+def make_app(live: LiveState, registry: CollectorRegistry, health: Check, readiness: Check) -> Flask:
     app = Flask(__name__, static_url_path="/console", template_folder="page", static_folder="page")
-    views, metrics, release = Views(board), make_wsgi_app(registry), version("windspread")
+    views, metrics, release = Views(live), make_wsgi_app(registry), version("windspread")
 
     def view() -> Response:
         shown = views.view(request.args, request.args.getlist("known")) | {"trouble": health(), "release": release}
         return Response(orjson.dumps(shown), mimetype="application/json")
 
     app.add_url_rule("/metrics", "metrics", lambda: metrics)
-    app.add_url_rule("/healthz", "healthz", lambda: _verdict(health()))
-    app.add_url_rule("/readyz", "readyz", lambda: _verdict(readiness()))
+    app.add_url_rule("/healthz", "healthz", lambda: _check_response(health()))
+    app.add_url_rule("/readyz", "readyz", lambda: _check_response(readiness()))
     app.add_url_rule("/", "page", lambda: render_template("index.html", unwanted_styles=_map_style_ids()))
     app.add_url_rule("/console/view", "view", view)
     app.add_url_rule("/console/plotly.js", "plotly", lambda: send_file(_plotly_script()))
@@ -48,7 +48,7 @@ def make_app(board: LiveState, registry: CollectorRegistry, health: Check, readi
     return app
 
 
-def _verdict(problem: str | None) -> Response:
+def _check_response(problem: str | None) -> Response:
     return Response(f"{problem or 'ok'}\n", 503 if problem else 200, mimetype="text/plain")
 
 

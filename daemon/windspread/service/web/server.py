@@ -26,9 +26,9 @@ class WebServer:
     """
 
     def __init__(
-        self, settings: HttpSettings, board: LiveState, registry: CollectorRegistry, health: Check, readiness: Check
+        self, settings: HttpSettings, live: LiveState, registry: CollectorRegistry, health: Check, readiness: Check
     ) -> None:
-        app = make_app(board, registry, health, readiness)
+        app = make_app(live, registry, health, readiness)
         listener = _listen(settings)
         self.host, self.port = listener.getsockname()[:2]
         # A page's first load queues its files for a moment, which is nothing to warn of.

@@ -1,4 +1,4 @@
-"""Whether the bands have held lately, as far as so few days can tell."""
+"""A binomial test of whether the bands have held as often as they should."""
 
 from typing import Any, Literal, get_args
 
@@ -42,7 +42,7 @@ def _overall(score: Score) -> str:
     return min((verdict(band, score.coverage[band], score.seconds) for band in bands), key=get_args(Verdict).index)
 
 
-def trust(score: Score | None) -> dict[str, Any] | None:
+def score_summary(score: Score | None) -> dict[str, Any] | None:
     if score is None or not score.values:
         return None
     return {

@@ -3,7 +3,7 @@ import pytest
 
 from windspread.domain.times import DAY, HOUR
 from windspread.service.live_state import PastAnswer
-from windspread.service.web.freshness import cadence, freshness
+from windspread.service.web.console.freshness import cadence, freshness
 
 YEAR = 365 * DAY
 

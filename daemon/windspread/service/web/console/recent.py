@@ -13,7 +13,7 @@ from windspread.domain.times import DAY
 from windspread.maths.arrays import Floats, Ints
 from windspread.messages.rounding import Grid
 from windspread.service.live_state import PastAnswer
-from windspread.service.web.ahead import members
+from windspread.service.web.console.ahead import members
 
 _LEAST_STEPS_BACK = 12
 
@@ -21,7 +21,7 @@ _LEAST_STEPS_BACK = 12
 def recent(
     fleet: Fleet, history: FleetHistory, update: Update, answers: Sequence[PastAnswer], area: str
 ) -> dict[str, Any]:
-    """On steps that begin well before the update and end with it. `answers` ends with the update's own."""
+    """Series [..., step] in MW, from up to a day before the update to its end. The last of `answers` is its own."""
     starts = _window(update)
     grid = Grid.under(answers[-1].distributions[area].capacity_mw)
     measured = _measured(history.since(int(starts[0])).for_sites(fleet.capacities), members(fleet, area), starts)
@@ -42,7 +42,7 @@ def _window(update: Update) -> Ints:
 
 
 def _measured(history: FleetHistory, sites: Ints, starts: Ints) -> dict[str, Any]:
-    """A sum that lacks a site is missing, since it would look like a lull."""
+    """The area's actual MW [step]. A sum that lacks a site is NaN, since it would look like a lull."""
     actuals = history.actuals[np.isin(history.actuals.start, starts)]
     mw, where = actuals.mw[:, sites], np.searchsorted(starts, actuals.start)
     actual, curtailed = np.full(len(starts), np.nan), np.zeros(len(starts), bool)
@@ -54,7 +54,7 @@ def _measured(history: FleetHistory, sites: Ints, starts: Ints) -> dict[str, Any
 
 
 def _said_earlier(answers: Sequence[PastAnswer], area: str, starts: Ints, step: int) -> dict[str, Floats]:
-    """[..., step]: for each step, the last answer that was issued before it began."""
+    """MW [..., step], each step from the last answer that was issued before it began."""
     newest = answers[-1].distributions[area]
     levels, confidence = newest.levels, newest.reserve.confidence
     rows = {"forecast": (), "quantiles": (len(levels),), "up": (len(confidence),), "down": (len(confidence),)}

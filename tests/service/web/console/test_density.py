@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from windspread.maths.censored import CensoredMixture
-from windspread.service.web import density
+from windspread.service.web.console import density
 
 
 def edges(found, step=0):

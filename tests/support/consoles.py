@@ -1,4 +1,4 @@
-"""A console's board, fed with real answers about a simulated fleet, on a clock that the test sets."""
+"""A `LiveState`, fed with real answers about a simulated fleet, on a clock that the test sets."""
 
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,7 +13,7 @@ from windspread.service.live_state import LiveState
 from windspread.service.web.server import WebServer
 
 
-class Farm:
+class FittedFleet:
     """A fleet with a model for each product. Slow to make and never changed, so tests share it."""
 
     def __init__(self, history, name="north", regions=None, **keys):
@@ -33,26 +33,26 @@ class Farm:
         return outlook(self.models[update.product], self.fleet, update, self.history)
 
 
-class Stage:
-    def __init__(self, *farms):
-        self.farm, self.now, self.trouble = farms[0], 0, None
-        self.board = LiveState(lambda: self.now)
-        self.board.set_fleets(farm.fleet for farm in farms)
-        self.board.set_connected(True)
+class FakeDaemon:
+    def __init__(self, *fleets):
+        self.fitted, self.now, self.trouble = fleets[0], 0, None
+        self.live = LiveState(lambda: self.now)
+        self.live.set_fleets(fitted.fleet for fitted in fleets)
+        self.live.set_connected(True)
 
-    def play(self, product="day_ahead", index=-1, *, farm=None, at=None):
+    def play(self, product="day_ahead", index=-1, *, fitted=None, at=None):
         """Answer an update when it is issued, or else `at` another moment."""
-        farm = farm or self.farm
-        answer = farm.answer(farm.updates[product][index])
+        fitted = fitted or self.fitted
+        answer = fitted.answer(fitted.updates[product][index])
         self.now = at or answer.update.issued
-        self.board.set_model(farm.fleet.name, product, answer.model)
-        self.board.set_history(farm.fleet.name, farm.history.known_at(answer.update.issued))
-        self.board.set_outlook(answer)
+        self.live.set_model(fitted.fleet.name, product, answer.model)
+        self.live.set_history(fitted.fleet.name, fitted.history.known_at(answer.update.issued))
+        self.live.set_outlook(answer)
         return answer
 
     @contextmanager
     def served(self, port=0):
-        server = WebServer(HttpSettings(port=port), self.board, CollectorRegistry(), lambda: self.trouble, lambda: None)
+        server = WebServer(HttpSettings(port=port), self.live, CollectorRegistry(), lambda: self.trouble, lambda: None)
         server.start()
         try:
             yield server

@@ -10,7 +10,7 @@ from windspread.messages import notices
 from windspread.messages.rounding import Grid, rounded
 from windspread.models import warnings
 from windspread.outlook.parts import AreaDistribution, FleetOutlook
-from windspread.service.web import density
+from windspread.service.web.console import density
 
 SHOWN_PATHS = 5
 _CHANCE_DECIMALS = 4
@@ -22,7 +22,7 @@ def members(fleet: Fleet, area: str) -> Ints:
 
 
 def ahead(fleet: Fleet, outlook: FleetOutlook, area: str) -> dict[str, Any]:
-    """MW are rounded as they are when published, so the screen and a subscriber agree to the last digit."""
+    """The area's series, each [..., step]. MW are rounded as published, so the page and a subscriber agree."""
     distribution, sites = outlook.distributions[area], members(fleet, area)
     grid, paths = Grid.under(distribution.capacity_mw), _paths(outlook, sites)
     return {
@@ -49,7 +49,7 @@ def _meaning(code: str) -> str:
 
 
 def _paths(outlook: FleetOutlook, sites: Ints) -> Floats:
-    """[scenario, step]. A product of matrices copies nothing, and lets the work loop run meanwhile."""
+    """The area's MW [scenario, step]. A matrix product copies nothing, and releases the interpreter's lock."""
     if len(sites) == 1:
         return outlook.scenarios_mw[:, :, sites[0]]
     return outlook.scenarios_mw @ np.isin(np.arange(len(outlook.sites)), sites).astype(np.float32)

@@ -16,10 +16,10 @@ import orjson
 from windspread.domain.limits import TOTAL
 from windspread.models.base import ModelInfo
 from windspread.service.live_state import FleetState, LiveState
-from windspread.service.web.ahead import ahead, members
-from windspread.service.web.freshness import cadence, freshness
-from windspread.service.web.recent import recent
-from windspread.service.web.trust import trust
+from windspread.service.web.console.ahead import ahead, members
+from windspread.service.web.console.freshness import cadence, freshness
+from windspread.service.web.console.recent import recent
+from windspread.service.web.console.verdict import score_summary
 
 KEPT_PARTS = 64
 
@@ -43,16 +43,16 @@ class _Part:
 
 
 class Views:
-    def __init__(self, board: LiveState) -> None:
-        self._board = board
+    def __init__(self, live: LiveState) -> None:
+        self._live = live
         self._kept: dict[tuple[str, Choice], tuple[object, _Part]] = {}  # least recently used first
         # One request shapes at a time, so that many screens compete with the work loop no more than one does.
         self._lock = threading.Lock()
 
     def view(self, wanted: Mapping[str, str], known: Collection[str]) -> dict[str, Any]:
-        """`known` holds the versions that the screen has. A name that is not served gives way to the default."""
-        fleets, now = self._board.fleets, self._board.clock()
-        view: dict[str, Any] = {"now": now, "connected": self._board.connected, "choice": None, "parts": {}}
+        """The page's data, without the parts whose versions are in `known`. An unknown name gets the default."""
+        fleets, now = self._live.fleets, self._live.clock()
+        view: dict[str, Any] = {"now": now, "connected": self._live.connected, "choice": None, "parts": {}}
         if not fleets:
             return view
         choice = _resolve(wanted, fleets)
@@ -105,7 +105,7 @@ def _status(state: FleetState, choice: Choice, now: float) -> dict[str, Any]:
         "siteCount": len(members(fleet, choice.area)),
         "model": product.model and _model(product.model),
         "waiting": product.waiting,
-        "trust": trust(product.score(choice.area)),
+        "trust": score_summary(product.score(choice.area)),
         "notices": state.notices[::-1],
     }
     if product.outlook:

@@ -21,7 +21,7 @@ class Freshness:
 
 
 def cadence(issued: Ints) -> int | None:
-    """From ascending issue times, which may repeat. Schedules are often uneven, so it is one of the longer gaps."""
+    """The usual seconds between issues: one of the longer gaps, as schedules are uneven. `issued` must ascend."""
     moments: list[int] = []
     end = len(issued)
     while end and len(moments) < _ISSUES_CONSIDERED:
@@ -31,7 +31,7 @@ def cadence(issued: Ints) -> int | None:
 
 
 def freshness(answers: Sequence[PastAnswer], end: int, every: int | None, now: float) -> Freshness:
-    """`end` is that of the newest answer's last step, and `every` the product's cadence."""
+    """The feed's state at `now`. `end` is when the newest answer runs out, and `every` the product's cadence."""
     if _is_replaying(answers, end, now):
         return Freshness("replay", every)
     if now > end + _GRACE:
@@ -40,7 +40,7 @@ def freshness(answers: Sequence[PastAnswer], end: int, every: int | None, now: f
 
 
 def _is_replaying(answers: Sequence[PastAnswer], end: int, now: float) -> bool:
-    """Updates keep coming, but of times that are long past."""
+    """Whether updates keep arriving for times that are long past."""
     if len(answers) < 2 or answers[-1].posted < end + HOUR:
         return False
     pace = answers[-1].posted - answers[-2].posted
@@ -48,7 +48,7 @@ def _is_replaying(answers: Sequence[PastAnswer], end: int, now: float) -> bool:
 
 
 def _is_overdue(answers: Sequence[PastAnswer], every: int, now: float) -> bool:
-    """By arrival, since a vendor may deliver hours after the issue time.
+    """Whether the next update is late. It goes by arrival, since a vendor may deliver hours after the issue time.
 
     A daemon's first answer may be to an update that it found in its store, so that one goes by its issue time too.
     """

@@ -3,7 +3,7 @@ from scipy.stats import binom
 
 from windspread.domain.times import DAY
 from windspread.service.live_state import Score
-from windspread.service.web.trust import trust, verdict
+from windspread.service.web.console.verdict import score_summary, verdict
 
 
 @pytest.mark.parametrize(
@@ -34,9 +34,9 @@ def test_sound_bands_are_seldom_called_too_narrow(band, days):
 
 @pytest.mark.parametrize("coverage", [{0.5: 0.5, 0.8: 0.6}, {0.9: 0.9, 0.98: 0.92}, {0.9: 0.7, 0.98: 0.98}])
 def test_the_worse_of_the_bands_nearest_to_90_and_98_percent_decides(coverage):
-    assert trust(Score(720, 30 * DAY, coverage, 1.0, 0.0))["verdict"] == "narrow"
+    assert score_summary(Score(720, 30 * DAY, coverage, 1.0, 0.0))["verdict"] == "narrow"
 
 
 def test_accuracy_is_reported_even_if_the_levels_make_no_band():
-    found = trust(Score(720, 30 * DAY, {}, 1.5, 0.0))
+    found = score_summary(Score(720, 30 * DAY, {}, 1.5, 0.0))
     assert (found["verdict"], found["crps"]) == ("no_band", 1.5)

@@ -33,7 +33,7 @@ def of_mixture(mixture: CensoredMixture) -> Density:
 
 
 def of_paths(paths_mw: Floats, capacity_mw: Floats) -> Density:
-    """From [scenario, step]."""
+    """A histogram of MW [scenario, step] at each step."""
     low, high = _widened(paths_mw.min(axis=0), paths_mw.max(axis=0), capacity_mw)
     bins = np.clip((paths_mw - low) / (high - low) * _SAMPLE_BINS, 0, _SAMPLE_BINS - 1).astype(int)
     counts = np.bincount((bins + _SAMPLE_BINS * np.arange(len(low))).ravel(), minlength=_SAMPLE_BINS * len(low))
@@ -41,7 +41,7 @@ def of_paths(paths_mw: Floats, capacity_mw: Floats) -> Density:
 
 
 def of_quantiles(distribution: AreaDistribution) -> Density:
-    """Even between one level and the next. The tails beyond the outermost levels are left out."""
+    """A density that is flat from each level to the next, without the tails beyond the outermost levels."""
     quantiles, levels = distribution.quantiles_mw, distribution.levels
     low, high = _widened(quantiles[0], quantiles[-1], distribution.capacity_mw)
     edges = np.linspace(low, high, _SAMPLE_BINS + 1)
@@ -51,6 +51,6 @@ def of_quantiles(distribution: AreaDistribution) -> Density:
 
 
 def _widened(low: Floats, high: Floats, capacity: Floats) -> tuple[Floats, Floats]:
-    """Bins need some width, even in a dead calm where all the mass lies on one value."""
+    """The range in MW with a margin, so that bins have a width even when all the mass lies on one value."""
     margin = 0.005 * capacity
     return np.maximum(low - margin, 0), np.minimum(high + margin, capacity)
