@@ -16,14 +16,9 @@ SHOWN_PATHS = 5
 _CHANCE_DECIMALS = 4
 
 
-def members(fleet: Fleet, area: str) -> Ints:
-    """Positions of an area's sites."""
-    return fleet.groups[area] if area in fleet.groups else np.array([fleet.sites.index(area)])
-
-
 def ahead(fleet: Fleet, outlook: FleetOutlook, area: str) -> dict[str, Any]:
     """The area's series, each [..., step]. MW are rounded as published, so the page and a subscriber agree."""
-    distribution, sites = outlook.distributions[area], members(fleet, area)
+    distribution, sites = outlook.distributions[area], fleet.area(area).members
     grid, paths = Grid.under(distribution.capacity_mw), _paths(outlook, sites)
     return {
         "issued": outlook.update.issued,

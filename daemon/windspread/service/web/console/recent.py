@@ -13,7 +13,6 @@ from windspread.domain.times import DAY
 from windspread.maths.arrays import Floats, Ints
 from windspread.messages.rounding import Grid
 from windspread.service.live_state import PastAnswer
-from windspread.service.web.console.ahead import members
 
 _LEAST_STEPS_BACK = 12
 
@@ -24,7 +23,7 @@ def recent(
     """Series [..., step] in MW, from up to a day before the update to its end. The last of `answers` is its own."""
     starts = _window(update)
     grid = Grid.under(answers[-1].distributions[area].capacity_mw)
-    measured = _measured(history.since(int(starts[0])).for_sites(fleet.capacities), members(fleet, area), starts)
+    measured = _measured(history.since(int(starts[0])).for_sites(fleet.capacities), fleet.area(area).members, starts)
     said = _said_earlier(answers, area, starts[starts < update.start], update.step)
     return {
         "starts": starts,

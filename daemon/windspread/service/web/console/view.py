@@ -16,7 +16,7 @@ import orjson
 from windspread.domain.limits import TOTAL
 from windspread.models.base import ModelInfo
 from windspread.service.live_state import FleetState, LiveState
-from windspread.service.web.console.ahead import ahead, members
+from windspread.service.web.console.ahead import ahead
 from windspread.service.web.console.freshness import cadence, freshness
 from windspread.service.web.console.recent import recent
 from windspread.service.web.console.verdict import score_summary
@@ -102,7 +102,7 @@ def _status(state: FleetState, choice: Choice, now: float) -> dict[str, Any]:
     product, fleet = state.products[choice.product], state.fleet
     status = {
         "step": fleet.step,
-        "siteCount": len(members(fleet, choice.area)),
+        "siteCount": len(fleet.area(choice.area).members),
         "model": product.model and _model(product.model),
         "waiting": product.waiting,
         "trust": score_summary(product.score(choice.area)),
