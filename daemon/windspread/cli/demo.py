@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
-from windspread.cli.live.screen import Framing
-from windspread.cli.live.stage import Stage, stage
+from windspread.cli.live.processes import DemoProcesses, demo_processes
+from windspread.cli.live.screen import ScreenOptions
 from windspread.cli.live.view import filters, open_view, until_stopped
 from windspread.cli.read_options import read_files, with_read_options
 from windspread.cli.watch import Seconds
@@ -41,11 +41,11 @@ _STEPS_A_SECOND = 3
 # These are played at full speed, so that the chart opens full.
 _RUN_IN_STEPS = 48
 # Seconds to wait for the other products' models once one is there. An update that waits for its model gets a notice.
-_OTHER_FITS_PATIENCE = 5
+_OTHER_FITS_TIMEOUT = 5
 
 
 @dataclass(frozen=True)
-class _Show:
+class _DemoFleet:
     title: str
     fleet: str  # in every topic and on the console, so it is what labels a simulation there
     history: FleetHistory
@@ -56,28 +56,28 @@ class _Show:
 def command(files: HistoryFiles = None, seconds: Seconds = None, *, options: ReadOptions) -> None:
     """Run a broker, the daemon and a fast feed, and show the bands beside the actuals. Nothing is kept."""
     with until_stopped(seconds):
-        show = _recorded(files, options) if files else _simulated()
-        live = range(_opening(show.history), extent(show.history).stop)
-        with stage(show.fleet, show.fleet_keys, show.history.known_at(live.start - 1)) as running:
-            _play(show, live, running)
+        demo = _recorded(files, options) if files else _simulated()
+        live = range(_first_live_moment(demo.history), extent(demo.history).stop)
+        with demo_processes(demo.fleet, demo.fleet_keys, demo.history.known_at(live.start - 1)) as running:
+            _play(demo, live, running)
         typer.echo("the history has been played to its end")
 
 
-def _simulated() -> _Show:
+def _simulated() -> _DemoFleet:
     products = {"day_ahead": Schedule(), "intraday": Schedule(3 * HOUR, lead=HOUR, horizon=6 * HOUR)}
     # It ends today, since the daemon refuses what lies in the future.
     first = (int(time.time()) // DAY - _SIMULATED_DAYS) * DAY
     history = simulate(("cape", "dune", "moor", "ridge"), _SIMULATED_DAYS, products=products, first=first)
     keys = implied_settings(history) | {"regions": {"coast": ["cape", "dune"]}}
-    return _Show("demo on a simulated fleet, with daily refits", "simulated", history, keys)
+    return _DemoFleet("demo on a simulated fleet, with daily refits", "simulated", history, keys)
 
 
-def _recorded(files: list[Path], options: ReadOptions) -> _Show:
+def _recorded(files: list[Path], options: ReadOptions) -> _DemoFleet:
     history = read_files(files, options).history
-    return _Show(f"demo on {files[0].name}", "demo", history, implied_settings(history))
+    return _DemoFleet(f"demo on {files[0].name}", "demo", history, implied_settings(history))
 
 
-def _opening(history: FleetHistory) -> int:
+def _first_live_moment(history: FleetHistory) -> int:
     """The moment from which to play. The first model learns from what lies before."""
     whole, fleet = extent(history), Fleet.from_history(history)
     lack = None
@@ -89,14 +89,14 @@ def _opening(history: FleetHistory) -> int:
     raise TooLittleHistoryError(f"the history is too short to learn from one part and play the rest: {lack}")
 
 
-def _play(show: _Show, live: range, running: Stage) -> None:
+def _play(demo: _DemoFleet, live: range, running: DemoProcesses) -> None:
     mqtt, fleet = running.config.mqtt, running.config.fleet()
     topics = Topics(mqtt.prefix)
     follower = Follower(topics, fleet.name, set())
-    framing = Framing(show.title, TOTAL, _hints(running, topics))
+    options = ScreenOptions(demo.title, TOTAL, _hints(running, topics))
     with (
         ClientConnection(mqtt, filters(topics, fleet.name, "+")) as session,
-        open_view(topics, framing, {fleet.name: {TOTAL: fleet.sites, **fleet.regions}}) as view,
+        open_view(topics, options, {fleet.name: {TOTAL: fleet.sites, **fleet.regions}}) as view,
     ):
 
         def turn(message: Message | None) -> None:
@@ -106,13 +106,13 @@ def _play(show: _Show, live: range, running: Stage) -> None:
 
         replay = Replay(session, follower, turn)
         replay.listen(HOUR, lambda: follower.online and follower.fits)
-        replay.listen(_OTHER_FITS_PATIENCE, lambda: len(follower.fits) == len(fleet.products))
+        replay.listen(_OTHER_FITS_TIMEOUT, lambda: len(follower.fits) == len(fleet.products))
         run_in = _RUN_IN_STEPS * fleet.step
-        replay.play(posts(show.history, fleet, mqtt, live[:run_in], bundle=False), Tempo())
-        replay.play(posts(show.history, fleet, mqtt, live[run_in:], bundle=False), Tempo(_STEPS_A_SECOND * fleet.step))
+        replay.play(posts(demo.history, fleet, mqtt, live[:run_in], bundle=False), Tempo())
+        replay.play(posts(demo.history, fleet, mqtt, live[run_in:], bundle=False), Tempo(_STEPS_A_SECOND * fleet.step))
 
 
-def _hints(running: Stage, topics: Topics) -> list[tuple[str, str]]:
+def _hints(running: DemoProcesses, topics: Topics) -> list[tuple[str, str]]:
     totals = topics.distribution(running.config.fleet().name, "+", TOTAL)
     return [
         ("console", f"http://{running.config.http.host}:{running.config.http.port}/"),
@@ -122,7 +122,7 @@ def _hints(running: Stage, topics: Topics) -> list[tuple[str, str]]:
 
 
 def _own_command() -> str:
-    """As another terminal in the same folder can run it."""
+    """The shortest command that starts windspread from another terminal in the same folder."""
     script = Path(sys.executable).with_name("windspread")
     if not script.exists():
         return f"{shlex.quote(sys.executable)} -m windspread"

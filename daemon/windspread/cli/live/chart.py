@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from rich.text import Text
 
-from windspread.cli.live.picture import Band, Track
+from windspread.cli.live.received import Band, BandSeries
 from windspread.domain.times import DAY, to_datetime
 
 OUTER, INNER, ACTUAL, FORECAST = "color(24)", "color(32)", "color(214)", "color(153)"
@@ -15,23 +15,23 @@ _COLOURS, _SHADES = ("", OUTER, INNER), " ░▒"
 
 
 def megawatts(value: float, capacity: float) -> str:
-    """To about a thousandth of the capacity."""
+    """MW as text, rounded to about a thousandth of the capacity. NaN gives no text."""
     return "" if math.isnan(value) else f"{value:,.{max(0, 2 - math.floor(math.log10(capacity)))}f}"
 
 
-def legend(track: Track) -> Text:
-    outer, inner = (f" {width:.0%} band  " for width in track.widths)
+def legend(series: BandSeries) -> Text:
+    outer, inner = (f" {width:.0%} band  " for width in series.widths)
     marks = ("─", FORECAST), " forecast  ", ("●", ACTUAL), " actual"
     return Text.assemble(_filled(1), _filled(1), outer, _filled(2), _filled(2), inner, *marks)
 
 
-def fan(track: Track, actual: Callable[[int], float], now: int, width: int, height: int) -> Iterator[Text]:
+def fan(series: BandSeries, actual: Callable[[int], float], now: int, width: int, height: int) -> Iterator[Text]:
     """`height` lines of MW over time, and one of times. `now` keeps its place, and the steps scroll past it."""
     each = 2 if width >= 2 * 44 else 1
     steps = max((width - AXIS) // each, 1)
-    starts = [now + track.step * (index - steps * 3 // 5) for index in range(steps)]
-    top = max(band.capacity for band in track.bands.values())
-    columns = [_column(track.bands.get(start), actual(start), top, height) for start in starts]
+    starts = [now + series.step * (index - steps * 3 // 5) for index in range(steps)]
+    top = max(band.capacity for band in series.bands.values())
+    columns = [_column(series.bands.get(start), actual(start), top, height) for start in starts]
     for row in reversed(range(height)):
         value = {0: 0, height // 2: top / 2, height - 1: top}.get(row)
         line = Text.assemble((f"{'' if value is None else megawatts(value, top):>{AXIS - 2}} │", "dim"))
@@ -39,11 +39,11 @@ def fan(track: Track, actual: Callable[[int], float], now: int, width: int, heig
             glyph, style = column[row]
             line.append(glyph.ljust(each) if glyph == "●" else glyph * each, style)
         yield line
-    yield _time_axis(starts, now, track.step, each)
+    yield _time_axis(starts, now, series.step, each)
 
 
 def gauge(band: Band, actual: float, width: int) -> Text:
-    """One interval from zero to capacity."""
+    """One interval's bands and actual as a horizontal bar from zero to capacity, `width` characters long."""
     marked = None if math.isnan(actual) else _cell(actual, band.capacity, width)
     line = Text()
     for index in range(width):
@@ -58,7 +58,7 @@ def _cell(value: float, top: float, cells: int) -> int:
 
 
 def _depth(band: Band, low: float, high: float) -> int:
-    """How far into the bands this stretch of MW reaches."""
+    """0 if the MW from `low` to `high` lie outside both bands, 1 if they touch the outer, 2 the inner."""
     return (band.low <= high and band.high >= low) + (band.inner_low <= high and band.inner_high >= low)
 
 

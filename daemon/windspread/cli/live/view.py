@@ -1,4 +1,4 @@
-"""Shows what is heard: as a screen that redraws itself in a terminal, and as plain lines anywhere else."""
+"""Shows received messages: as a screen that redraws itself in a terminal, and as plain lines anywhere else."""
 
 import signal
 import time
@@ -10,8 +10,8 @@ import typer
 from rich.console import Console
 from rich.live import Live
 
-from windspread.cli.live.picture import Picture
-from windspread.cli.live.screen import Framing, screen
+from windspread.cli.live.received import ReceivedFleet
+from windspread.cli.live.screen import ScreenOptions, screen
 from windspread.messages.message import Message
 from windspread.messages.notices import printable
 from windspread.messages.topics import Topics
@@ -20,68 +20,68 @@ _FRAME = 0.1
 Regions = Mapping[str, Mapping[str, Sequence[str]]]
 
 
-class View:
+class TerminalView:
     """The screen shows the first fleet that answers. Plain lines tell of all."""
 
-    def __init__(self, topics: Topics, framing: Framing, regions: Regions, live: Live | None) -> None:
-        self._topics, self._framing, self._regions, self._live = topics, framing, regions, live
-        self._pictures: dict[str, Picture] = {}
-        self._shown: Picture | None = None
+    def __init__(self, topics: Topics, options: ScreenOptions, regions: Regions, live: Live | None) -> None:
+        self._topics, self._options, self._regions, self._live = topics, options, regions, live
+        self._fleets: dict[str, ReceivedFleet] = {}
+        self._shown: ReceivedFleet | None = None
         self._state, self._drawn = "", 0.0
 
     def show(self, message: Message | None, state: str = "") -> None:
-        """`state` says what is being waited for, if anything."""
+        """Take in a message, if any, and redraw. `state` says what is being waited for, if anything."""
         lines = self._hear(message) if message else []
         if not self._live:
             for line in [state] * (state not in ("", self._state)) + lines:
                 typer.echo(printable(line))
         elif time.monotonic() > self._drawn + _FRAME:
-            self._live.update(screen(self._shown, self._framing, state, *self._live.console.size), refresh=True)
+            self._live.update(screen(self._shown, self._options, state, *self._live.console.size), refresh=True)
             self._drawn = time.monotonic()
         self._state = state
 
     def leave_last_frame(self, console: Console) -> None:
-        """It would vanish with the screen. Its hints are left out, as they no longer lead anywhere."""
-        if self._shown and self._shown.tracks:
+        """Print the last screen so that it stays after exit, without the addresses, which no longer answer."""
+        if self._shown and self._shown.series:
             with suppress(OSError):  # the terminal may be gone
                 width, height = console.size
-                console.print(screen(self._shown, replace(self._framing, hints=()), "", width, height - 2))
+                console.print(screen(self._shown, replace(self._options, hints=()), "", width, height - 2))
 
     def _hear(self, message: Message) -> list[str]:
         if not (message.payload and (address := self._topics.parse(message.topic))):
             return []
-        if address.fleet not in self._pictures:
-            self._pictures[address.fleet] = Picture(self._topics, self._regions.get(address.fleet, {}))
-        picture = self._pictures[address.fleet]
-        if not (self._shown and self._shown.tracks):
-            self._shown = picture
+        if address.fleet not in self._fleets:
+            self._fleets[address.fleet] = ReceivedFleet(self._topics, self._regions.get(address.fleet, {}))
+        received = self._fleets[address.fleet]
+        if not (self._shown and self._shown.series):
+            self._shown = received
         # The daemon reports a bad actual itself, and what else cannot be read is not the daemon's.
         with suppress(ValueError, LookupError, TypeError):
-            return [f"{address.fleet} {line}" for line in picture.hear(message, address.kind, self._framing.area)]
+            return [f"{address.fleet} {line}" for line in received.hear(message, address.kind, self._options.area)]
         return []
 
 
 def filters(topics: Topics, fleet: str, product: str) -> list[str]:
-    """All that a view shows."""
+    """The topic filters that a view needs."""
     answers = [topics.distribution(fleet, product, "+"), topics.model(fleet, product)]
     return [*answers, topics.actual(fleet), topics.notice(fleet), topics.status("+")]
 
 
 @contextmanager
-def open_view(topics: Topics, framing: Framing, regions: Regions) -> Iterator[View]:
+def open_view(topics: Topics, options: ScreenOptions, regions: Regions) -> Iterator[TerminalView]:
     console = Console()
     if console.is_terminal and not console.is_dumb_terminal:
         live = Live(console=console, screen=True, auto_refresh=False)
-        view = View(topics, framing, regions, live)
+        view = TerminalView(topics, options, regions, live)
         try:
             with live:
                 yield view
         finally:
             view.leave_last_frame(console)
         return
-    for line in [framing.title, *(f"{label}: {text}" for label, text in framing.hints)]:
+    for line in [options.title, *(f"{label}: {text}" for label, text in options.hints)]:
         typer.echo(printable(line))
-    yield View(topics, framing, regions, None)
+    yield TerminalView(topics, options, regions, None)
 
 
 @contextmanager

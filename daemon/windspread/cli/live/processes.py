@@ -19,12 +19,12 @@ from windspread.errors import WindspreadError
 from windspread.mqtt.embedded_broker import LOOPBACK, embedded_broker, free_port
 from windspread.store.store import open_store
 
-_STOP_PATIENCE = 10
+_STOP_TIMEOUT = 10
 _SET_PARENT_DEATH_SIGNAL = 1
 
 
 @dataclass(frozen=True)
-class Stage:
+class DemoProcesses:
     config: Config
     mqtt3_port: int
     daemon: "subprocess.Popen[bytes]"
@@ -39,8 +39,8 @@ class Stage:
 
 
 @contextmanager
-def stage(fleet: str, fleet_keys: Mapping[str, Any], known: FleetHistory) -> Iterator[Stage]:
-    """The daemon starts with `known` in its store."""
+def demo_processes(fleet: str, fleet_keys: Mapping[str, Any], known: FleetHistory) -> Iterator[DemoProcesses]:
+    """Run a broker and a daemon for the length of the block. The daemon starts with `known` in its store."""
     with tempfile.TemporaryDirectory(prefix="windspread-demo-") as name:
         # Not 1883 or 9477, where a real feed, daemon or scraper on this machine would take the demo for its own.
         mqtt5_port, mqtt3_port, http_port = free_port(18835), free_port(18833), free_port(19477)
@@ -52,7 +52,7 @@ def stage(fleet: str, fleet_keys: Mapping[str, Any], known: FleetHistory) -> Ite
             store.history.add(known)
         log = folder / "daemon.log"
         with embedded_broker(folder, mqtt5_port=mqtt5_port, mqtt3_port=mqtt3_port), _daemon(path, log) as daemon:
-            yield Stage(config, mqtt3_port, daemon, log)
+            yield DemoProcesses(config, mqtt3_port, daemon, log)
 
 
 @contextmanager
@@ -73,14 +73,14 @@ def _daemon(config_path: Path, log: Path) -> Iterator["subprocess.Popen[bytes]"]
     finally:
         process.terminate()
         try:
-            process.wait(_STOP_PATIENCE)
+            process.wait(_STOP_TIMEOUT)
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
 
 
 def _dying_with_parent() -> Callable[[], object] | None:
-    """What a child can call so that it does not outlive a demo that is killed, and so cannot clean up."""
+    """A function for the child to call, after which Linux kills it if the demo is killed. None elsewhere."""
     if sys.platform != "linux":
         return None
     return partial(ctypes.CDLL(None).prctl, _SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
