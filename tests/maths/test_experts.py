@@ -6,13 +6,13 @@ from scipy.special import softmax
 from scipy.stats import norm
 from sklearn.linear_model import Ridge
 
-from windspread.maths.experts import FLOOR, Sample, negative_log_likelihood
+from windspread.maths.experts import FLOOR, ExpertSample, negative_log_likelihood
 from windspread.maths.regression import fit_experts, ridge, robust_moments
 
 
 def problem(seed, sides=(-1, 0, 1)):
     rng = np.random.default_rng(seed)
-    sample = Sample(rng.normal(size=(4, 60)), rng.normal(size=60), rng.choice(sides, 60), 1.0)
+    sample = ExpertSample(rng.normal(size=(4, 60)), rng.normal(size=60), rng.choice(sides, 60), 1.0)
     return rng.normal(0, 0.2, (3, 3, 4)), sample
 
 
@@ -45,7 +45,7 @@ def test_a_fit_sees_through_censoring():
     rng = np.random.default_rng(0)
     inputs = np.stack([np.ones(20_000), rng.normal(size=20_000)])
     latent = rng.normal(0.3 + 0.8 * inputs[1], 0.7)
-    sample = Sample(inputs, np.clip(latent, 0, 1.5), (latent <= 0).astype(int) - (latent >= 1.5), 1.0)
+    sample = ExpertSample(inputs, np.clip(latent, 0, 1.5), (latent <= 0).astype(int) - (latent >= 1.5), 1.0)
     start = np.zeros((3, 1, 2))
     found, converged = fit_experts(sample, np.full((3, 1, 2), 1e-3), start, start)
     assert converged
@@ -54,7 +54,7 @@ def test_a_fit_sees_through_censoring():
 
 def test_a_heavy_penalty_or_an_empty_sample_gives_the_prior():
     prior, sample = problem(0)
-    empty = Sample(sample.inputs[:, :0], sample.outcome[:0], sample.side[:0], 1.0)
+    empty = ExpertSample(sample.inputs[:, :0], sample.outcome[:0], sample.side[:0], 1.0)
     np.testing.assert_allclose(fit_experts(sample, np.full((3, 1, 4), 1e7), prior, 0 * prior)[0], prior, atol=1e-3)
     np.testing.assert_array_equal(fit_experts(empty, np.ones((3, 1, 4)), prior, 0 * prior)[0], prior)
 

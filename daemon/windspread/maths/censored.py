@@ -10,6 +10,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 from windspread.maths.arrays import Floats
 from windspread.maths.quantile_tables import SCORES, tabulate
 from windspread.maths.quantiles import mixture_quantiles, normal_pdf
+from windspread.maths.scores import pinball
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
@@ -82,11 +83,11 @@ class CensoredMixture:
 
     @cached_property
     def table(self) -> Floats:
-        """[cell, score]: the quantile functions per unit, as `maths.tables` holds them."""
+        """The quantile functions [cell, score], per unit, as `maths.quantile_tables` holds them."""
         return tabulate(*self._by_component)
 
     def quantiles(self, levels: Floats) -> Floats:
-        """[level, ...] for ascending levels."""
+        """Return quantiles [level, ...] at ascending levels, in the unit of `upper`."""
         found = mixture_quantiles(*self._by_component, self.table, np.asarray(levels, float))
         return found.reshape(len(levels), *self.upper.shape) * self.upper
 
@@ -108,5 +109,5 @@ class CensoredMixture:
         Those lie up to 4% apart, so between narrow components that are far from each other it may be 0.01 off.
         """
         quantiles = np.clip(self.table, 0, 1).reshape(*self.upper.shape, -1) * self.upper[..., None]
-        miss, mass = np.clip(values, 0, self.upper)[..., None] - quantiles, normal_pdf(SCORES)
-        return np.asarray(2 * (miss * (ndtr(SCORES) - (miss < 0))) @ (mass / mass.sum()))
+        mass = normal_pdf(SCORES)
+        return np.asarray(2 * pinball(quantiles, ndtr(SCORES), np.clip(values, 0, self.upper)) @ (mass / mass.sum()))

@@ -24,14 +24,14 @@ def mixture_parts(outputs: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ExpertSample:
     inputs: Floats  # [input, row]
     outcome: Floats  # [row]
     side: Ints  # [row]: 1 where the true value is at or below the outcome, -1 at or above, 0 where it is exact
     weight: float  # of each row, against the penalty
 
 
-def negative_log_likelihood(coefficients: Floats, sample: Sample) -> tuple[float, Floats]:
+def negative_log_likelihood(coefficients: Floats, sample: ExpertSample) -> tuple[float, Floats]:
     """The sum over rows, less a constant, and its gradient. Works in the precision of the inputs."""
     flat = coefficients.reshape(-1, len(sample.inputs)).astype(sample.inputs.dtype)
     weights, means, stds = mixture_parts((flat @ sample.inputs).reshape(*coefficients.shape[:2], -1))

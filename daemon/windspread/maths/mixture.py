@@ -45,7 +45,7 @@ class JointMixture:
         return np.asarray((log_weights - log_volume)[:, None] - 0.5 * (whitened**2).sum(axis=-1))
 
     def log_pdf(self, points: Floats) -> Floats:
-        """[point], for points [point, variable] (Eq 1-3)."""
+        """Return the log density [point] at points [point, variable] (Eq 1-3)."""
         return np.asarray(logsumexp(self.log_joint(self.whiten(points)), axis=0))
 
     def pdf(self, points: Floats) -> Floats:
@@ -62,7 +62,7 @@ class JointMixture:
         return total
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """[draw, variable], shuffled (Eq 24-25)."""
+        """Return draws [draw, variable] in random order (Eq 24-25)."""
         counts = allot(self.weights, count, rng.random())
         draws = colour(rng.standard_normal((self.width, count)), counts, self.means, self.roots)
         return draws.T[rng.permutation(count)]
@@ -107,7 +107,7 @@ class Conditioner:
 
     @cached_property
     def stds(self) -> Floats:
-        """[component, unknown]"""
+        """The conditional standard deviations [component, unknown]."""
         return np.asarray(np.linalg.norm(self.roots, axis=-1))
 
     def __call__(self, values: Floats) -> tuple[Floats, Floats]:

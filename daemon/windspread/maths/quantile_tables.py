@@ -44,7 +44,7 @@ def _invert(scores: Floats, nodes: Floats, wanted: Floats) -> Floats:
 
 
 def _settled(parts: Floats, nodes: Floats, passes: int) -> Floats:
-    """[cell, score] from nodes [node, cell] that lie at nearly even steps of the score."""
+    """Return a table [cell, score], refined from nodes [node, cell] at nearly even steps of the score."""
     scores = _rough_scores(parts[0], parts[1], parts[2], nodes)
     table = _invert(scores, nodes, SCORES)
     # Beside a spike, or between components that lie apart, it takes more passes to find where the mass is.
@@ -100,14 +100,14 @@ def look_up(table: Floats, scores: Floats) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class TableSum:
     """Looks up fixed scores in a table for each site and adds over the sites, as one sparse product."""
 
     matrix: csr_array  # [point, site x score]
 
     @classmethod
     def of(cls, scores: Floats) -> Self:
-        """For scores [site, point]."""
+        """Build it for normal scores [site, point]."""
         sites, points = scores.shape
         share, left = np.modf(positions(scores.T))
         columns = (left + len(SCORES) * np.arange(sites)).astype(np.int32)[..., None] + np.arange(2, dtype=np.int32)
@@ -116,7 +116,7 @@ class Blend:
         return cls(csr_array((weights.ravel(), columns.ravel(), firsts), shape=(points, sites * len(SCORES))))
 
     def sums(self, tables: Floats) -> Floats:
-        """[step, point], for tables [step, site, score]."""
+        """Return the sums [step, point] over sites, for tables [step, site, score]."""
         columns = tables.reshape(len(tables), -1).T.astype(np.float32)
         sums = np.empty((len(tables), self.matrix.shape[0]), np.float32)
         for steps in blocks(len(sums), sums.shape[1] // 2):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from windspread.maths.arrays import Floats
-from windspread.maths.experts import Sample, negative_log_likelihood
+from windspread.maths.experts import ExpertSample, negative_log_likelihood
 
 _MOST_ITERATIONS = 300
 _TOLERANCE = 1e-5
@@ -27,7 +27,7 @@ def ridge(gram: Floats, moment: Floats, penalty: Floats, prior: Floats) -> Float
     return np.asarray(prior + np.linalg.solve(gram + np.diag(penalty), moment - gram @ prior))
 
 
-def fit_experts(sample: Sample, penalty: Floats, prior: Floats, start: Floats) -> tuple[Floats, bool]:
+def fit_experts(sample: ExpertSample, penalty: Floats, prior: Floats, start: Floats) -> tuple[Floats, bool]:
     """Coefficients by L-BFGS, and whether it converged. `penalty` is [3, 1, input]."""
     if not len(sample.outcome):
         return prior, True

@@ -11,7 +11,7 @@ _RESAMPLES = 2000
 
 
 def pinball(quantiles: Floats, levels: Floats, actual: Floats) -> Floats:
-    """[..., level], for quantiles [..., level] of values [...]."""
+    """Return the pinball loss [..., level] of quantiles [..., level] against actuals [...], in their unit."""
     miss = actual[..., None] - quantiles
     return np.asarray(miss * (levels - (miss < 0)))
 

@@ -1,4 +1,4 @@
-"""Forecast rows of one product, per unit, beside what was known around them. Fits and answers both start here."""
+"""The input of every fit and answer: one product's forecast rows, per unit, with the history around them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,19 +13,19 @@ from windspread.models.cleaning import contradicted, faults, frozen, possible
 
 
 def per_unit(mw: Floats, capacity_mw: Floats) -> Floats:
-    """Clipped to [0, 1]; NaN where the value is impossible."""
+    """Return MW as a share of capacity, clipped to [0, 1]; NaN where the value is impossible."""
     values = mw / capacity_mw
     return np.where(possible(values), np.clip(values, 0, 1), np.nan)
 
 
 def sums_per_unit(rows: Forecasts, fleet: Fleet) -> dict[str, Floats]:
-    """[row] for each area of the fleet that has a forecast of its sum, the smallest area first."""
+    """Return the forecasts [row], per unit, of each area that is forecast as a sum, the smallest area first."""
     areas = sorted((area for area in rows.sums if area in fleet.groups), key=lambda area: len(fleet.groups[area]))
     return {area: per_unit(rows.sums[area], rows.capacity_mw[:, fleet.groups[area]].sum(axis=1)) for area in areas}
 
 
 def site_forecasts(rows: Forecasts, fleet: Fleet, sum_fed: Bools | bool = False) -> Floats:
-    """[row, site], per unit. A `sum_fed` site takes the forecast of the smallest area around it as its own."""
+    """Return forecasts [row, site], per unit. A `sum_fed` site takes that of the smallest area around it."""
     forecast = per_unit(rows.mw, rows.capacity_mw)
     for area, values in reversed(sums_per_unit(rows, fleet).items()):
         inside = np.isin(np.arange(len(fleet.sites)), fleet.groups[area]) & sum_fed
@@ -34,7 +34,7 @@ def site_forecasts(rows: Forecasts, fleet: Fleet, sum_fed: Bools | bool = False)
 
 
 def newest_before(rows: Forecasts, start: Ints, moment: Ints) -> Ints:
-    """For each start, which row holds its newest forecast issued before that moment; -1 if there is none."""
+    """Return, for each start, the row with its newest forecast issued before that moment; -1 if there is none."""
     near = np.flatnonzero((rows.start >= start.min()) & (rows.start <= start.max()))
     if not len(near):
         return np.full(len(start), -1)
@@ -48,7 +48,7 @@ def newest_before(rows: Forecasts, start: Ints, moment: Ints) -> Ints:
 
 
 def last_before_end(rows: Forecasts, first: int, count: int, step: int) -> Ints:
-    """The like for so many consecutive intervals, each as it ended. It needs no sorting."""
+    """Return, for `count` intervals from `first`, the row with the last forecast issued before each ended, or -1."""
     index, found = (rows.start - first) // step, np.full(count, -1)
     wanted = np.flatnonzero((index >= 0) & (index < count) & (rows.issued < rows.start + step))
     np.maximum.at(found, index[wanted], wanted)
@@ -70,19 +70,19 @@ class CleanedSeries:
         return (start - self.first) // self.step
 
     def at(self, values: Floats, start: Ints) -> Floats:
-        """[row, site]: values [time, site] of the intervals with these starts."""
+        """Return the entries [row, site] of values [time, site] at these starts; NaN outside the grid."""
         index = self.index(start)
         inside = (index >= 0) & (index < len(values))
         return np.where(inside[:, None], values.take(index, axis=0, mode="clip"), np.nan)
 
     def is_dead(self, forecast: Floats, start: Ints) -> Bools:
-        """[row, site]: which of these forecasts belong to a feed of zeros. One that was dead at the end still is."""
+        """Return which forecasts [row, site] are part of a feed stuck at zero. Its last state holds beyond the grid."""
         return np.asarray(self.dead_forecast.take(self.index(start), axis=0, mode="clip") & (forecast == 0))
 
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """What is known, as one product's model sees it."""
+    """A fleet's history as the model of one product reads it."""
 
     fleet: Fleet
     product: str
@@ -90,12 +90,12 @@ class Past:
     sum_fed: Bools  # [site]: this product forecasts it only as part of a sum
 
     def forecast_before(self, product: str, start: Ints, moment: Ints) -> Floats:
-        """[row, site], per unit: the newest forecast of each start that a product had issued before that moment."""
+        """Return a product's newest forecast [row, site], per unit, of each start issued before that moment."""
         rows = self.history.product(product)
         return self._forecasts(rows, newest_before(rows, start, moment))
 
     def _forecasts(self, rows: Forecasts, found: Ints) -> Floats:
-        """[found, site], per unit; NaN where `found` is -1."""
+        """Return the forecasts [found, site], per unit, in these rows; NaN where `found` is -1."""
         if not len(rows):
             return np.full((len(found), len(self.fleet.sites)), np.nan)
         if len(found) < len(rows):
@@ -126,7 +126,7 @@ class Past:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Rows to learn from or to answer."""
+    """Forecast rows to learn from or to answer, with their history."""
 
     past: Past
     rows: Forecasts
@@ -139,24 +139,24 @@ class Frame:
 
     @cached_property
     def forecast(self) -> Floats:
-        """[row, site], per unit."""
+        """The rows' forecasts [row, site], per unit; NaN where missing."""
         return site_forecasts(self.rows, self.past.fleet, self.past.sum_fed)
 
     @cached_property
     def actual(self) -> Floats:
-        """[row, site], per unit. NaN unless the row makes a sound pair."""
+        """The rows' actuals [row, site], per unit; NaN unless both forecast and actual are usable."""
         series = self.past.series
         dead = series.is_dead(self.forecast, self.rows.start)
         return np.where(dead | np.isnan(self.forecast), np.nan, series.at(series.actual, self.rows.start))
 
     @property
     def paired(self) -> Bools:
-        """[row]: whether any site makes a sound pair."""
+        """Whether each row has a usable forecast and actual at any site."""
         return np.asarray(~np.isnan(self.actual).all(axis=1))
 
     @cached_property
     def paired_time(self) -> Ints:
-        """[site]: seconds covered by sound pairs. An interval that several updates forecast counts once."""
+        """Seconds [site] with a usable forecast and actual. An interval that several updates forecast counts once."""
         starts, interval = np.unique(self.rows.start, return_inverse=True)
         covered = np.zeros((len(starts), self.forecast.shape[1]), bool)
         rows, sites = np.nonzero(~np.isnan(self.actual))
@@ -164,7 +164,7 @@ class Frame:
         return np.asarray(covered.sum(axis=0) * self.past.fleet.step)
 
     def without_dead_forecasts(self) -> "Frame":
-        """As if the product had sent nothing where it sent a feed of zeros."""
+        """Return the frame with forecasts that are stuck at zero made missing, in its rows and in its history."""
         past = self.past
 
         def alive(rows: Forecasts) -> Forecasts:
@@ -176,12 +176,12 @@ class Frame:
         return Frame(replace(past, history=replace(past.history, forecasts=forecasts)), alive(self.rows))
 
     def earlier(self, product: str) -> Floats:
-        """[row, site], per unit: what a product had last said of each row's interval before the row was issued."""
+        """Return a product's last forecast [row, site], per unit, of each row's interval before the row's issue."""
         said = self.past.forecast_before(product, self.rows.start, self.rows.issued)
         return np.where(contradicted(said, self.forecast, self.rows.issued), np.nan, said)
 
     def lots(self, salt: int = 0, *, whole_updates: bool = False) -> Floats:
-        """[row]: numbers spread evenly over [0, 1) that depend on the row's times alone.
+        """Return pseudo-random numbers [row], uniform on [0, 1), that are a hash of the row's times.
 
         Unlike random draws they stay with their rows as the window rolls, so one day's fit resembles the last.
         """
@@ -191,7 +191,7 @@ class Frame:
         return (mixed >> np.uint64(11)) / 2.0**53
 
     def thinned(self, most_rows: int, *, whole_updates: bool = False) -> "Frame":
-        """No more than about this many rows, picked by lot."""
+        """Return a pseudo-random sample of at most about this many rows."""
         if len(self) <= most_rows:
             return self
         lots = self.lots(whole_updates=whole_updates)

@@ -1,4 +1,4 @@
-"""Scoring a fit on the newest days, which it is not shown."""
+"""Scoring a fit on the newest days, which are held out of it."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _MOST_VALUES = 30_000
 
 
 @dataclass(frozen=True)
-class Scores:
+class HoldoutScores:
     """Means over sites and rows, per unit."""
 
     log_likelihood: float
@@ -23,7 +23,7 @@ class Scores:
     coverage: float  # of the 90% band
 
     @classmethod
-    def of(cls, marginals: CensoredMixture, frame: Frame) -> "Scores":
+    def of(cls, marginals: CensoredMixture, frame: Frame) -> "HoldoutScores":
         paired = ~np.isnan(frame.actual)
         mixtures, actual = marginals[paired], frame.actual[paired]
         each = (mixtures.log_likelihood(actual), mixtures.crps(actual), mixtures.coverage(actual, 0.9))
@@ -34,16 +34,16 @@ class Scores:
 class Trained:
     predictor: Predictor
     converged: bool
-    held_out: Scores  # of the same fit, made without the held-out days
+    held_out: HoldoutScores  # of the same fit, made without the held-out days
 
 
 def split(frame: Frame) -> tuple[Frame, Frame]:
-    """The rows before the held-out days, and the updates for those days."""
+    """Return the rows before the held-out days, and a sample of the rows on those days."""
     starts = np.unique(frame.rows.start[frame.paired])
     count = max(1, min(int(_HELD_OUT_SHARE * len(starts)), _MOST_HELD_OUT // frame.past.fleet.step))
     held_out = frame.rows.start >= starts[-count]
     return frame[~held_out], frame[held_out].thinned(max(500, _MOST_VALUES // frame.forecast.shape[1]))
 
 
-def score(predictor: Predictor, frame: Frame) -> Scores:
-    return Scores.of(predictor.marginals(frame), frame)
+def score(predictor: Predictor, frame: Frame) -> HoldoutScores:
+    return HoldoutScores.of(predictor.marginals(frame), frame)

@@ -13,7 +13,7 @@ from windspread.errors import InputError, TooLittleHistoryError
 from windspread.maths.arrays import Floats
 from windspread.maths.em import fit_mixture
 from windspread.maths.mixture import JointMixture
-from windspread.models.joint.training import carried
+from windspread.models.joint.training import supported_components
 from windspread.models.readiness import training_frame
 
 
@@ -24,11 +24,11 @@ class LeadModel:
     rows: Floats  # [interval, variable]: what it was fitted on
 
     def forecasts(self) -> JointMixture:
-        """Eq 17."""
+        """Return the mixture of the products' forecasts, per unit (Eq 17)."""
         return self.joint.marginal(range(1, self.joint.width))
 
     def errors(self) -> JointMixture:
-        """Eq 18-20."""
+        """Return the mixture of the products' errors, per unit (Eq 18-20)."""
         count = len(self.products)
         return self.joint.mapped(np.hstack([np.ones((count, 1)), -np.eye(count)]))
 
@@ -53,4 +53,4 @@ def fit_leads(
             f"{site} has {seconds / DAY:.1f} days with an actual and all of {', '.join(chosen)}, and a model needs "
             f"{LEAST_HISTORY // DAY}; add history or leave a product out"
         )
-    return LeadModel(chosen, fit_mixture(rows, carried(components, seconds, rows.shape[1]))[0], rows)
+    return LeadModel(chosen, fit_mixture(rows, supported_components(components, seconds, rows.shape[1]))[0], rows)

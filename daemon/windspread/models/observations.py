@@ -17,7 +17,7 @@ class Observed(NamedTuple):
     sums: tuple[tuple[float, ...], ...]  # for each sum, every site's share of it
 
     def appended_to(self, mixture: JointMixture, unknown: int) -> JointMixture:
-        """From a mixture over [unknowns; forecasts], the one over [unknowns; what is observed]."""
+        """Return the mixture over [unknowns; what is observed], given one over [unknowns; forecasts]."""
         kept = [*range(unknown), *(unknown + index for index in self.forecasts)]
         if not self.sums:
             return mixture.marginal(kept)
@@ -28,23 +28,25 @@ class Observed(NamedTuple):
         return JointMixture(mapped.weights, mapped.means, mapped.covariances + noise)
 
 
-class Sum(NamedTuple):
+class ObservedSum(NamedTuple):
     value: Floats  # [row], per unit; NaN where it is missing or adds nothing to the sites' own forecasts
     shares: Floats  # [row, site]
 
 
-def observed_sums(frame: Frame) -> list[Sum]:
+def observed_sums(frame: Frame) -> list[ObservedSum]:
     fleet, sums = frame.past.fleet, []
     for area, value in sums_per_unit(frame.rows, fleet).items():
         members = fleet.groups[area]
         capacity = np.where(np.isin(np.arange(len(fleet.sites)), members), frame.rows.capacity_mw, 0)
         informs = np.isnan(frame.forecast[:, members]).any(axis=1)
-        sums.append(Sum(np.where(informs, value, np.nan), (capacity / capacity.sum(axis=1, keepdims=True)).round(6)))
+        sums.append(
+            ObservedSum(np.where(informs, value, np.nan), (capacity / capacity.sum(axis=1, keepdims=True)).round(6))
+        )
     return sums
 
 
-def patterns(forecasts: Floats, sums: list[Sum]) -> list[tuple[Observed, Ints, Floats]]:
-    """Rows of forecasts [row, variable] grouped by what they hold: that, the rows, and their known values."""
+def patterns(forecasts: Floats, sums: list[ObservedSum]) -> list[tuple[Observed, Ints, Floats]]:
+    """Group forecasts [row, variable] by which are present. Return each pattern, its rows and their known values."""
     values = np.column_stack([forecasts, *(each.value for each in sums)])
     known, width = ~np.isnan(values), forecasts.shape[1]
     keys = np.hstack([known, *(each.shares for each in sums)])

@@ -13,7 +13,7 @@ from windspread.models.frame import Frame, Past, site_forecasts
 
 
 def training_frame(history: FleetHistory, fleet: Fleet, product: str) -> Frame:
-    """The product's rows in its rolling window, which ends at the data's own clock."""
+    """Return the product's rows in its rolling window, which ends at the newest interval with an actual."""
     history = history.for_sites(fleet.capacities)
     clock = history.clock(product)
     if clock is None:
@@ -41,7 +41,7 @@ def frame_shortfall(frame: Frame) -> str | None:
 
 
 def shortfall(history: FleetHistory, fleet: Fleet, product: str) -> str | None:
-    """How much more history a first model needs, in words; None if there is enough."""
+    """Return a message that says how much more history a first model needs, or None if there is enough."""
     return frame_shortfall(training_frame(history, fleet, product))
 
 

@@ -12,7 +12,7 @@ from windspread.maths.arrays import Floats, Ints
 from windspread.maths.quantiles import sample_quantiles
 from windspread.models.base import Prediction
 from windspread.models.cleaning import possible
-from windspread.outlook.parts import AreaDistribution, Reserve
+from windspread.outlook.parts import AreaDistribution, AreaReserve
 from windspread.outlook.ramps import ramps
 
 
@@ -102,7 +102,7 @@ def distributions(
                 levels=settings.levels,
                 quantiles_mw=quantiles[:, index],
                 mixture=mixtures[:, index] if summary is sites else None,
-                reserve=Reserve(settings.reserve.confidence, up[:, index], down[:, index]),
+                reserve=AreaReserve(settings.reserve.confidence, up[:, index], down[:, index]),
                 ramps=chances[index],
             )
     return found

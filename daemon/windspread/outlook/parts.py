@@ -11,14 +11,14 @@ from windspread.models.base import ModelInfo
 
 
 @dataclass(frozen=True, eq=False)
-class Reserve:
+class AreaReserve:
     confidence: tuple[float, ...]
     up_mw: Floats  # [confidence, step]: cover for output below the forecast
     down_mw: Floats  # [confidence, step]
 
 
 @dataclass(frozen=True, eq=False)
-class Ramp:
+class RampChance:
     mw: float
     within: int  # seconds
     direction: Literal["up", "down"]
@@ -37,8 +37,8 @@ class AreaDistribution:
     levels: tuple[float, ...]
     quantiles_mw: Floats  # [level, step]
     mixture: CensoredMixture | None  # [step], in MW; on sites only
-    reserve: Reserve
-    ramps: tuple[Ramp, ...]
+    reserve: AreaReserve
+    ramps: tuple[RampChance, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,12 @@ class FleetOutlook:
 
 
 @dataclass(frozen=True, eq=False)
-class Reduced:
-    """A few paths that stand for a batch."""
+class ReducedScenarios:
+    """A few weighted paths that summarise a batch."""
 
     mw: Floats  # [scenario, step, site], float32
     probability: Floats  # [scenario], sums to 1
     spread_kept: float  # their standard deviation over the batch's, across all steps and sites
+
+
+Ramp, Reduced = RampChance, ReducedScenarios

@@ -8,13 +8,13 @@ import numpy as np
 from windspread.domain.settings import RampRule
 from windspread.maths.arrays import Floats
 from windspread.maths.ramps import ramp_chances
-from windspread.outlook.parts import Ramp
+from windspread.outlook.parts import RampChance
 
 _DIRECTIONS: tuple[Literal["up"], Literal["down"]] = ("up", "down")
 
 
-def ramps(paths_mw: Floats, capacity_mw: Floats, rules: Sequence[RampRule], step: int) -> list[tuple[Ramp, ...]]:
-    """For each area of paths [step, area, scenario] with capacities [area].
+def ramps(paths_mw: Floats, capacity_mw: Floats, rules: Sequence[RampRule], step: int) -> list[tuple[RampChance, ...]]:
+    """Return the ramp chances of each area, from paths [step, area, scenario] and capacities [area], in MW.
 
     A rule whose window is shorter than a step is left out: paths cannot show what happens inside one.
     """
@@ -24,6 +24,8 @@ def ramps(paths_mw: Floats, capacity_mw: Floats, rules: Sequence[RampRule], step
     sizes = np.outer([rule.size for rule, _ in wanted], capacity_mw)
     chances = ramp_chances(paths_mw, sizes, [(rule.within // step, way == "up") for rule, way in wanted])
     return [
-        tuple(Ramp(mw, rule.within, way, chance) for (rule, way), mw, chance in zip(wanted, mws, each, strict=True))
+        tuple(
+            RampChance(mw, rule.within, way, chance) for (rule, way), mw, chance in zip(wanted, mws, each, strict=True)
+        )
         for mws, each in zip(sizes.T.tolist(), np.ascontiguousarray(chances.transpose(2, 0, 1)), strict=True)
     ]

@@ -4,11 +4,11 @@ import numpy as np
 
 from windspread.domain.settings import ScenarioSettings
 from windspread.maths.reduction import keep_tails, kmeans, spread_kept
-from windspread.outlook.parts import FleetOutlook, Reduced
+from windspread.outlook.parts import FleetOutlook, ReducedScenarios
 
 
-def reduce(outlook: FleetOutlook, settings: ScenarioSettings) -> Reduced | None:
-    """The likeliest path comes first. None if no reduced set is asked for, or there is no batch."""
+def reduce(outlook: FleetOutlook, settings: ScenarioSettings) -> ReducedScenarios | None:
+    """Return the reduced set, likeliest path first; None if none is asked for, or there is no batch."""
     batch = outlook.scenarios_mw
     count = min(settings.reduced, len(batch))
     if not count:
@@ -22,4 +22,4 @@ def reduce(outlook: FleetOutlook, settings: ScenarioSettings) -> Reduced | None:
         few = np.clip(few, paths.min(axis=0), paths.max(axis=0))  # rounding can push a mean past a bound
     order = np.argsort(-probability, kind="stable")
     mw = few[order].reshape(count, *batch.shape[1:])
-    return Reduced(mw, probability[order], spread_kept(paths, few, probability))
+    return ReducedScenarios(mw, probability[order], spread_kept(paths, few, probability))

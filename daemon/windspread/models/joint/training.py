@@ -8,10 +8,10 @@ from windspread.maths.covariance import fill_gaps
 from windspread.maths.em import fit_mixture
 from windspread.maths.mixture import Conditioner, JointMixture
 from windspread.models.base import Predictor
-from windspread.models.completion import fleet_moments
 from windspread.models.frame import Frame
 from windspread.models.holdout import Trained, score, split
 from windspread.models.joint.predictor import JointPredictor
+from windspread.models.moments import fleet_moments
 
 # Hours of history that one component needs for each variable. With fewer, components learn single storms by heart.
 _HOURS_PER_VARIABLE = 20
@@ -24,20 +24,20 @@ _MOST_ROWS = 40_000
 _ERROR_FLOOR, _FORECAST_FLOOR = 0.004, 0.015
 
 
-def carried(components: int, seconds: int, width: int) -> int:
-    """As many of the components as this much history of this many variables can carry."""
+def supported_components(components: int, seconds: int, width: int) -> int:
+    """Return how many of the components can be fitted to this much history of `width` variables."""
     return int(np.clip(seconds / HOUR // (_HOURS_PER_VARIABLE * width), 1, components))
 
 
 def _usual_others(frame: Frame) -> tuple[str, ...]:
-    """The other products that have mostly spoken of an interval by the time this one does."""
+    """Return the other products that have usually forecast an interval before this one does."""
     fleet, own = frame.past.fleet, frame.past.product
     others = sorted(set(fleet.products) - {own}) if fleet.products[own].other_products else []
     return tuple(product for product in others if np.isnan(frame.earlier(product)).mean() < 0.5)
 
 
 def _table(frame: Frame, others: tuple[str, ...]) -> Floats:
-    """[row, variable] without gaps. Rows with gaps are dropped, unless they are so many that they must be filled."""
+    """Return training data [row, variable], per unit. Rows with gaps are dropped or, if they are many, filled."""
     frame = frame.thinned(_MOST_ROWS)
     values = np.stack([frame.actual, frame.forecast, *(frame.earlier(product) for product in others)], axis=1)
     values = values[frame.paired]
@@ -70,7 +70,7 @@ def _start(trial: JointPredictor, previous: Predictor | None) -> JointMixture:
 
 
 def _allowing_for_short_history(mixture: JointMixture, sites: int, hours: float) -> JointMixture:
-    """A single Gaussian is a regression on the forecasts, which errs more on new days the fewer it was fitted on."""
+    """Return a one-component mixture widened as a regression's prediction interval is; any other unchanged."""
     if len(mixture.weights) > 1:
         return mixture
     share = min((mixture.width - sites) * _HOURS_PER_FRESH_ROW / hours, 1 / 3)
@@ -80,12 +80,15 @@ def _allowing_for_short_history(mixture: JointMixture, sites: int, hours: float)
 
 
 def train(frame: Frame, previous: Predictor | None) -> Trained:
-    """`previous` must be of the same sites."""
+    """Fit the mixture. `previous`, a model of the same sites, is where EM starts."""
     sites, wanted = len(frame.past.fleet.sites), frame.past.fleet.products[frame.past.product].components
     others, (earlier, held_out) = _usual_others(frame), split(frame)
     table = _table(earlier, others)
     seconds = min(int(frame.paired_time.max()), len(table) * HOUR * 2)
-    counts = {carried(count, seconds, table.shape[1]) for count in (_CANDIDATES if wanted == "auto" else [wanted])}
+    counts = {
+        supported_components(count, seconds, table.shape[1])
+        for count in (_CANDIDATES if wanted == "auto" else [wanted])
+    }
     trials = [JointPredictor(_fit(table, sites, count)[0], others) for count in sorted(counts)]
     scores = [score(trial, held_out) for trial in trials]
     best = int(np.argmin([each.crps for each in scores]))

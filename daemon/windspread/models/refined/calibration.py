@@ -17,31 +17,31 @@ _STRETCH_RANGE = (0.7, 4.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    """How often the uncorrected 90% band held. An hour counts for less the longer ago it was."""
+class CoverageRecord:
+    """How often the uncalibrated 90% band held, with older hours weighing less."""
 
     until: int
     hours: Floats  # [site]
     held: Floats  # [site], in hours
 
-    def extended(self, mixtures: CensoredMixture, actual: Floats, start: Ints, step: int) -> "Record":
-        """With rows [row, site] of later intervals. They may be a sample of those, or hold each several times."""
+    def extended(self, mixtures: CensoredMixture, actual: Floats, start: Ints, step: int) -> "CoverageRecord":
+        """Return the record with later outcomes [row, site] added. Rows may be a sample, or repeat an interval."""
         until = int(start.max()) + step
         each = (until - start.min()) / len(start) / HOUR
         weight, kept = each * np.exp((start - until) / _FORGETTING), np.exp(min(self.until - until, 0) / _FORGETTING)
         inside = mixtures.coverage(actual, _BAND)
         hours, held = weight @ ~np.isnan(inside), weight @ np.nan_to_num(inside)
-        return Record(until, kept * self.hours + hours, kept * self.held + held)
+        return CoverageRecord(until, kept * self.hours + hours, kept * self.held + held)
 
     def stretch(self) -> Floats:
-        """[site]: the factor that would bring a normal distribution from the coverage seen to the nominal one."""
-        fleet = _believed(self.held.mean(), self.hours.mean(), _BAND)
-        coverage = _believed(self.held, self.hours, fleet)
+        """Return the factor [site] that would bring a normal distribution from the coverage seen to 90%."""
+        fleet = _shrunk_coverage(self.held.mean(), self.hours.mean(), _BAND)
+        coverage = _shrunk_coverage(self.held, self.hours, fleet)
         return np.asarray(np.clip(ndtri((1 + _BAND) / 2) / ndtri((1 + coverage) / 2), *_STRETCH_RANGE))
 
 
-def _believed(held: Floats, hours: Floats, expected: Floats | float) -> Floats:
-    """The coverage seen, drawn toward the expected one as far as chance could explain the difference."""
+def _shrunk_coverage(held: Floats, hours: Floats, expected: Floats | float) -> Floats:
+    """Return the coverage seen, drawn toward the expected one as far as chance could explain the difference."""
     hours = hours + _PRIOR_HOURS
     off = (held + expected * _PRIOR_HOURS) / hours - expected
     chance = _BAND * (1 - _BAND) * _HOURS_PER_TRIAL / hours
@@ -49,7 +49,7 @@ def _believed(held: Floats, hours: Floats, expected: Floats | float) -> Floats:
 
 
 def stretched(mixtures: CensoredMixture, factor: Floats) -> CensoredMixture:
-    """Mixtures [row, site] stretched by factors [site] about where they are densest."""
+    """Return mixtures [row, site] stretched by factors [site] about their densest point."""
     height = mixtures.weights / mixtures.stds
     centre = np.clip((height * mixtures.means).sum(axis=-1, keepdims=True) / height.sum(axis=-1, keepdims=True), 0, 1)
     each = factor[:, None]

@@ -1,6 +1,6 @@
 """Joining the sites and steps of an update through correlated normal scores.
 
-The scores are a mix of independent modes. The first is the error of the fleet's total; it has a persistence of its own,
+The scores are a mix of independent modes. The first is the error of the fleet's total; it has its own autoregression,
 and the rest share another.
 """
 
@@ -10,31 +10,31 @@ from functools import cached_property
 import numpy as np
 
 from windspread.maths.arrays import Floats, Ints
-from windspread.maths.autocorrelation import PACES, Persistence
+from windspread.maths.autocorrelation import RATES, Autoregression
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.quantile_tables import Blend, look_up
+from windspread.maths.quantile_tables import TableSum, look_up
 from windspread.maths.sampling import fixed_normals
 
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
     loadings: Floats  # [site, mode], float32: times its transpose, the correlation of the sites' scores
-    common: Persistence
-    local: Persistence
+    common: Autoregression
+    local: Autoregression
 
     @cached_property
-    def blend(self) -> Blend:
-        return _blend(self.loadings)
+    def table_sum(self) -> TableSum:
+        return _table_sum(self.loadings)
 
     def draw_modes(self, leads: Ints, out: Floats, rng: np.random.Generator) -> None:
-        """Fill out [step, mode, path]."""
-        paces = rng.integers(PACES, size=(len(leads), out.shape[2]), dtype=np.uint8)
-        self.common.draw(paces, leads, out[:, :1], rng)
-        self.local.draw(paces, leads, out[:, 1:], rng)
+        """Fill `out` [step, mode, path] with standard normal series, for steps at these leads."""
+        rates = rng.integers(RATES, size=(len(leads), out.shape[2]), dtype=np.uint8)
+        self.common.draw(rates, leads, out[:, :1], rng)
+        self.local.draw(rates, leads, out[:, 1:], rng)
 
-    def with_doubt(self, stds: Floats, doubt: Floats) -> Floats:
-        """The loadings for errors of these spreads [site], plus stand-in forecasts with that covariance."""
-        covariance = (self.loadings @ self.loadings.T) * stds * stds[:, None] + doubt
+    def with_imputed(self, stds: Floats, imputed: Floats) -> Floats:
+        """Return loadings [site, mode] for errors of these spreads [site] plus imputed forecasts of that covariance."""
+        covariance = (self.loadings @ self.loadings.T) * stds * stds[:, None] + imputed
         scale = np.sqrt(covariance.diagonal())
         sizes, axes = np.linalg.eigh(covariance / scale / scale[:, None])
         # The symmetric root keeps each mode pointing where it does at the other steps.
@@ -43,8 +43,8 @@ class Dependence:
         return np.asarray(root @ left @ right, np.float32)
 
 
-def _blend(loadings: Floats) -> Blend:
-    return Blend.of(loadings @ fixed_normals(len(loadings)))
+def _table_sum(loadings: Floats) -> TableSum:
+    return TableSum.of(loadings @ fixed_normals(len(loadings)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class RefinedPrediction:
 
     def sums(self, shares: Floats) -> Floats:
         tables = np.clip(self.marginals.table, 0, 1).reshape(*shares.shape, -1) * shares[..., None]
-        sums = self.dependence.blend.sums(tables)
+        sums = self.dependence.table_sum.sums(tables)
         for steps, loadings in self.gap_loadings.items():
-            sums[list(steps)] = _blend(loadings).sums(tables[list(steps)])
+            sums[list(steps)] = _table_sum(loadings).sums(tables[list(steps)])
         return sums

@@ -1,4 +1,4 @@
-"""All that is known of a row when its update is issued, as numbers [feature, row, site].
+"""The features [feature, row, site] of the refined model: what is known of a row when its update is issued.
 
 A missing feature is zero. What each feature means is part of the saved model's format.
 """
@@ -12,24 +12,24 @@ from windspread.domain.times import HOUR
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.cleaning import contradicted
 from windspread.models.frame import Frame
-from windspread.models.refined.recent import Named, Recent, day_angle, error_features, room
+from windspread.models.refined.recent import Named, RecentErrors, day_angle, error_features, error_scale
 
 # What a feature is for: where output will lie, how uncertain that is, or which feeds are alive.
 SIGNAL, RISK, PRESENCE = 0, 1, 2
 _HOURS_AWAY = np.outer([1, 2, 3, 4, 5, 6, 9, 12], [-1, 1])
-_HOURS_SPOKEN = np.array([0, -1, 1, 2])
+_HOURS_COMPARED = np.array([0, -1, 1, 2])
 _STRETCHES = {"1h": slice(0, 1), "3h": slice(1, 3), "6h": slice(3, 6), "12h": slice(6, 8)}
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """What a model's features draw on, settled when it is fitted."""
+    """Which products and neighbouring sites a model's features use. Chosen when it is fitted."""
 
-    products: tuple[str, ...]  # those that often speak of an interval first; the model's own, if its updates overlap
-    usual_share: Floats  # [product]: of rows that it has spoken of
+    products: tuple[str, ...]  # those that often forecast an interval first; the model's own, if its updates overlap
+    usual_share: Floats  # [product]: of rows that it had forecast
     patience: Ints  # [product]: seconds without an update after which it counts as silent
     neighbours: Floats  # [site, site]: column j weighs the other sites by how their errors follow those of site j
-    usual_size: Floats  # [site]: mean absolute error over `room`
+    usual_size: Floats  # [site]: mean absolute error over `error_scale`
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Features:
 
 @dataclass(frozen=True, eq=False)
 class FeatureView:
-    """A frame with the feeds as each row saw them. Training holds some back, to learn what an outage costs."""
+    """A frame, and the feeds that each row may see. Training hides some, so that the model learns outages."""
 
     frame: Frame
     sources: Sources
@@ -49,11 +49,11 @@ class FeatureView:
     withheld: Bools | bool = False  # [product, row]
 
     @cached_property
-    def recent(self) -> Recent:
-        return Recent(self.frame.past.series, self.frame.rows.issued - self.actuals_delay)
+    def recent(self) -> RecentErrors:
+        return RecentErrors(self.frame.past.series, self.frame.rows.issued - self.actuals_delay)
 
     def around(self, product: str, hours: Ints, moment: Ints) -> Floats:
-        """[offset, row, site]: a product's newest forecasts for so many hours from each row, or at least a step."""
+        """Return a product's newest forecasts [offset, row, site], per unit, so many hours from each row."""
         step, start = self.frame.past.fleet.step, self.frame.rows.start
         offsets = np.sign(hours) * np.maximum(np.abs(hours) * HOUR // step, 1) * step
         found = self.frame.past.forecast_before(
@@ -62,13 +62,13 @@ class FeatureView:
         return found.reshape(len(hours), len(start), -1)
 
     @cached_property
-    def spoken(self) -> list[Floats]:
-        """For each product, [offset, row, site]: what it had said of the row, the hour before and the two after."""
+    def earlier_forecasts(self) -> list[Floats]:
+        """Each source product's earlier forecasts [offset, row, site], per unit, at `_HOURS_COMPARED` from the row."""
         issued, found = self.frame.rows.issued, []
         withheld = np.broadcast_to(self.withheld, (len(self.sources.products), len(issued)))
         for product, patience, hidden in zip(self.sources.products, self.sources.patience, withheld, strict=True):
             said, silent = (
-                self.around(product, _HOURS_SPOKEN, issued),
+                self.around(product, _HOURS_COMPARED, issued),
                 hidden | (silence(self.frame, product) > patience),
             )
             found.append(np.where(silent[:, None] | contradicted(said[0], self.frame.forecast, issued), np.nan, said))
@@ -76,21 +76,21 @@ class FeatureView:
 
 
 def silence(frame: Frame, product: str) -> Ints:
-    """[row]: seconds from a product's last earlier update to the row's issue."""
+    """Return the seconds [row] from a product's last earlier update to the row's issue."""
     issued = frame.past.history.product(product).issued
     place = np.searchsorted(issued, frame.rows.issued)
     return frame.rows.issued - np.where(place > 0, issued[place - 1] if len(issued) else 0, -(2**40))
 
 
 def _weighted(values: Floats, weights: Floats) -> Floats:
-    """[row, site]: weighted means over the sites that have a value."""
+    """Return weighted means [row, site] over the sites that have a value."""
     present = ~np.isnan(values)
     total = present @ weights
     return np.asarray(np.where(present, values, 0) @ weights / np.where(total > 0, total, np.nan))
 
 
 def _outward(forecast: Floats, around: Floats) -> Floats:
-    """Forecasts ever further from the row, less its own. Where they end, the last one holds."""
+    """Return `around` [distance, side, row, site] less the row's forecast. A gap takes the nearer value."""
     inner = forecast
     for outer in around:
         np.copyto(outer, inner, where=np.isnan(outer))
@@ -100,7 +100,7 @@ def _outward(forecast: Floats, around: Floats) -> Floats:
 
 
 def _shape(view: FeatureView) -> tuple[Named, Named]:
-    """How the forecast runs before and after the row. Earlier updates fill in beyond the ends of this one."""
+    """Return signals and risks from the forecast before and after the row, earlier updates filling in at the ends."""
     frame = view.frame
     around = view.around(frame.past.product, _HOURS_AWAY.ravel(), frame.rows.issued + 1)
     path = _outward(frame.forecast, around.reshape(*_HOURS_AWAY.shape, *frame.forecast.shape))
@@ -111,7 +111,7 @@ def _shape(view: FeatureView) -> tuple[Named, Named]:
 
 
 def _clock(frame: Frame) -> Named:
-    angle, scale = day_angle(frame.rows.start), room(frame.forecast)
+    angle, scale = day_angle(frame.rows.start), error_scale(frame.forecast)
     lead = np.maximum(frame.rows.start - frame.rows.issued, 0)[:, None] / HOUR
     waves = {"sine": np.sin(angle), "cosine": np.cos(angle), "sine2": np.sin(2 * angle), "cosine2": np.cos(2 * angle)}
     return {f"hour_{name}": 0.1 * wave * scale for name, wave in waves.items()} | {"lead": 0.1 * np.log(lead + 2)}
@@ -134,7 +134,7 @@ def _fleet(view: FeatureView, signals: Named) -> tuple[Named, Named]:
 
 def _products(view: FeatureView) -> tuple[Named, Named, Named]:
     signals, risks, presence = {}, {}, {}
-    for product, (same, before, after, later) in zip(view.sources.products, view.spoken, strict=True):
+    for product, (same, before, after, later) in zip(view.sources.products, view.earlier_forecasts, strict=True):
         gap = same - view.frame.forecast
         signals[f"{product}:gap"], signals[f"{product}:before"] = gap, before - same
         signals[f"{product}:after"] = (after + np.where(np.isnan(later), after, later)) / 2 - same

@@ -13,7 +13,7 @@ KNOTS = 6
 
 
 def level_basis(level: Floats) -> Floats:
-    """[knot, ...]: smooth bumps over the level of output that sum to 1. They crowd at both ends of the power curve."""
+    """Return smooth bumps [knot, ...] over output per unit. They sum to 1, and crowd near 0 and 1."""
     place = np.arcsin(np.sqrt(level, dtype=np.float32)) * np.float32(2 / np.pi * (KNOTS - 1))
     knots = np.arange(KNOTS, dtype=np.float32).reshape(-1, *[1] * level.ndim)
     bumps = np.exp(-0.5 * ((place - knots) / 0.8) ** 2)
@@ -32,7 +32,7 @@ class Scaling:
     spread: Floats  # [feature]
 
     def apply(self, values: Floats) -> Floats:
-        """In place, on [feature, row, site]."""
+        """Scale features [feature, row, site] in place, and return them."""
         np.clip(values, self.lowest[:, None, None], self.highest[:, None, None], out=values)
         values -= self.centre[:, None, None]
         values /= self.spread[:, None, None]
@@ -57,7 +57,7 @@ class Margins:
     fleet_experts: Floats  # [3, component, input]: what each site's are drawn toward
 
     def mixtures(self, scaled: Floats, forecast: Floats) -> CensoredMixture:
-        """[row, site], per unit, from scaled features and forecasts without gaps."""
+        """Return distributions [row, site], per unit, from scaled features and forecasts without gaps."""
         inputs = correction_inputs(scaled, self.scaling.roles, forecast)
         corrected = np.clip(forecast + np.einsum("irs,si->rs", inputs, self.correction), 0, 1)
         inputs = expert_inputs(scaled, forecast, corrected, self.size)

@@ -10,10 +10,10 @@ from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
 from windspread.maths.mixture import JointMixture
 from windspread.models.frame import Frame
-from windspread.models.refined.calibration import Record, stretched
+from windspread.models.refined.calibration import CoverageRecord, stretched
 from windspread.models.refined.dependence import Dependence, RefinedPrediction
 from windspread.models.refined.features import FeatureView, Sources, features
-from windspread.models.refined.gaps import fill
+from windspread.models.refined.imputation import impute
 from windspread.models.refined.margins import Margins
 from windspread.models.refined.recent import MEMORY
 
@@ -23,8 +23,8 @@ _REVIEW_SPAN = 28 * DAY
 _STALE_AFTER = 2 * HOUR
 
 
-def plain_mixtures(view: FeatureView, margins: Margins) -> CensoredMixture:
-    """[row, site], before the correction for coverage. Where there is no forecast they mean nothing."""
+def uncalibrated_mixtures(view: FeatureView, margins: Margins) -> CensoredMixture:
+    """Return distributions [row, site], per unit, before calibration. Cells without a forecast mean nothing."""
     return margins.mixtures(margins.scaling.apply(features(view).values), np.nan_to_num(view.frame.forecast))
 
 
@@ -33,7 +33,7 @@ class RefinedPredictor:
     sources: Sources
     margins: Margins
     forecasts: JointMixture  # one Gaussian over the sites' forecasts, to stand in for missing ones
-    record: Record
+    record: CoverageRecord
     dependence: Dependence
 
     @property
@@ -41,26 +41,26 @@ class RefinedPredictor:
         return int(self.margins.experts.shape[2])
 
     def marginals(self, frame: Frame) -> CensoredMixture:
-        return stretched(plain_mixtures(FeatureView(frame, self.sources), self.margins), self.record.stretch())
+        return stretched(uncalibrated_mixtures(FeatureView(frame, self.sources), self.margins), self.record.stretch())
 
     def predict(self, frame: Frame) -> RefinedPrediction:
-        (frame, gaps), step = fill(frame, self.forecasts), frame.past.fleet.step
-        review = self._to_review(frame)
+        (frame, gaps), step = impute(frame, self.forecasts), frame.past.fleet.step
+        review = self._rows_since_fit(frame)
         # Both go through the features at once, which costs little more than the update alone.
         view = FeatureView(Frame(review.past, Forecasts.joined([review.rows, frame.rows])), self.sources)
-        mixtures, first, record = plain_mixtures(view, self.margins), len(review), self.record
+        mixtures, first, record = uncalibrated_mixtures(view, self.margins), len(review), self.record
         if first:
             record = record.extended(mixtures[:first], review.actual, review.rows.start, step)
         own = stretched(mixtures[first:], record.stretch())
         loadings, stds = {}, own.stds.copy()
         for gap in gaps:
-            loadings[tuple(gap.steps.tolist())] = self.dependence.with_doubt(_spread(own[gap.steps]), gap.covariance)
+            loadings[tuple(gap.steps.tolist())] = self.dependence.with_imputed(_spread(own[gap.steps]), gap.covariance)
             stds[gap.steps] = np.sqrt(stds[gap.steps] ** 2 + gap.covariance.diagonal()[:, None])
         leads, warnings = (frame.rows.start - frame.rows.issued) // step, self._warnings(view, first)
         return RefinedPrediction(replace(own, stds=stds), self.dependence, leads, loadings, warnings)
 
-    def _to_review(self, frame: Frame) -> Frame:
-        """Earlier rows whose actuals have come in since the fit."""
+    def _rows_since_fit(self, frame: Frame) -> Frame:
+        """Return a sample of earlier rows whose actuals have come in since the fit."""
         issued, past = int(frame.rows.issued[0]), frame.past
         rows, measured = past.history.product(past.product), past.history.actuals.start
         newest = measured[-1] if len(measured) else self.record.until - 1
@@ -73,7 +73,7 @@ class RefinedPredictor:
     def _warnings(self, view: FeatureView, first: int) -> tuple[str, ...]:
         series, own, issued = view.frame.past.series, view.frame.past.product, view.frame.rows.issued[first]
         lately = series.actual[max(series.index(issued - max(_STALE_AFTER, 2 * series.step) - 1), 0) :]
-        shares = [(~np.isnan(spoken[0, first:])).any(axis=1).mean() for spoken in view.spoken]
+        shares = [(~np.isnan(earlier[0, first:])).any(axis=1).mean() for earlier in view.earlier_forecasts]
         usual = zip(self.sources.products, shares, self.sources.usual_share, strict=True)
         holds = {
             "actuals_stale": np.isnan(lately).all(axis=0).any(),

@@ -1,4 +1,4 @@
-"""What the latest measured errors tell about each row. It fades with the time from the measurement to the row."""
+"""Features from the latest measured errors. They fade with the time from the measurement to the row."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +16,8 @@ _LEVELS = np.linspace(0, 1, 5, dtype=np.float32)[:, None, None]
 Named = dict[str, Floats]
 
 
-def room(level: Floats) -> Floats:
-    """How large errors tend to be at a level of output: small at calm and at full power, where the curve is flat."""
+def error_scale(level: Floats) -> Floats:
+    """Return the relative size of errors at a level of output: small at calm and full power, where the curve is flat."""
     return np.asarray(0.15 + 2 * np.sqrt(level * (1 - level)))
 
 
@@ -31,8 +31,8 @@ def _nearness(level: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Recent:
-    """The series as each row saw it, up to each site's last measured error."""
+class RecentErrors:
+    """The series of errors as known to each row, up to each site's last measured one."""
 
     series: CleanedSeries
     known_until: Ints  # [row]: the moment up to which actuals had arrived
@@ -43,20 +43,20 @@ class Recent:
 
     @cached_property
     def last(self) -> Ints:
-        """[row, site]: the index of that error, or -1."""
+        """The index [row, site] in the series of the last known error, or -1."""
         measured = np.where(np.isnan(self.error), -1, np.arange(len(self.error))[:, None])
         now = self.series.index(self.known_until) - 1
         return np.where(now[:, None] < 0, -1, np.maximum.accumulate(measured).take(now, axis=0, mode="clip"))
 
     def since_last(self, moment: Ints) -> Floats:
-        """[row, site]: seconds from the start of that error's interval to the moment."""
+        """Return seconds [row, site] from the start of the last error's interval to the moment; inf if none."""
         return np.where(self.last < 0, np.inf, moment[:, None] - (self.series.first + self.last * self.series.step))
 
     def _steps(self, seconds: int) -> int:
         return max(1, seconds // self.series.step)
 
     def value(self, values: Floats, earlier: int = 0) -> Floats:
-        """[row, site]: values [time, site] at the last error, or so many seconds before it."""
+        """Return the entries [row, site] of values [time, site] at the last error, or `earlier` seconds before it."""
         index = self.last - (self._steps(earlier) if earlier else 0)
         return np.where(index < 0, np.nan, values[np.maximum(index, 0), np.arange(values.shape[1])])
 
@@ -68,7 +68,7 @@ class Recent:
         return cuts, dict(zip((0, *_SPANS), places.reshape(begins.shape), strict=True))
 
     def sums(self, values: Floats, *spans: int) -> list[Floats]:
-        """For each span up to the fleet's last error, [..., row, site]: values [..., time, site] summed, in hours."""
+        """Return sums [..., row, site] of values [..., time, site] times hours, for each span up to the last error."""
         cuts, places = self._cuts
         running = np.zeros((*values.shape[:-2], len(cuts), values.shape[-1]))
         if len(cuts) > 1:
@@ -78,18 +78,18 @@ class Recent:
         return [whole - running.take(places[span], axis=-2) for span in spans]
 
     def means(self, values: Floats, *spans: int) -> list[Floats]:
-        """The like for means of values with gaps, drawn toward zero where a span holds few."""
+        """Return means [row, site] of values [time, site] over each span, drawn toward zero where it holds few."""
         present = ~np.isnan(values)
         sums = self.sums(np.array([np.where(present, values, 0), present], np.float32), *spans)
         return [total / (hours + 0.1 * span / HOUR) for (total, hours), span in zip(sums, spans, strict=True)]
 
 
-def _fading(recent: Recent, frame: Frame) -> list[Floats]:
+def _fading(recent: RecentErrors, frame: Frame) -> list[Floats]:
     distance = recent.since_last(frame.rows.start)
     return [np.exp(-np.maximum(distance, 0) / time) for time in (0.75 * HOUR, 3 * HOUR, 12 * HOUR, 3 * DAY, MEMORY)]
 
 
-def _running_bias(recent: Recent, frame: Frame) -> Named:
+def _running_bias(recent: RecentErrors, frame: Frame) -> Named:
     """The mean error of late at the row's level of forecast, and at its hour of the day."""
     series, missing = recent.series, np.isnan(recent.error)
     error = np.where(missing, 0, recent.error).astype(np.float32)
@@ -102,8 +102,8 @@ def _running_bias(recent: Recent, frame: Frame) -> Named:
     return bias | {"bias_at_hour": sine * np.sin(row_angle) + cosine * np.cos(row_angle)}
 
 
-def error_features(recent: Recent, frame: Frame, usual_size: Floats) -> tuple[Named, Named, Named]:
-    """Signals of where output will lie, signs of how uncertain it is, and how fresh the measurements are."""
+def error_features(recent: RecentErrors, frame: Frame, usual_size: Floats) -> tuple[Named, Named, Named]:
+    """Return named features [row, site] of three roles: signals, risks, and how fresh the measurements are."""
     series, error = recent.series, recent.error
     minutes, hours, half_day, days, month = _fading(recent, frame)
     last, output = recent.value(error), recent.value(series.actual)
@@ -112,7 +112,7 @@ def error_features(recent: Recent, frame: Frame, usual_size: Floats) -> tuple[Na
         "error": last * hours,
         "error_lasting": last * half_day,
         "error_trend": (last - recent.value(error, series.step)) * hours,
-        "error_in_proportion": last / room(output - last) * room(frame.forecast) * hours,
+        "error_in_proportion": last / error_scale(output - last) * error_scale(frame.forecast) * hours,
         "persistence_now": (output - frame.forecast) * minutes,
         "persistence": (output - frame.forecast) * hours,
         "persistence_lasting": (output - frame.forecast) * half_day,
@@ -123,7 +123,7 @@ def error_features(recent: Recent, frame: Frame, usual_size: Floats) -> tuple[Na
         "error_30d": over_month * month,
         **{name: bias * month for name, bias in _running_bias(recent, frame).items()},
     }
-    sizes = recent.means(np.abs(error) / room(series.forecast) / usual_size - 1, 6 * HOUR, 2 * DAY, 14 * DAY)
+    sizes = recent.means(np.abs(error) / error_scale(series.forecast) / usual_size - 1, 6 * HOUR, 2 * DAY, 14 * DAY)
     jitter = recent.means(np.abs(np.diff(error, axis=0, prepend=np.nan)), 3 * HOUR)[0]
     risks = {
         "size_last": np.sqrt(np.abs(last)) * hours,

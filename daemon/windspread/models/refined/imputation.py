@@ -1,4 +1,4 @@
-"""Standing in for missing forecasts with what the other sites' forecasts, and any sums, imply."""
+"""Imputing missing forecasts from the other sites' forecasts and from any sums."""
 
 from dataclasses import dataclass, replace
 
@@ -15,11 +15,11 @@ class Gap:
     """Steps that lack the same forecasts."""
 
     steps: Ints
-    covariance: Floats  # [site, site]: of their stand-ins, and zero for a real forecast
+    covariance: Floats  # [site, site]: of the imputed values, and zero for a real forecast
 
 
-def fill(frame: Frame, forecasts: JointMixture) -> tuple[Frame, list[Gap]]:
-    """The frame of one update as if it had held the stand-ins. `forecasts` is one Gaussian over the sites' own."""
+def impute(frame: Frame, forecasts: JointMixture) -> tuple[Frame, list[Gap]]:
+    """Return one update's frame with its gaps imputed, and those gaps. `forecasts` is a Gaussian over the sites."""
     if not np.isnan(frame.forecast).any():
         return frame, []
     forecast, gaps, sites = frame.forecast.copy(), [], forecasts.width

@@ -1,4 +1,4 @@
-"""How much a history can teach, which decides how far a fit may move from its priors."""
+"""The effective length of a history, which decides how far a fit may move from its priors."""
 
 import numpy as np
 
@@ -22,6 +22,6 @@ def _memory(frame: Frame, hours: float) -> float:
     return float(np.clip(between / ((error**2).sum() + 1e-12) * hours / len(frame), *_MEMORY_RANGE))
 
 
-def worth_in_hours(frame: Frame, hours: float) -> float:
-    """Of rows that cover so many hours. The longer errors last, the more the hours repeat each other."""
+def effective_hours(frame: Frame, hours: float) -> float:
+    """Return what `hours` of history count for against the penalties: less if it is short, or if errors last long."""
     return hours * hours / (hours + _SHORT_HOURS) * _USUAL_MEMORY / _memory(frame, hours)

@@ -11,12 +11,12 @@ import numpy as np
 from joblib import Parallel, delayed, wrap_non_picklable_objects
 
 from windspread.maths.arrays import Floats, Ints
-from windspread.maths.experts import Sample
+from windspread.maths.experts import ExpertSample
 from windspread.maths.regression import fit_experts, ridge, robust_moments
 from windspread.models.refined.features import PRESENCE, RISK, SIGNAL, Features
 from windspread.models.refined.margins import KNOTS, Margins, Scaling, correction_inputs, expert_inputs
-from windspread.models.refined.recent import room
-from windspread.models.refined.sources import typical
+from windspread.models.refined.recent import error_scale
+from windspread.models.refined.sources import site_means
 
 # Penalties, in hours of history.
 _CORRECTION_LEVEL, _CORRECTION_SIGNAL = 10.0, 2500.0
@@ -33,17 +33,17 @@ _CLEAR_EFFECT = 0.04
 
 
 @dataclass(frozen=True, eq=False)
-class Lessons:
+class TrainingSet:
     scaled: Floats  # [feature, row, site]
     forecast: Floats  # [row, site]
     actual: Floats  # [row, site]; NaN where there is no pair
     hours: float  # of history that one row stands for
 
-    def __getitem__(self, rows: Ints) -> "Lessons":
+    def __getitem__(self, rows: Ints) -> "TrainingSet":
         return replace(self, scaled=self.scaled[:, rows], forecast=self.forecast[rows], actual=self.actual[rows])
 
     def of_site(self, site: int) -> tuple[Floats, Floats, Floats]:
-        """Scaled features [feature, row], forecasts and actuals of its pairs."""
+        """Return one site's scaled features [feature, row], forecasts and actuals, in the rows that have both."""
         paired = np.flatnonzero(~np.isnan(self.actual[:, site]))
         return self.scaled[:, :, site].take(paired, axis=1), self.forecast[paired, site], self.actual[paired, site]
 
@@ -65,30 +65,30 @@ def fit_scaling(features: Features, actual: Floats) -> Scaling:
     return Scaling(features.names, features.roles, lowest, highest, centre, spread)
 
 
-def _fit_correction(lessons: Lessons, roles: Ints) -> tuple[Floats, Floats]:
-    """Coefficients [site, input], and the corrected forecasts [row, site] where there is a pair."""
-    sites = lessons.actual.shape[1]
+def _fit_correction(data: TrainingSet, roles: Ints) -> tuple[Floats, Floats]:
+    """Return coefficients [site, input], and the corrected forecasts [row, site] where there is an actual."""
+    sites = data.actual.shape[1]
     penalty = np.r_[np.full(KNOTS, _CORRECTION_LEVEL), np.full((roles == SIGNAL).sum(), _CORRECTION_SIGNAL)]
     moments = []
-    for scaled, forecast, actual in map(lessons.of_site, range(sites)):
+    for scaled, forecast, actual in map(data.of_site, range(sites)):
         error = (actual - forecast).astype(np.float32)
-        moments.append(robust_moments(correction_inputs(scaled, roles, forecast), error, lessons.hours, penalty))
+        moments.append(robust_moments(correction_inputs(scaled, roles, forecast), error, data.hours, penalty))
     # Sites share their weather, so n of them count as the root of n.
     gram, moment = (np.sum(parts, axis=0) / np.sqrt(sites) for parts in zip(*moments, strict=True))
-    clear = _CLEAR_EFFECT * (np.nanmean(np.abs(lessons.actual - lessons.forecast)) + 1e-6)
+    clear = _CLEAR_EFFECT * (np.nanmean(np.abs(data.actual - data.forecast)) + 1e-6)
     for _ in range(6):
         fleet = ridge(gram, moment, penalty, np.zeros(len(penalty)))
         penalty[KNOTS:] = _CORRECTION_SIGNAL / np.hypot(1, fleet[KNOTS:] / clear)
     own = np.array([ridge(*each, _SITE_TO_FLEET * penalty, fleet) if sites > 1 else fleet for each in moments])
-    corrected = np.full(lessons.actual.shape, np.nan)
-    for site, (scaled, forecast, _) in enumerate(map(lessons.of_site, range(sites))):
+    corrected = np.full(data.actual.shape, np.nan)
+    for site, (scaled, forecast, _) in enumerate(map(data.of_site, range(sites))):
         shift = own[site].astype(np.float32) @ correction_inputs(scaled, roles, forecast)
-        corrected[~np.isnan(lessons.actual[:, site]), site] = np.clip(forecast + shift, 0, 1)
+        corrected[~np.isnan(data.actual[:, site]), site] = np.clip(forecast + shift, 0, 1)
     return own, corrected
 
 
 def _expert_penalty(roles: Ints) -> Floats:
-    """[3, 1, input], for gates, means and log spreads."""
+    """Return the penalties [3, 1, input] of gates, means and log spreads."""
     roles = np.r_[roles, SIGNAL, RISK]
     off_role = np.array([np.zeros(len(roles), bool), roles != SIGNAL, roles == SIGNAL])
     features = _EXPERT_FEATURE * np.where(off_role, _OFF_ROLE, 1)
@@ -97,41 +97,43 @@ def _expert_penalty(roles: Ints) -> Floats:
 
 
 def _first_experts(width: int) -> Floats:
-    """A narrow expert between a wide low one and a wide high one, all narrower at both ends of the power curve."""
+    """Return prior coefficients: a narrow expert between two wide ones, all narrower at calm and at full power."""
     experts = np.zeros((3, 3, width))
     experts[1, :, :KNOTS] = np.array([[-0.7], [0], [0.7]])
-    experts[2, :, :KNOTS] = np.array([[0], [-0.7], [0]]) + np.log(room(np.sin(np.linspace(0, np.pi / 2, KNOTS)) ** 2))
+    experts[2, :, :KNOTS] = np.array([[0], [-0.7], [0]]) + np.log(
+        error_scale(np.sin(np.linspace(0, np.pi / 2, KNOTS)) ** 2)
+    )
     return experts
 
 
-def _sample(lessons: Lessons, corrected: Floats, size: Floats, rows: Ints, sites: Ints, weight: float) -> Sample:
-    forecast, actual, centre = (values[rows, sites] for values in (lessons.forecast, lessons.actual, corrected))
-    inputs = expert_inputs(np.ascontiguousarray(lessons.scaled[:, rows, sites]), forecast, centre, size[sites])
+def _sample(data: TrainingSet, corrected: Floats, size: Floats, rows: Ints, sites: Ints, weight: float) -> ExpertSample:
+    forecast, actual, centre = (values[rows, sites] for values in (data.forecast, data.actual, corrected))
+    inputs = expert_inputs(np.ascontiguousarray(data.scaled[:, rows, sites]), forecast, centre, size[sites])
     outcome = ((actual - centre) / size[sites]).astype(np.float32)
-    return Sample(inputs, outcome, (actual <= 0).astype(np.int8) - (actual >= 1), weight)
+    return ExpertSample(inputs, outcome, (actual <= 0).astype(np.int8) - (actual >= 1), weight)
 
 
-def _fleet_sample(lessons: Lessons, corrected: Floats, size: Floats) -> Sample:
-    """The sites take turns to give a row, so the fleet costs no more to fit than a site."""
-    rows, sites = np.nonzero(~np.isnan(lessons.actual))
-    turns = max(1, round(len(rows) / len(lessons.actual)))
+def _fleet_sample(data: TrainingSet, corrected: Floats, size: Floats) -> ExpertSample:
+    """Return a pooled sample in which the sites take turns to give a row, so it is no larger than one site's."""
+    rows, sites = np.nonzero(~np.isnan(data.actual))
+    turns = max(1, round(len(rows) / len(data.actual)))
     mine = (rows + sites) % turns == 0
-    return _sample(lessons, corrected, size, rows[mine], sites[mine], lessons.hours * np.sqrt(turns))
+    return _sample(data, corrected, size, rows[mine], sites[mine], data.hours * np.sqrt(turns))
 
 
-def fit_margins(lessons: Lessons, scaling: Scaling, start: Margins | None, jobs: int) -> tuple[Margins, bool]:
-    """The margins, and whether every fit converged. `start` must have the same sites and features."""
-    correction, corrected = _fit_correction(lessons, scaling.roles)
-    size, penalty = typical(np.abs(lessons.actual - corrected)), _expert_penalty(scaling.roles)
+def fit_margins(data: TrainingSet, scaling: Scaling, start: Margins | None, jobs: int) -> tuple[Margins, bool]:
+    """Return the margins, and whether every fit converged. `start` must have the same sites and features."""
+    correction, corrected = _fit_correction(data, scaling.roles)
+    size, penalty = site_means(np.abs(data.actual - corrected)), _expert_penalty(scaling.roles)
     first, sites = _first_experts(penalty.shape[-1]), len(size)
-    pooled = _fleet_sample(lessons, corrected, size)
+    pooled = _fleet_sample(data, corrected, size)
     fleet, converged = fit_experts(pooled, penalty, first, start.fleet_experts if start else first)
     if sites == 1:
         return Margins(scaling, correction, size, fleet[None], fleet), converged
 
-    def sample(site: int) -> Sample:
-        rows = np.flatnonzero(~np.isnan(lessons.actual[:, site]))
-        return _sample(lessons, corrected, size, rows, np.full(len(rows), site), lessons.hours)
+    def sample(site: int) -> ExpertSample:
+        rows = np.flatnonzero(~np.isnan(data.actual[:, site]))
+        return _sample(data, corrected, size, rows, np.full(len(rows), site), data.hours)
 
     starts = start.experts - start.fleet_experts + fleet if start else [fleet] * sites
     tasks = (partial(fit_experts, sample(site), _SITE_TO_FLEET * penalty, fleet, starts[site]) for site in range(sites))

@@ -11,7 +11,7 @@ _LEAST_VARIANCE = 1e-4
 
 
 def fleet_moments(values: Floats) -> tuple[Floats, Floats]:
-    """Mean and covariance of values [row, series, site], flattened. What a site lacks is that of a typical site."""
+    """Return the flat mean and covariance of values [row, series, site]. Sites with few rows take the fleet's."""
     rows, series, sites = values.shape
     seen, total = (~np.isnan(values)).sum(axis=0), np.nansum(values, axis=0)
     typical = total.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
@@ -32,7 +32,7 @@ def fleet_moments(values: Floats) -> tuple[Floats, Floats]:
 
 
 def fleet_correlation(values: Floats) -> Floats:
-    """[site, site] of values [row, site]."""
+    """Return the correlation [site, site] of values [row, site] that may have gaps."""
     spread = np.sqrt(np.nanmean(values**2)) or 1.0
     covariance = fleet_moments(values[:, None] / spread)[1]
     stds = np.sqrt(covariance.diagonal())
