@@ -8,27 +8,22 @@ import numpy as np
 from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.domain.records import Forecasts, Rows
+from windspread.domain.values import per_unit
 from windspread.maths.arrays import Bools, Floats, Ints
-from windspread.models.cleaning import contradicted, faults, frozen, possible
-
-
-def per_unit(mw: Floats, capacity_mw: Floats) -> Floats:
-    """Return MW as a share of capacity, clipped to [0, 1]; NaN where the value is impossible."""
-    values = mw / capacity_mw
-    return np.where(possible(values), np.clip(values, 0, 1), np.nan)
+from windspread.models.cleaning import contradicted, faults, frozen
 
 
 def sums_per_unit(rows: Forecasts, fleet: Fleet) -> dict[str, Floats]:
     """Return the forecasts [row], per unit, of each area that is forecast as a sum, the smallest area first."""
-    areas = sorted((area for area in rows.sums if area in fleet.groups), key=lambda area: len(fleet.groups[area]))
-    return {area: per_unit(rows.sums[area], rows.capacity_mw[:, fleet.groups[area]].sum(axis=1)) for area in areas}
+    areas = sorted((fleet.sums[name] for name in rows.sums if name in fleet.sums), key=lambda area: len(area.members))
+    return {area.name: per_unit(rows.sums[area.name], area.sum(rows.capacity_mw)) for area in areas}
 
 
 def site_forecasts(rows: Forecasts, fleet: Fleet, sum_fed: Bools | bool = False) -> Floats:
     """Return forecasts [row, site], per unit. A `sum_fed` site takes that of the smallest area around it."""
     forecast = per_unit(rows.mw, rows.capacity_mw)
     for area, values in reversed(sums_per_unit(rows, fleet).items()):
-        inside = np.isin(np.arange(len(fleet.sites)), fleet.groups[area]) & sum_fed
+        inside = (fleet.sums[area].weights != 0) & sum_fed
         forecast = np.where(inside & ~np.isnan(values[:, None]), values[:, None], forecast)
     return forecast
 

@@ -35,10 +35,9 @@ class ObservedSum(NamedTuple):
 
 def observed_sums(frame: Frame) -> list[ObservedSum]:
     fleet, sums = frame.past.fleet, []
-    for area, value in sums_per_unit(frame.rows, fleet).items():
-        members = fleet.groups[area]
-        capacity = np.where(np.isin(np.arange(len(fleet.sites)), members), frame.rows.capacity_mw, 0)
-        informs = np.isnan(frame.forecast[:, members]).any(axis=1)
+    for name, value in sums_per_unit(frame.rows, fleet).items():
+        capacity = fleet.sums[name].weights * frame.rows.capacity_mw
+        informs = np.isnan(frame.forecast[:, fleet.sums[name].members]).any(axis=1)
         sums.append(
             ObservedSum(np.where(informs, value, np.nan), (capacity / capacity.sum(axis=1, keepdims=True)).round(6))
         )

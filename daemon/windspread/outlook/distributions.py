@@ -8,10 +8,10 @@ import numpy as np
 from windspread.domain.fleet import Fleet
 from windspread.domain.records import Update
 from windspread.domain.settings import ProductSettings
+from windspread.domain.values import possible
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.quantiles import sample_quantiles
 from windspread.models.base import Prediction
-from windspread.models.cleaning import possible
 from windspread.outlook.parts import AreaDistribution, AreaReserve
 from windspread.outlook.ramps import ramps
 
@@ -34,7 +34,7 @@ class _Summary:
 
 def _if_possible(mw: Floats, capacity_mw: Floats) -> Floats:
     """The model takes an impossible forecast as missing, and so must sums and reserves."""
-    return np.where(possible(mw / capacity_mw), mw, np.nan)
+    return np.where(possible(mw, capacity_mw), mw, np.nan)
 
 
 def _sites(prediction: Prediction, update: Update, levels: Floats) -> _Summary:
@@ -45,17 +45,17 @@ def _sites(prediction: Prediction, update: Update, levels: Floats) -> _Summary:
     )
 
 
-def _group_forecasts(fleet: Fleet, update: Update, members: Floats, sites: _Summary) -> Floats:
+def _sum_forecasts(fleet: Fleet, update: Update, members: Floats, sites: _Summary) -> Floats:
     """An area's own forecast where the update gives one, and otherwise the sum over its sites."""
     forecast = members @ sites.expected
-    for index, area in enumerate(fleet.groups):
+    for index, area in enumerate(fleet.sums):
         if area in update.sums:
             given = _if_possible(update.sums[area], members[index] @ sites.capacity)
             forecast[index] = np.where(np.isnan(given), forecast[index], given)
     return np.asarray(forecast)
 
 
-def _groups(prediction: Prediction, members: Floats, sites: _Summary, forecast: Floats, levels: Floats) -> _Summary:
+def _sums(prediction: Prediction, members: Floats, sites: _Summary, forecast: Floats, levels: Floats) -> _Summary:
     # These sums are exact for means, and for an area of one site. The rest comes from the joint distribution.
     capacity, std, quantiles = members @ sites.capacity, members @ sites.std, members @ sites.quantiles
     for area in np.flatnonzero(members.sum(axis=1) > 1):
@@ -81,11 +81,11 @@ def distributions(
     levels, (published, low, high) = _levels(settings)
     members = fleet.membership
     sites = _sites(prediction, update, levels)
-    groups = _groups(prediction, members, sites, _group_forecasts(fleet, update, members, sites), levels)
+    sums = _sums(prediction, members, sites, _sum_forecasts(fleet, update, members, sites), levels)
     mixtures = prediction.marginals.scaled(update.capacity_mw)
     found = {}
     for areas, summary, paths in (
-        (tuple(fleet.groups), groups, members.astype(np.float32) @ paths_mw),
+        (tuple(fleet.sums), sums, members.astype(np.float32) @ paths_mw),
         (fleet.sites, sites, paths_mw),
     ):
         up = np.maximum(summary.expected - summary.quantiles[low], 0)

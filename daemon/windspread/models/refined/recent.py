@@ -17,7 +17,7 @@ Named = dict[str, Floats]
 
 
 def error_scale(level: Floats) -> Floats:
-    """Return the relative size of errors at a level of output: small at calm and full power, where the curve is flat."""
+    """Return the relative size of errors at a level of output: small near 0 and 1, where the power curve is flat."""
     return np.asarray(0.15 + 2 * np.sqrt(level * (1 - level)))
 
 
