@@ -1,0 +1,114 @@
+"""One connection to the broker, from its opening to its end.
+
+paho would send a lost connection's messages again on the next, however large, and would acknowledge old message ids
+there. So each connection has a client of its own, and what was not delivered is made again from the store.
+"""
+
+import select
+import socket
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from paho.mqtt.client import Client
+from paho.mqtt.reasoncodes import ReasonCode
+
+from windspread.messages.message import Message
+
+# Gets the broker's reply to a message, or None if the connection ended first.
+OnReply = Callable[[ReasonCode | None], None]
+
+
+@dataclass
+class _Acknowledgement:
+    mid: int
+    due: bool = False
+
+
+class Session:
+    """One thread calls `exchange` and `end`. The other methods are safe on any thread, and do not wait."""
+
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self.open = True
+        self._lock = threading.Lock()
+        self._unconfirmed: dict[int, OnReply] = {}
+        self._early: dict[int, ReasonCode] = {}
+        self._acknowledgements: deque[_Acknowledgement] = deque()
+        self._woken, self._waker = socket.socketpair()
+        self._waker.setblocking(False)
+        client.on_publish = lambda _client, _data, mid, reason, _properties: self._confirmed(mid, reason)
+        # With this set, other threads queue their packets instead of writing to the socket themselves.
+        client.on_socket_register_write = lambda *_: self.wake()
+
+    def wake(self) -> None:
+        """Make `exchange` return now."""
+        with suppress(OSError):
+            self._waker.send(b"!")
+
+    def exchange(self, timeout: float) -> bool:
+        """Wait up to `timeout` seconds for the socket, then read and write. Returns False once it has closed.
+
+        paho's own loop uses `select`, which fails in a process with more than 1,024 open files.
+        """
+        client = self.client
+        if (connection := client.socket()) is None:
+            return False
+        decrypted = getattr(connection, "pending", int)()
+        poller = select.poll()
+        poller.register(connection, select.POLLIN | (select.POLLOUT if client.want_write() else 0))
+        poller.register(self._woken, select.POLLIN)
+        events = dict(poller.poll(0 if decrypted else 1000 * timeout))
+        if self._woken.fileno() in events:
+            self._woken.recv(4096)
+        readable = decrypted or events.get(connection.fileno(), 0) & ~select.POLLOUT
+        return not ((readable and client.loop_read()) or client.loop_write() or client.loop_misc())
+
+    def acknowledger(self, mid: int) -> Callable[[], None]:
+        """The function that acknowledges an incoming message. Acknowledgements leave in order, as MQTT demands."""
+        self._acknowledgements.append(own := _Acknowledgement(mid))
+
+        def acknowledge() -> None:
+            with self._lock:
+                own.due = True
+                while self._acknowledgements and self._acknowledgements[0].due:
+                    self.client.ack(self._acknowledgements.popleft().mid, 1)
+
+        return acknowledge
+
+    @property
+    def unacknowledged(self) -> int:
+        with self._lock:
+            return len(self._acknowledgements)
+
+    def publish(self, message: Message, on_reply: OnReply) -> None:
+        """Send at QoS 1. `on_reply` is called exactly once, on any thread."""
+        # Not under the lock: paho holds one of its own both here and when it calls `_confirmed`.
+        mid = self.client.publish(message.topic, message.payload, 1, message.retain).mid if self.open else 0
+        with self._lock:
+            reply = self._early.pop(mid, None)
+            if self.open and reply is None:
+                self._unconfirmed[mid] = on_reply
+                return
+        on_reply(reply)
+
+    def _confirmed(self, mid: int, reason: ReasonCode) -> None:
+        with self._lock:
+            if (on_reply := self._unconfirmed.pop(mid, None)) is None:
+                self._early[mid] = reason
+                return
+        on_reply(reason)
+
+    def end(self) -> None:
+        """Close the socket, and report each message under way as lost."""
+        with self._lock:
+            self.open = False
+            lost, self._unconfirmed = list(self._unconfirmed.values()), {}
+            self._acknowledgements.clear()
+        for each in (self.client.socket(), self._waker, self._woken):
+            if each:
+                each.close()
+        for on_reply in lost:
+            on_reply(None)

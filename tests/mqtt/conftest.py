@@ -1,0 +1,3 @@
+from tests.support.adapters import hosts
+
+__all__ = ["hosts"]
