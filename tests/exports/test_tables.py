@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from tests.support.exports import text, ticks, written
 from windspread.domain.simulation import Schedule, simulate
 from windspread.domain.times import HOUR
-from windspread.exports.tables import plain_name, replacing, safe_name, write_history
+from windspread.exports.names import plain_name, safe_name
+from windspread.exports.tables import replacing, write_history
 from windspread.readers.reader import read_history
 
 HISTORY = simulate(2, 3, products={"day_ahead": Schedule(), "morning": Schedule(lead=13 * HOUR)})

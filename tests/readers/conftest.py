@@ -1,14 +1,14 @@
 import pytest
 
-from tests.support.exports import Desk, ticks
+from tests.support.exports import FolderReader, ticks
 
 # Each span holds a clock change, and a day past the 12th.
 _SPANS = {"Europe": ("2024-03-30", "2024-10-26", 3), "America": ("2024-03-09", "2024-10-31", 5)}
 
 
 @pytest.fixture
-def desk(tmp_path):
-    return Desk(tmp_path)
+def reader(tmp_path):
+    return FolderReader(tmp_path)
 
 
 @pytest.fixture(params=["spring", "autumn"])

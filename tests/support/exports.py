@@ -101,7 +101,7 @@ def invoke(command, *arguments):
     return result.output
 
 
-class Desk:
+class FolderReader:
     """Reads files in a folder of its own."""
 
     def __init__(self, folder):

@@ -13,7 +13,7 @@ from windspread.domain.limits import check_name
 from windspread.errors import InputError
 from windspread.exports.tables import replacing
 from windspread.readers.options import ReadOptions
-from windspread.readers.reader import Reading
+from windspread.readers.reader import ReadResult
 
 _ASSUMED = """\
 # The files state no capacity for some sites, so theirs is the highest value seen.
@@ -41,7 +41,7 @@ def command(
     typer.echo(f"Wrote {out}. Next: {import_line}", err=True)
 
 
-def _configuration(reading: Reading, name: str, options: ReadOptions) -> dict[str, Any]:
+def _configuration(reading: ReadResult, name: str, options: ReadOptions) -> dict[str, Any]:
     fleet = implied_settings(reading.history)
     fleet["products"] = fleet["products"] or {"day_ahead": {}}
     for site in fleet["sites"].values():

@@ -18,7 +18,7 @@ from windspread.domain.fleet import Fleet
 from windspread.readers.options import ROLES, ReadOptions
 
 if TYPE_CHECKING:
-    from windspread.readers.reader import Reading
+    from windspread.readers.reader import ReadResult
 
 Files = Annotated[
     list[Path],
@@ -71,7 +71,7 @@ def _parameter(name: str) -> inspect.Parameter:
     return inspect.Parameter(f"read_{name}", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def read_files(files: Sequence[Path], options: ReadOptions, fleet: Fleet | None = None) -> "Reading":
+def read_files(files: Sequence[Path], options: ReadOptions, fleet: Fleet | None = None) -> "ReadResult":
     """Read under a progress bar, and print the summary on standard error.
 
     For a configured fleet, pass it, and `options.over(...)` the options kept in its configuration.

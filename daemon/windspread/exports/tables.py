@@ -1,7 +1,6 @@
-"""Writes CSV that a spreadsheet will not run, and a history as a history table."""
+"""Writes a history as a history table."""
 
 import gzip
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,25 +13,13 @@ import pandas as pd
 from windspread.domain.history import FleetHistory
 from windspread.domain.records import UNSTATED, Actuals, Forecasts
 from windspread.errors import InputError
+from windspread.exports.names import safe_name as safe_name
 from windspread.maths.arrays import Bools, Floats, Ints
 
-# A name that already begins with apostrophes gets one more, so that taking one off is always right.
-# Padding is guarded in the same way, as readers strip it.
-_FORMULA = re.compile(r"'*[=+\-@\s\uff1d\uff0b\uff0d\uff20]|.*\s$")
 # Of MW. The reader rounds what it computes alike, so that importing an export corrects nothing.
 DECIMALS = 9
 _CELLS_AT_ONCE = 200_000
 _COLUMNS = ("product", "issued", "start", "site", "forecast_mw", "actual_mw", "capacity_mw", "curtailed")
-
-
-def safe_name(name: str) -> str:
-    """A name as a CSV cell: with an apostrophe in front, if a spreadsheet would take it for a formula."""
-    return f"'{name}" if _FORMULA.match(name) and not re.fullmatch(r"-\d+(\.\d+)?", name) else name
-
-
-def plain_name(cell: str) -> str:
-    """The name that `safe_name` was given."""
-    return cell[1:] if cell.startswith("'") and safe_name(cell[1:]) == cell else cell
 
 
 def time_texts(moments: Ints) -> "pd.Categorical[str]":

@@ -176,13 +176,13 @@ class ReadOptions(Settings):
             raise InputError(f"--{flag}: {first['msg'].removeprefix('Value error, ')}") from None
 
     def over(self, kept: "ReadOptions") -> "ReadOptions":
-        """These options, and those kept in a configuration wherever these are silent."""
+        """These options, with those of a configuration for every field that is not set here."""
         merged = kept.model_copy(update={name: getattr(self, name) for name in self.model_fields_set})
         merged._kept = frozenset(kept.model_fields_set - self.model_fields_set)
         return merged
 
     def for_history_tables(self) -> "ReadOptions":
-        """What a configuration keeps for a publisher's files would misread a table that windspread wrote."""
+        """Without the options from a configuration: they are for a publisher's files, and would misread our own."""
         return self.model_copy(update={name: ReadOptions.model_fields[name].default for name in self._kept})
 
     def mapped(self, *roles: str) -> list[Mapped]:

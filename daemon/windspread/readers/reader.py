@@ -1,10 +1,10 @@
-"""One reader for every command and the library. Its stages, by the module that leads each:
+"""The file reader behind every command and the library. Its stages:
 
-1. `sources`: files, archives and data frames become tables of cells.
-2. `extraction`: each table's times, labels and numbers become series.
-3. `gathering`: every series gets its role, site and product.
-4. `regular`: every series becomes MW on one grid.
-5. `assembly`, `checks`: the series become a history, which is described and checked.
+1. `formats.sources`: files, archives and data frames become tables of cells.
+2. `series.extraction`: each table becomes series, with the help of `columns` and `times`.
+3. `series.collection`: every series gets its role, site and product.
+4. `series.resampling`: every series becomes MW on one grid.
+5. `series.assembly`, `series.checks`: the series become a history, which is described and checked.
 
 A stage that can read something in two ways raises `InputError` with the options that settle it.
 """
@@ -21,17 +21,17 @@ from windspread.domain.history import FleetHistory
 from windspread.readers.formats.sources import Source, tables_in
 from windspread.readers.options import ReadOptions
 from windspread.readers.series.assembly import Assembly
-from windspread.readers.series.checks import review
-from windspread.readers.series.gathering import gather
-from windspread.readers.series.regular import regularise
+from windspread.readers.series.checks import describe_and_check
+from windspread.readers.series.collection import collect_series
+from windspread.readers.series.resampling import resample
 from windspread.readers.summary import Summary
 
-__all__ = ["Reading", "Source", "read_history"]
+__all__ = ["ReadResult", "Source", "read_history"]
 _HISTORY_TABLE = {"start", "site", "forecast_mw", "actual_mw"}
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadResult:
     history: FleetHistory
     summary: Summary
     assumed_capacity: frozenset[str] = frozenset()  # the sites whose capacity nobody stated
@@ -43,8 +43,8 @@ def read_history(
     *,
     fleet: Fleet | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
-) -> Reading:
-    """With a `fleet`, the history has exactly its sites, in its order, and its step."""
+) -> ReadResult:
+    """The history in these files. With a `fleet`, it has exactly that fleet's sites, in its order, and its step."""
     files = [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else sources
     options, summary, tables, done = options or ReadOptions(), Summary(), [], count(1)
 
@@ -56,10 +56,10 @@ def read_history(
         tick()
     if all({column.name for column in table.columns} >= _HISTORY_TABLE for own in tables for table in own):
         options = options.for_history_tables()
-    series = gather(tables, options, fleet, summary, tick)
-    series, grid = regularise(series, options, fleet, summary)
+    series = collect_series(tables, options, fleet, summary, tick)
+    series, grid = resample(series, options, fleet, summary)
     tick()
     assembly = Assembly(series, grid.step, fleet)
     history = assembly.history()
-    review(history, assembly.assumed_capacity, summary)
-    return Reading(history, summary, assembly.assumed_capacity)
+    describe_and_check(history, assembly.assumed_capacity, summary)
+    return ReadResult(history, summary, assembly.assumed_capacity)

@@ -1,4 +1,4 @@
-"""What a read took, assumed and left out, and the questions that stopped it."""
+"""The report of a read: what it took, assumed and left out."""
 
 import shlex
 from collections import Counter
@@ -46,22 +46,22 @@ class Summary:
         )
 
 
-class Questions:
-    """Gathers what several steps cannot settle, so that the user learns every needed option at once."""
+class ErrorCollector:
+    """Collects the `InputError`s of several steps, so that the user learns every needed option at once."""
 
     def __init__(self) -> None:
-        self._asked: dict[str, None] = {}
+        self._lines: dict[str, None] = {}
 
     @contextmanager
-    def gathering(self) -> Iterator[None]:
+    def collecting(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            self._asked.update(dict.fromkeys(str(error).split("\n")))
+            self._lines.update(dict.fromkeys(str(error).split("\n")))
 
-    def stop_if_any(self) -> None:
-        if self._asked:
-            raise InputError("\n".join(printable(line) for line in self._asked))
+    def raise_if_any(self) -> None:
+        if self._lines:
+            raise InputError("\n".join(printable(line) for line in self._lines))
 
 
 def flag(name: str, value: str) -> str:
@@ -74,7 +74,7 @@ def listed(names: Iterable[object], joint: str = ", ") -> str:
 
 
 def printable(text: str) -> str:
-    """A file's text cannot send control codes to the terminal."""
+    """The text with control characters escaped, so that a file cannot send them to the terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
-from windspread.exports.tables import plain_name
+from windspread.exports.names import plain_name
 from windspread.maths.arrays import Bools, Floats, Ints
 
 MISSING = frozenset(
     ("", "-", "--", "---", "\u2013", "\u2014", ".", "?", "''", "n/e", "n/a", "n.a.", "na", "nan", "nat", "null", "none",
      "nd", "n/d", "k.a.", "#n/a", "#nv", "\\n", "<na>")
 )  # fmt: skip
-_SAMPLE, _GLIMPSE = 300, 24
+_SAMPLE, _SMALL_SAMPLE = 300, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +61,14 @@ class Column:
         return [self.texts[code] for code in _spread(self.codes[~marks_missing[self.codes]])]
 
     def mostly(self, test: Callable[[str], object]) -> bool:
-        if len(verdicts := {bool(test(text)) for text in self._glimpse}) == 1:
+        if len(verdicts := {bool(test(text)) for text in self._small_sample}) == 1:
             return verdicts.pop()
         return 2 * sum(bool(test(text)) for text in self.sample) > len(self.sample)
 
     @cached_property
-    def _glimpse(self) -> list[str]:
-        """If these few cells agree, the rest of the sample need not be asked."""
-        return [self.sample[row] for row in _spread(np.arange(len(self.sample)), _GLIMPSE)]
+    def _small_sample(self) -> list[str]:
+        """A few cells of the sample, which `mostly` tests first."""
+        return [self.sample[row] for row in _spread(np.arange(len(self.sample)), _SMALL_SAMPLE)]
 
     def each(self, convert: Callable[[str], object], dtype: DTypeLike = float) -> NDArray[Any]:
         """[row]: `convert` of each cell's text."""
@@ -93,7 +93,7 @@ class Table:
         return replace(self, columns=columns, lines=self.lines[rows])
 
     def find(self, wanted: str) -> list[Column]:
-        """The columns that a user means by `NAME` or `FILE:NAME`. Case and padding do not count; `*` is any text."""
+        """The columns that match `NAME` or `FILE:NAME`. Case and padding do not count; `*` is any text."""
         file, _, rest = wanted.partition(":")
         names = [wanted, rest] if rest and folded(file) in folded(self.name) else [wanted]
         exact = [column for column in self.columns if column.name == wanted]
@@ -118,12 +118,17 @@ def number_text(number: float) -> str:
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:
-    """Headers that can each be named in an option."""
+    """The headers, made unique and never blank, so that an option can name each."""
     taken: dict[str, None] = {}
     for position, name in enumerate(names, 1):
         tidy = " ".join(plain_name(name.strip()).split()) or f"column {position}"
         taken[f"{tidy} ({position})" if tidy in taken else tidy] = None
     return list(taken)
+
+
+def firsts_of_runs(*keys: Ints | Floats) -> Ints:
+    """The rows at which any of these sorted keys takes a new value."""
+    return np.flatnonzero(np.r_[True, np.any([np.diff(key) != 0 for key in keys], axis=0)][: len(keys[0])])
 
 
 def _unpadded(cell: str) -> str:

@@ -14,7 +14,7 @@ _EDGE = (
 
 
 def words(whole: str, anywhere: str = "") -> re.Pattern[str]:
-    """Patterns set apart by spaces, in which `~` is an optional gap. Short ones must stand as `whole` words."""
+    """A regex for any of these space-separated patterns, with `~` as an optional gap. `whole` ones match words."""
     patterns = anywhere.split() + ([f"{_EDGE}(?:{'|'.join(whole.split())}){_EDGE}"] if whole else [])
     return re.compile("|".join(patterns).replace("~", r"[\s_.-]{0,3}"), re.IGNORECASE)
 

@@ -29,7 +29,7 @@ def with_derived(table: Table, options: ReadOptions, summary: Summary) -> Table:
 
 
 def _with_sum(table: Table, terms: str, options: ReadOptions, summary: Summary) -> Table:
-    """In place of its terms. It is missing wherever one of them is."""
+    """The table with the sum `A+B` in place of its terms. It is missing wherever one of them is."""
     found = [table.find(term.strip()) for term in terms.split("+") if term.strip()]
     if not (found and all(found)):
         return table
@@ -45,7 +45,7 @@ def _with_sum(table: Table, terms: str, options: ReadOptions, summary: Summary) 
 
 
 def _with_time_in_name(table: Table) -> Table:
-    """The last one, so that a member's counts before its archive's."""
+    """The table with a column for the last time in its name, so that a member's outranks its archive's."""
     if not (times := _TIME_IN_NAME.findall(table.name)):
         return table
     year, month, day, hour, minute, zone = times[-1]

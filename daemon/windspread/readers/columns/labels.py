@@ -71,7 +71,7 @@ def mapped_columns(table: Table, options: ReadOptions, *roles: str) -> list[Colu
 
 
 def named_columns(table: Table, wanted: str) -> list[Column]:
-    """Several names may be joined by commas or plus signs."""
+    """The columns that `wanted` names. Several names may be joined by commas or plus signs."""
     if found := table.find(wanted):
         return found
     several = [table.find(name) for name in re.split(r"[,+]", wanted)]
@@ -79,7 +79,7 @@ def named_columns(table: Table, wanted: str) -> list[Column]:
 
 
 def _kind(column: Column, options: ReadOptions) -> str | None:
-    """None for a column of values."""
+    """`site`, `product`, `kind`, `unit`, `remark`, `zone` or `spare`; None for a column of values."""
     by_header, is_numeric = label_kind(column.name), column.mostly(looks_numeric)
     if column.name.lower() == "site":
         return "site" if any(column.texts) else None
@@ -100,12 +100,12 @@ def _kind(column: Column, options: ReadOptions) -> str | None:
 
 
 def _names_a_code(header: str) -> bool:
-    """`farm_id` heads labels; `Farm 3` and `North Zone` head values."""
+    """Whether numbers under this header are labels, as under `farm_id`, but not under `Farm 3` or `North Zone`."""
     return bool(re.fullmatch(r"(?i)(wind)?[\W_]*[a-z]+?[\W_]*(id|no|nr|number|code|name)?", header))
 
 
 def _holds_mapped_labels(column: Column, options: ReadOptions) -> bool:
-    """`--map forecast=245` may name a label, where forecasts and actuals share one column."""
+    """Whether a `--map` names a cell of this column, as `forecast=245` may where roles share one column."""
     return any(holds_label(column, entry.column) for entry in options.mapped("forecast", "actual"))
 
 
@@ -128,12 +128,12 @@ def _tells_kinds(column: Column, by_header: str | None) -> bool:
 
 
 def _names_series(column: Column, meanings: list[Meaning]) -> bool:
-    """A `name` may be a site's, or that of a series such as `Wind forecast`."""
+    """Whether a column `name` holds names of series, such as `Wind forecast`, and not of sites."""
     return column.name.lower() == "name" and all(each.role and (each.is_wind or each.is_output) for each in meanings)
 
 
 def _lists_fuels(column: Column) -> bool:
-    """Bare `Wind` and `Solar` are fuels even under a header such as `resource`."""
+    """Whether the cells are bare fuels, such as `Wind` and `Solar`, whatever the header says."""
     meanings = [describe(text) for text in column.texts]
     has_wind = any(each.is_wind and (not each.rest or SHORE.fullmatch(each.rest)) for each in meanings)
     return has_wind and any(each.is_other_source and not each.unqualified.strip() for each in meanings)
@@ -156,7 +156,7 @@ def groups(labels: Labels, codes: Ints, keep: Ints, options: ReadOptions) -> Ite
     """Each combination of labels among the rows to `keep`, with its rows."""
     narrow = codes[keep].astype(np.min_scalar_type(codes.max()))  # NumPy sorts small integers in linear time
     ordered = keep[np.argsort(narrow, kind="stable")]
-    sites, kinds = _telling_sites(labels), _telling_kinds(labels)
+    sites, kinds = _distinguishing_sites(labels), _distinguishing_kinds(labels)
     for rows in np.split(ordered, np.flatnonzero(np.diff(codes[ordered])) + 1) if len(keep) else []:
         cell = {column: column.texts[column.codes[rows[0]]] for column in labels.used}
         names = tuple(cell[column] for column in sites)
@@ -172,8 +172,8 @@ def groups(labels: Labels, codes: Ints, keep: Ints, options: ReadOptions) -> Ite
         yield label, rows
 
 
-def _telling_sites(labels: Labels) -> list[Column]:
-    """Without columns that add nothing to the others, such as a farm's region or its second name."""
+def _distinguishing_sites(labels: Labels) -> list[Column]:
+    """The site columns, without those that add nothing, such as a farm's region or its second name."""
     kept = list(labels.sites)
     if len(kept) < 2:
         return kept
@@ -184,8 +184,8 @@ def _telling_sites(labels: Labels) -> list[Column]:
     return whole[:1] or kept
 
 
-def _telling_kinds(labels: Labels) -> list[Column]:
-    """Of columns that say the same of each row, such as a code and its description, the one with the fewest words."""
+def _distinguishing_kinds(labels: Labels) -> list[Column]:
+    """The kind columns. Of two that say the same, such as a code and its description, the shorter is kept."""
     kept: list[Column] = []
     for column in sorted(labels.kinds, key=lambda column: sum(len(describe(text).rest) for text in column.texts)):
         if len(column.texts) == 1 or not any(_pair_up(column, other) for other in kept):

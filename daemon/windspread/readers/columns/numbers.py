@@ -44,7 +44,7 @@ def unit_in_cells(column: Column) -> str:
 def read_numbers(
     table: Table, columns: Sequence[Column], decimal: str | None, summary: Summary
 ) -> dict[Column, Floats]:
-    """A column that does not show its own decimal mark takes that of the others."""
+    """[row] numbers by column, NaN if missing. A column that shows no decimal mark takes that of the others."""
     digits = {column: [*map(_digits, column.texts)] for column in columns if not isinstance(column.cells, np.ndarray)}
     given = {"point": ".", "comma": ","}.get(decimal or "")
     marks = {column: given or _proven_mark(table, column, texts) for column, texts in digits.items()}
@@ -87,7 +87,7 @@ def _proven_mark(table: Table, column: Column, texts: list[str]) -> str | None:
 
 
 def _likely_mark(table: Table, column: Column, texts: list[str], summary: Summary) -> str:
-    """Every marked number here has the form 1,234 or 1.234."""
+    """The decimal mark of a column in which every number with a mark has the form 1,234 or 1.234."""
     marked = [text for text in texts if re.fullmatch(r"[-+]?\d+[.,]\d{3}", text)]
     if not marked:
         return "."
@@ -122,6 +122,6 @@ def _parsed(column: Column, texts: list[str], mark: str, summary: Summary) -> Fl
 
 
 def _finite(values: Floats, summary: Summary) -> Floats:
-    endless = np.abs(values) > _LARGEST
-    summary.drop("values that are infinite, or nearly", endless.sum())
-    return np.where(endless, np.nan, values) if endless.any() else values
+    infinite = np.abs(values) > _LARGEST
+    summary.drop("values that are infinite, or nearly", infinite.sum())
+    return np.where(infinite, np.nan, values) if infinite.any() else values

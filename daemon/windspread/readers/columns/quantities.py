@@ -28,7 +28,7 @@ class Quantity:
 def find_quantities(
     table: Table, columns: list[Column], labels: Labels, options: ReadOptions, shared: frozenset[str]
 ) -> list[Quantity]:
-    """`shared` is the headers that files of forecasts and of actuals have in common."""
+    """The columns to read, with their roles. `shared` is the headers common to files of forecasts and actuals."""
     meanings = meanings_of(columns, shared)
     mapped = _mapped(table, meanings, options)
     settled = {quantity.role for quantity in mapped}
@@ -90,7 +90,7 @@ def _of_wind(meanings: dict[Column, Meaning], mapped: list[Quantity]) -> dict[Co
 
 
 def _in_power_if_possible(quantities: list[Quantity]) -> list[Quantity]:
-    """A share of capacity beside the same in MW says nothing new."""
+    """Without columns in shares of capacity whose role is also there in MW."""
     in_power = {each.role for each in quantities if each.unit not in PER_UNIT}
     return [each for each in quantities if each.unit not in PER_UNIT or each.role not in {*in_power, "capacity"}]
 
@@ -103,15 +103,15 @@ def _that_may_count(unnamed: list[Quantity], named: list[Quantity], labels: Labe
     outputs = [each for each in unnamed if each.meaning.is_output or each.meaning.is_wind]
     if "forecast" in roles:
         sites = {name_key(quantity.site) for quantity in named if quantity.role == "forecast"}
-        namesakes = [each for each in unnamed if name_key(each.site) in sites]
-        return [replace(each, role="actual") for each in namesakes or outputs]
+        same_name = [each for each in unnamed if name_key(each.site) in sites]
+        return [replace(each, role="actual") for each in same_name or outputs]
     if outputs and not labels.used:  # one number in every row, such as a meter's, is no site
         return [each for each in unnamed if each in outputs or len(set(each.column.sample)) > 1]
     return [each for each in unnamed if each in outputs or each.meaning.is_name] or unnamed
 
 
 def _with_sites(quantities: list[Quantity], labels: Labels) -> list[Quantity]:
-    """What is left of a header names a site only if the table has a column for each of several."""
+    """With the rest of each header as its site, if the table has a column for each of several sites."""
     main = [each for each in quantities if each.role in (*MAIN_ROLES, None)]
     if max(Counter((each.role, each.product) for each in main).values(), default=0) > 1:
         has_roles = any(each.meaning.role for each in main)
@@ -123,7 +123,7 @@ def _with_sites(quantities: list[Quantity], labels: Labels) -> list[Quantity]:
 
 
 def _whole_name(quantity: Quantity) -> str:
-    """A header that is only a name stays whole, even if it is `Wind Ridge`."""
+    """The site's name: the whole header if that is only a name, even `Wind Ridge`."""
     meaning = quantity.meaning
     is_bare = not (meaning.role or meaning.unit or meaning.is_total or SHORE.search(meaning.rest))
     return quantity.column.name if is_bare else quantity.site

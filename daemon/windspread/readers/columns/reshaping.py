@@ -1,4 +1,4 @@
-"""What is done to a table before its columns are given roles: `--where`, and layouts made for the eye."""
+"""What is done to a table before its columns are given roles: `--where`, and unpivoting."""
 
 import re
 from collections import defaultdict
@@ -28,7 +28,7 @@ def wanted_values(options: ReadOptions) -> dict[str, list[str]]:
 
 
 def filtered(table: Table, options: ReadOptions, summary: Summary) -> Table:
-    """`site` and `product` are left for later, as they may come from headers or from several columns."""
+    """The rows that `--where` keeps. `site` and `product` are applied later, as they may come from headers."""
     for name, values in wanted_values(options).items():
         for column in [] if name in ("site", "product") else table.find(name):
             keep = np.array([any(matches(text, value) for value in values) for text in column.texts], bool)
@@ -42,15 +42,15 @@ def filtered(table: Table, options: ReadOptions, summary: Summary) -> Table:
     return table
 
 
-def upright(table: Table) -> list[Table]:
-    """As tables in which time runs down the rows, and all columns share it."""
+def with_time_down_rows(table: Table) -> list[Table]:
+    """The table as one or more in which time runs down the rows, and all columns share it."""
     return [
         _days_down(_hours_down(block)) for block in _blocks(replace(table, columns=[*map(_filled_down, table.columns)]))
     ]
 
 
 def _filled_down(column: Column) -> Column:
-    """Merged cells give a site's name once, on its first row."""
+    """A site column with its blanks filled from above, as merged cells give a name only once."""
     if isinstance(column.cells, np.ndarray) or label_kind(column.name) != "site" or "" not in column.texts:
         return column
     given = column.each(bool, bool)
@@ -60,7 +60,7 @@ def _filled_down(column: Column) -> Column:
 
 
 def _blocks(table: Table) -> list[Table]:
-    """Exports that were pasted side by side each keep their own column of times, under the same name."""
+    """One table for each of several exports that were pasted side by side, each with its own column of times."""
     columns = [column for column in table.columns if column.sample]
     firsts = [position for position, column in enumerate(columns) if column.mostly(looks_like_time)]
     names = {re.sub(r" \(\d+\)$|\.\d+$", "", columns[position].name).split()[-1] for position in firsts}

@@ -1,6 +1,6 @@
 """Tells a farm named `ID` or `Real Hill` from a header that means an id, or real output.
 
-A word alone cannot, but its company can: a name has both a forecast and an actual, and stands among other names.
+A header is taken as a name if it has both a forecast and an actual, and stands among other names.
 """
 
 import re
@@ -17,7 +17,7 @@ _MOST_GAPS = 12
 
 
 def shared_headers(tables: list[Table], options: ReadOptions) -> frozenset[str]:
-    """Those that a file or sheet of forecasts has in common with one of actuals."""
+    """The headers that a file or sheet of forecasts has in common with one of actuals."""
     headers: dict[str | None, set[str]] = defaultdict(set)
     for table in tables:
         role = next(filter(None, map(sole_role, reversed(table.name.split("/")))), None)
@@ -34,7 +34,7 @@ def meanings_of(columns: list[Column], shared: frozenset[str]) -> dict[Column, M
 
 
 def paired(headers: list[str], shared: frozenset[str]) -> list[str]:
-    """What has both a forecast and an actual, in this table or across files."""
+    """The names that have both a forecast and an actual, in this table or across files."""
     roles = defaultdict(set)
     for header in headers:
         for role, stem in role_affixes(header):
@@ -43,7 +43,7 @@ def paired(headers: list[str], shared: frozenset[str]) -> list[str]:
 
 
 def _names(stems: list[str]) -> set[str]:
-    """None where the columns are fuels or kinds of measurement."""
+    """The stems that are names of sites. Empty if the columns are fuels or kinds of measurement."""
     sure = {stem for stem in stems if PLACE.fullmatch(stem) or _is_plain(stem)}
     others = {stem: describe(stem) for stem in stems if stem not in sure}
     speak_of_wind = [each for each in others.values() if each.is_wind or each.is_output]
@@ -56,7 +56,7 @@ def _names(stems: list[str]) -> set[str]:
 
 
 def _is_plain(stem: str) -> bool:
-    """Free of keywords, or a price area such as `NO1`."""
+    """Whether it is free of keywords, or a price area such as `NO1`."""
     is_area = _CODE.fullmatch(stem) and stem[-1].isdecimal()
     return bool(is_area) or describe(stem) == Meaning(rest=stem, unqualified=stem)
 
@@ -66,7 +66,7 @@ def _is_kind(meaning: Meaning) -> bool:
 
 
 def _is_new(stem: str, keys: set[frozenset[str]]) -> bool:
-    """`Blue Wind` has a word of its own; `alpha max` beside `alpha` has none."""
+    """Whether it has a word that no known site has: `Blue Wind` does, `alpha max` beside `alpha` does not."""
     meaning = describe(stem)
     own = name_key(meaning.unqualified)
     is_extra = meaning.role not in (None, "forecast", "actual") and not stem.startswith("Cap ")
@@ -75,7 +75,7 @@ def _is_new(stem: str, keys: set[frozenset[str]]) -> bool:
 
 
 def _meaning(header: str, names: set[str]) -> Meaning:
-    """The longest name in a header counts, if the other words name nothing."""
+    """What a header says, with the longest of `names` in it as its site if the other words name none."""
     pieces = re.split(r"([\W_])", header, maxsplit=_MOST_GAPS) if names else []
     for first, last in sorted(combinations(range(len(pieces) + 1), 2), key=lambda span: span[0] - span[1]):
         name = "".join(pieces[first:last])

@@ -26,7 +26,7 @@ _COMMENT = re.compile(rb"\n(?:#(?![\dN])|//)[^\n]*")
 
 
 def delimited_tables(name: str, data: bytes, *, decimal_comma: bool) -> Iterator[Table]:
-    """`data` is UTF-8 with plain line ends."""
+    """The tables in `data`, which is UTF-8 with plain line ends."""
     # Market reports such as AEMO's hold several tables, each under a header row marked I.
     sectioned = re.match(rb'"?C"?,', data) and b"\nI," in data
     try:
@@ -68,7 +68,7 @@ def _top_rows(data: bytes, separator: str) -> tuple[list[Row], list[int]]:
 
 
 def _separator(data: bytes) -> str | None:
-    """Of those that cut most rows into the same number of cells, the likeliest."""
+    """The likeliest of the separators that cut most rows into the same number of cells."""
     shapes = {}
     for separator in (each for each in _SEPARATORS if each.encode() in data[:_TOP_BYTES]):
         widths = Counter(len(row) for row in _top_rows(data, separator)[0] if len(row) > 1)
@@ -118,7 +118,7 @@ def _parsed(data: bytes, skipped: int, separator: str, names: list[str], floats:
 
 
 def _columns(names: list[str], chunks: Iterable[pd.DataFrame], floats: set[int]) -> list[Column]:
-    """Text is coded a chunk at a time, so that a large file is never held as a string for every cell."""
+    """The chunks joined. Text is coded a chunk at a time, so that no string is held for every cell."""
     parts: list[list[NDArray[Any]]] = [[] for _ in names]
     seen: list[dict[str, int]] = [{} for _ in names]
     for chunk in chunks:

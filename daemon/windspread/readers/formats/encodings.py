@@ -54,7 +54,7 @@ def _decoded(name: str, data: bytes, evident: str | None, wanted: str | None, su
 
 
 def _likely_code_page(data: bytes) -> str:
-    """A few accents say too little for a detector; whole words in another script say enough."""
+    """A guess at the encoding. The detector is reliable only on whole words of another script; else cp1252."""
     as_utf8 = data[:_PROBE].decode(errors="replace")
     if len(re.findall(r"[^\x00-\x7f]", as_utf8)) > 10 * as_utf8.count("\ufffd"):  # only a few bytes are stray
         return "utf-8"

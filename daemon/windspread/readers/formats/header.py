@@ -49,7 +49,7 @@ def _is_decoration(row: Row) -> bool:
 
 
 def _last_header_row(rows: dict[int, Row]) -> int | None:
-    """Of the rows of words that stand right above data, the first with the most words."""
+    """The header's last row: of the rows of words right above data, the first with the most words."""
     key = _key_column(list(rows.values()))
     if key is None:
         return next(iter(rows)) if len(rows) == 1 else None
@@ -88,6 +88,6 @@ def _is_partial(names: Row, in_use: list[bool]) -> bool:
 
 
 def _joined(upper: Row, lower: Row) -> Row:
-    """A merged cell has its text in its first column only, so it is carried to the right."""
+    """Two header rows as one. The text of a merged upper cell is carried to the right."""
     carried = list(accumulate(upper, lambda left, cell: cell or left, initial=""))[1:]
     return [f"{spread if low else own} {low}".strip() for own, spread, low in zip(upper, carried, lower, strict=True)]

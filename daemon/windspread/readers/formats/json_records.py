@@ -47,7 +47,7 @@ def _flat(cell: Any) -> Any:
 
 
 def _keyed_twice(root: Any) -> pd.DataFrame | None:
-    """An object for each column, or one for each time, as pandas writes them."""
+    """A frame, if `root` holds an object for each column or for each time, as pandas writes them."""
     if not (isinstance(root, dict) and root and all(isinstance(inner, dict) and inner for inner in root.values())):
         return None
     if any(isinstance(cell, dict | list) for inner in root.values() for cell in inner.values()):

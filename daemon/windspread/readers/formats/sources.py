@@ -21,7 +21,7 @@ Source = str | PathLike[str] | pd.DataFrame
 
 
 def tables_in(source: Source, options: ReadOptions, summary: Summary) -> list[Table]:
-    """One for a plain file; one for each sheet or member of a workbook or an archive."""
+    """The tables with rows: one for a plain file, or one for each sheet or member of a workbook or an archive."""
     if isinstance(source, pd.DataFrame):
         found, name = [frame_table("the data frame", source)], "the data frame"
     else:

@@ -14,7 +14,8 @@ from windspread.domain.times import format_time
 from windspread.errors import InputError
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.series.capacities import FIRST_DAYS, Capacities
-from windspread.readers.series.series import CAPACITY, CURTAILED, Series, firsts_of_runs, sites_of
+from windspread.readers.series.series import CAPACITY, CURTAILED, Series, sites_of
+from windspread.readers.table import firsts_of_runs
 
 MAX_CELLS = 200_000_000
 
@@ -81,7 +82,7 @@ class Assembly:
         start_codes, starts = pd.factorize(np.concatenate([each.start for each in series]), sort=True)
         codes, pairs = pd.factorize(issue_codes * len(starts) + start_codes, sort=True)
         issued, start = issues[pairs // len(starts)].astype(np.int64), starts[pairs % len(starts)]
-        self._refuse_endless(product, issued, start)
+        self._refuse_long_updates(product, issued, start)
         layout = self._layout(series, codes, len(pairs))
         areas = tuple(area for area in sites_of(series) if area not in self._capacities)
         sums = dict(zip(areas, _Layout(areas, layout.height, layout.rows).matrix().T, strict=True))
@@ -100,7 +101,7 @@ class Assembly:
             capacity[:, column] = self._capacities[site].at(known, capacity[:, column])
         return capacity
 
-    def _refuse_endless(self, product: str, issued: Ints, start: Ints) -> None:
+    def _refuse_long_updates(self, product: str, issued: Ints, start: Ints) -> None:
         firsts = firsts_of_runs(issued)
         steps = (np.maximum.reduceat(start, firsts) - start[firsts]) // self._step + 1
         if steps.max() > MAX_STEPS:

@@ -16,18 +16,18 @@ FIRST_DAYS = 5 * DAY
 
 
 class Capacities:
-    """Of one site. No row's capacity depends on a value that became known after that row did."""
+    """One site's capacity over time. No row's depends on a value that became known after that row did."""
 
     def __init__(self, series: list[Series], step: int, configured: float | None, first_answer: int) -> None:
         """What became known up to `first_answer` is taken as a whole."""
         self._series, self._step, self._configured, self._first_answer = series, step, configured, first_answer
         stating = [each for each in series if CAPACITY in each.extras]
         known = [(self._known(each), each.extras[CAPACITY]) for each in stating]
-        self._stated = _Record([(moments[~np.isnan(mw)], mw[~np.isnan(mw)]) for moments, mw in known])
+        self._stated = _KnownValues([(moments[~np.isnan(mw)], mw[~np.isnan(mw)]) for moments, mw in known])
         self.assumed = not (configured or len(self._stated))
 
     def at(self, known: Ints, stated: Floats) -> Floats:
-        """For rows that became `known` at these moments, of which some have `stated` their own."""
+        """[row] MW for rows that became `known` at these moments. `stated` is NaN where a row gives none."""
         rows = np.flatnonzero(np.isnan(stated))
         if not len(rows):
             return stated
@@ -48,12 +48,12 @@ class Capacities:
         return _rounded_up(np.clip(np.nan_to_num(peak), _LEAST_MW, 1e7))
 
     @cached_property
-    def _records(self) -> list["_Record"]:
+    def _records(self) -> list["_KnownValues"]:
         by_role = ([each for each in self._series if each.role == role] for role in ("forecast", "actual"))
-        return [_Record([(self._known(each), each.mw) for each in series]) for series in by_role]
+        return [_KnownValues([(self._known(each), each.mw) for each in series]) for series in by_role]
 
 
-class _Record:
+class _KnownValues:
     """Values in the order in which they became known."""
 
     def __init__(self, parts: list[tuple[Ints, Floats]]) -> None:
@@ -79,6 +79,6 @@ class _Record:
 
 
 def _rounded_up(mw: Floats) -> Floats:
-    """To three digits, so that it does not move with every new peak."""
+    """Rounded up to three digits, so that it does not move with every new peak."""
     unit = 10.0 ** (np.floor(np.log10(mw)) - 2)
     return np.asarray((np.ceil((mw / unit).round(6)) * unit).round(6))

@@ -5,9 +5,9 @@ import unicodedata
 import numpy as np
 
 from windspread.domain.history import FleetHistory
-from windspread.domain.limits import HIGHEST_POSSIBLE, LOWEST_POSSIBLE
 from windspread.domain.records import Forecasts
 from windspread.domain.times import DAY, HOUR, format_duration, format_time
+from windspread.domain.values import HIGHEST_POSSIBLE, LOWEST_POSSIBLE, impossible
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.summary import Summary, flag, listed
 from windspread.readers.table import folded
@@ -21,13 +21,13 @@ _VAGUE_LEAD = 3 * DAY  # further ahead, forecasts do not tell the hour
 _CLEARLY_BETTER, _DAYS_OF_CHANCE = 0.93, 6
 
 
-def review(history: FleetHistory, assumed_capacity: frozenset[str], summary: Summary) -> None:
+def describe_and_check(history: FleetHistory, assumed_capacity: frozenset[str], summary: Summary) -> None:
     _describe(history, assumed_capacity, summary)
     _warn_of_gaps(history, summary)
     _warn_of_impossible(history, summary)
     _warn_of_tiny(history, summary)
     _warn_of_sum(history, summary)
-    _warn_of_twins(history, summary)
+    _warn_of_spellings(history, summary)
     for product, rows in history.forecasts.items():
         if (rows.issued >= rows.start + history.step).mean() > 0.5:
             summary.warn(
@@ -73,12 +73,11 @@ def _warn_of_gaps(history: FleetHistory, summary: Summary) -> None:
 
 def _warn_of_impossible(history: FleetHistory, summary: Summary) -> None:
     for role, tables in (("actual", [history.actuals]), ("forecast", list(history.forecasts.values()))):
-        shares = [table.mw / table.capacity_mw for table in tables]
-        count = sum(np.count_nonzero((share < LOWEST_POSSIBLE) | (share > HIGHEST_POSSIBLE)) for share in shares)
-        if count:
-            hint = f"; if they are in kW, add --unit {role}=kW" if 4 * count > _count(*shares) else ""
-            below = sum(np.count_nonzero(share < 0) for share in shares)
-            hint = "; if output is written as negative, change its sign" if 2 * below > _count(*shares) else hint
+        if count := sum(np.count_nonzero(impossible(table.mw, table.capacity_mw)) for table in tables):
+            given = _count(*(table.mw for table in tables))
+            hint = f"; if they are in kW, add --unit {role}=kW" if 4 * count > given else ""
+            below = sum(np.count_nonzero(table.mw < 0) for table in tables)
+            hint = "; if output is written as negative, change its sign" if 2 * below > given else hint
             bounds = f"{LOWEST_POSSIBLE} to {HIGHEST_POSSIBLE} of capacity"
             summary.warn(f"{count:,} {role}s lie outside {bounds}; they are kept, and no model learns from them{hint}")
 
@@ -103,7 +102,7 @@ def _warn_of_sum(history: FleetHistory, summary: Summary) -> None:
         )
 
 
-def _warn_of_twins(history: FleetHistory, summary: Summary) -> None:
+def _warn_of_spellings(history: FleetHistory, summary: Summary) -> None:
     first: dict[str, str] = {}
     for site in history.sites:
         twin = first.setdefault(folded(unicodedata.normalize("NFKC", site)).strip("."), site)
@@ -112,7 +111,7 @@ def _warn_of_twins(history: FleetHistory, summary: Summary) -> None:
 
 
 def _one_for_each_start(rows: Forecasts) -> Forecasts:
-    """The first issued, of a sample that is large enough to judge by."""
+    """The first forecast issued for each start, among enough recent rows to judge by."""
     recent = rows[-int(np.clip(_MOST_CELLS // rows.mw.shape[1], 2000, 40_000)) :]
     return recent[np.unique(recent.start, return_index=True)[1]]
 

@@ -17,8 +17,8 @@ from windspread.readers.columns.numbers import read_numbers
 from windspread.readers.columns.quantities import MAIN_ROLES, Quantity, find_quantities
 from windspread.readers.columns.site_names import paired
 from windspread.readers.options import ReadOptions
-from windspread.readers.series.series import CAPACITY, CURTAILED, Origin, Series
-from windspread.readers.summary import Questions, Summary, flag, listed
+from windspread.readers.series.series import CAPACITY, CURTAILED, ColumnInfo, Series
+from windspread.readers.summary import ErrorCollector, Summary, flag, listed
 from windspread.readers.table import MISSING, Column, Table, folded
 from windspread.readers.times.time_columns import NoTimesError, find_timing
 from windspread.readers.times.timeline import Timeline, TimelineReader
@@ -37,7 +37,7 @@ PASSED_OVER = (NoTimesError, NoValuesError)
 
 
 class Extraction:
-    """Making one finds the columns. `series` then reads their cells."""
+    """Finds the roles of one table's columns when it is made. `series` then reads their cells."""
 
     def __init__(self, table: Table, options: ReadOptions, summary: Summary, shared: frozenset[str]) -> None:
         self._table, self._options, self._summary, self._shared = table, options, summary, shared
@@ -59,7 +59,7 @@ class Extraction:
             )
 
     def outline(self) -> list[Series]:
-        """The series without their rows. It lets later stages ask their questions while the times are still open."""
+        """The series with dummy rows, so that later stages can report their errors while the times are unread."""
         blank = np.zeros(len(self._table))
         numbers: dict[Column, Floats] = dict.fromkeys((quantity.column for quantity in self._quantities), blank)
         codes = row_codes(self._labels.used, len(self._table))
@@ -68,15 +68,15 @@ class Extraction:
 
     def series(self) -> list[Series]:
         self._refuse_other_header()
-        questions, numbers = Questions(), {}
-        with questions.gathering():
+        errors, numbers = ErrorCollector(), {}
+        with errors.collecting():
             numbers = self._numbers()
         valued = np.any([~np.isnan(numbers[each.column]) for each in self._main], axis=0) if numbers else np.True_
         codes = row_codes(self._labels.used, len(self._table))
-        with questions.gathering():
+        with errors.collecting():
             reader = TimelineReader(self._table, self._timing, self._options, self._summary)
             timeline = reader.read([codes], np.broadcast_to(valued, len(codes)))
-        questions.stop_if_any()
+        errors.raise_if_any()
         self._summary.drop("rows without a forecast or an actual", (~valued).sum())
         self._note_columns()
         self._warn_of_bad_quality()
@@ -104,27 +104,33 @@ class Extraction:
         if (codes.max() + 1) * len(self._main) > MAX_SERIES:
             names = listed(repr(column.name) for column in self._labels.used)
             raise InputError(f"{self._table.name} has over {MAX_SERIES:,} series by {names}; set --map site=COLUMN")
-        splitters = _splitters(self._labels)
-        columns = {quantity: self._companions(quantity) for quantity in self._main}
+        repeat_remedies = _repeat_remedies(self._labels)
+        columns = {quantity: self._extra_columns(quantity) for quantity in self._main}
         context = _context_role(self._table, times)
         for label, rows in groups(self._labels, codes, keep, self._options):
             if label.left_out:
                 self._summary.drop(label.left_out, len(rows))
                 continue
             start, issued = times.stamp[rows].astype(np.int64), times.issued[rows]
-            for quantity, companions in columns.items():
+            for quantity, extra_columns in columns.items():
                 role = _role(quantity, label, context)
-                capacity_unit = companions[CAPACITY].unit if CAPACITY in companions else None
+                capacity_unit = extra_columns[CAPACITY].unit if CAPACITY in extra_columns else None
                 unit = quantity.unit or label.unit or _unit_in_title(self._table)
-                origin = Origin(
-                    self._table.name, quantity.column.name, unit, capacity_unit, times.marks_end, times.zone, splitters
+                origin = ColumnInfo(
+                    self._table.name,
+                    quantity.column.name,
+                    unit,
+                    capacity_unit,
+                    times.marks_end,
+                    times.zone,
+                    repeat_remedies,
                 )
-                extras = {name: numbers[each.column][rows] for name, each in companions.items()}
+                extras = {name: numbers[each.column][rows] for name, each in extra_columns.items()}
                 site, stated = " ".join(filter(None, [*label.site, quantity.site])), label.stated and not quantity.site
                 product = None if role == "actual" else _product(quantity, label, self._table)
                 yield Series(origin, role, site, stated, product, start, issued, numbers[quantity.column][rows], extras)
 
-    def _companions(self, main: Quantity) -> dict[str, Quantity]:
+    def _extra_columns(self, main: Quantity) -> dict[str, Quantity]:
         """The capacity, the flag and the bands that belong to a column."""
         found: dict[str, Quantity] = {}
         for each in self._extras[name_key(main.site)]:
@@ -139,7 +145,7 @@ class Extraction:
         return found
 
     def _warn_of_bad_quality(self) -> None:
-        """Historians write a value, often 0, even where they have none."""
+        """Warns of rows marked as bad: historians write a value, often 0, even where they have none."""
         for column in (each for each in self._labels.spare if label_kind(each.name) == "remark"):
             bad = column.each(lambda text: bool(_BAD.match(text)), bool)
             if bad.any() and not bad.all():
@@ -150,7 +156,7 @@ class Extraction:
                 )
 
     def _warn_of_lost_sites(self) -> None:
-        """Beside a column for each farm, one named `High` may be a farm too."""
+        """Warns of unused columns that may be farms, such as `High` beside a column for each farm."""
         headers = [column.name for column in self._table.columns if column in self._unused and column.sample]
         lost = [name for name in paired(headers, self._shared) if not describe(name).is_total]
         if lost and any(each.meaning.is_name for each in self._main):
@@ -180,12 +186,12 @@ def _may_head(column: Column, text: str) -> bool:
 
 
 def _flag(text: str) -> float:
-    """Anything but a blank, a zero or a no is a yes: curtailed MW and the id of a bid count too."""
+    """NaN for a blank, 0 for a zero or a no, and else 1: curtailed MW and the id of a bid count too."""
     return np.nan if text.lower() in MISSING else float(not _FALSE.fullmatch(text))
 
 
 def _context_role(table: Table, times: Timeline) -> str | None:
-    """What is published before its interval is a forecast. Failing that, the sheet, the file or the title may tell."""
+    """The role of a table as a whole: by whether it is issued before its intervals, else by its name or title."""
     lead = (times.stamp - times.issued)[~np.isnan(times.stamp - times.issued)]
     if len(lead) and ((lead > 0).mean() > 0.5 or (lead < 0).all()):
         return "forecast" if (lead > 0).any() else "actual"
@@ -213,7 +219,7 @@ def _product(quantity: Quantity, label: Label, table: Table) -> str | None:
 
 
 def _product_name(text: str) -> str:
-    """Fit for a topic. Where letters are lost on the way, a checksum keeps different products apart."""
+    """A name that is valid in a topic. Where letters are lost, a checksum keeps different products apart."""
     plain = "".join(
         letter for letter in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(letter)
     )
@@ -223,13 +229,13 @@ def _product_name(text: str) -> str:
 
 
 def _unit_in_title(table: Table) -> str | None:
-    """As in `All values in kW`, or in `output_kW.csv`. A capacity, as in `2000 kW`, says nothing of the values."""
+    """The unit in a title or file name: `All values in kW`, `output_kW.csv`, but not a capacity as in `2000 kW`."""
     found = re.search(r"(?i)(?:\b(?:in|en|units?|einheit)\W+|[\[(])([kmg]wh?)\b", table.title)
     found = found or re.search(r"(?i)(?<=[^\W\d_])[ _(\[-]+([kmg]wh?)(?![^\W_])", table.name.rpartition("/")[2])
     return describe(found[1]).unit if found else None
 
 
-def _splitters(labels: Labels) -> tuple[str, ...]:
+def _repeat_remedies(labels: Labels) -> tuple[str, ...]:
     """For each column of labels that may hide a difference, the options that would make use of it."""
     sites = [column.name for column in labels.sites]
     kinds = [column for column in labels.kinds if len(column.texts) > 2]

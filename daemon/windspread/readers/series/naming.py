@@ -20,9 +20,9 @@ _OPPOSITE = {"forecast": "actual", "actual": "forecast"}
 
 
 def named(series: list[Series]) -> list[Series]:
-    """A site's name is still empty if nothing gives one."""
+    """The series, each with a role and a site. The site is empty if nothing names one."""
     series = _with_shores(_named_by_file(_with_roles(series)))
-    _refuse_rivals(series)
+    _refuse_duplicate_columns(series)
     return renamed(series, _pairs(series))
 
 
@@ -31,7 +31,7 @@ def renamed(series: list[Series], names: dict[str, str]) -> list[Series]:
 
 
 def _with_roles(series: list[Series]) -> list[Series]:
-    """A single table that does not say what it holds has what the others lack."""
+    """With a role for each. A single table that states none gets the one that the others lack."""
     open_ones = [each for each in series if each.role is None]
     known = {each.role for each in series if each.role}
     if open_ones and (len(known) != 1 or len({_stem(each.origin.table) for each in open_ones}) > 1):
@@ -67,7 +67,7 @@ def _stem(table: str) -> str:
 
 
 def _named_by_file(series: list[Series]) -> list[Series]:
-    """Tables without a site that cover the same time are one site each. Those that follow each other are one site."""
+    """With file names as sites, if tables without a site give different values for the same time."""
     unnamed = [each for each in series if not each.site]
     stems = {each: _stem(each.origin.table) for each in unnamed}
     one_each = {(each.role, each.product, stems[each]): each for each in unnamed}
@@ -78,7 +78,7 @@ def _named_by_file(series: list[Series]) -> list[Series]:
 
 
 def _with_shores(series: list[Series]) -> list[Series]:
-    """An area's onshore and offshore wind may differ only in the names of their files."""
+    """With `onshore` or `offshore` added to the sites that differ only in the names of their files."""
     shores = {each: found[0].lower() for each in series if (found := SHORE.search(_stem(each.origin.table)))}
     both = [{each.site for each, shore in shores.items() if shore.startswith(kind)} for kind in ("on", "of")]
     split = {site for site in both[0] & both[1] if not SHORE.search(site)}
@@ -100,27 +100,27 @@ def _disagree(first: Series, second: Series) -> bool:
     return bool(one_issue and 2 * differing > min(len(first), len(second)))
 
 
-def _refuse_rivals(series: list[Series]) -> None:
-    """Two columns of one table that claim the same thing."""
+def _refuse_duplicate_columns(series: list[Series]) -> None:
+    """Refuses two columns of one table with the same role, product and site."""
     claims = defaultdict(list)
     for each in series:
         claims[each.origin.table, each.role, each.product, each.site].append(each)
-    for rivals in claims.values():
-        if len({each.origin.column for each in rivals}) > 1:
-            raise _choice(rivals)
+    for candidates in claims.values():
+        if len({each.origin.column for each in candidates}) > 1:
+            raise _choice(candidates)
 
 
-def _choice(rivals: list[Series]) -> InputError:
-    role, columns = rivals[0].role, list(dict.fromkeys(each.origin.column for each in rivals))
+def _choice(candidates: list[Series]) -> InputError:
+    role, columns = candidates[0].role, list(dict.fromkeys(each.origin.column for each in candidates))
     if len(columns) == 1:
-        sites = listed((flag("site", site) for site in sites_of(rivals)), " or ")
+        sites = listed((flag("site", site) for site in sites_of(candidates)), " or ")
         return InputError(
-            f"{rivals[0].origin.table} has {role}s of several sites, and the rest names none; add {sites}"
+            f"{candidates[0].origin.table} has {role}s of several sites, and the rest names none; add {sites}"
         )
     choices = listed((flag("map", f"{role}={column}") for column in columns), " or ")
     both = f". To add them up: {flag('map', f'{role}=' + '+'.join(columns[:3]) + '+...' * (len(columns) > 3))}"
     both += ". To keep several, give each a product: --map forecast:NAME=COLUMN" if role == "forecast" else ""
-    return InputError(f"{rivals[0].origin.table}: several columns could be the {role}; add {choices}{both}")
+    return InputError(f"{candidates[0].origin.table}: several columns could be the {role}; add {choices}{both}")
 
 
 def _pairs(series: list[Series]) -> dict[str, str]:
@@ -165,15 +165,15 @@ def _refuse_ambiguous(links: list[tuple[str, str]], series: list[Series]) -> Non
 
 
 def _refuse_variants(lone: list[str], series: list[Series]) -> None:
-    """`forecast old` beside `forecast` is a second candidate, not a site without actuals."""
+    """Refuses `forecast old` beside `forecast`: it is a second candidate, not a site without actuals."""
     is_single = len(sites_of(series, "actual")) == 1
     for odd in (each for each in series if each.site in lone and each.site != TOTAL):
-        rivals = [
+        candidates = [
             each
             for each in series
             if (each.origin.table, each.role, each.product) == (odd.origin.table, odd.role, odd.product)
             and each.site != TOTAL
             and (not each.site or (is_single and each.site not in lone and name_key(each.site) < name_key(odd.site)))
         ]
-        if rivals and odd.site:
-            raise _choice([*rivals, odd])
+        if candidates and odd.site:
+            raise _choice([*candidates, odd])

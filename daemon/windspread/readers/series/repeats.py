@@ -9,8 +9,9 @@ from windspread.errors import InputError
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.readers.columns.derived import FILE_NAME
 from windspread.readers.options import ReadOptions
-from windspread.readers.series.series import CURTAILED, Series, firsts_of_runs
+from windspread.readers.series.series import CURTAILED, Series
 from windspread.readers.summary import Summary
+from windspread.readers.table import firsts_of_runs
 
 # Up to this share of intervals, two values are a correction. Beyond it, something else tells the rows apart.
 _CORRECTED_SHARE = 0.02
@@ -25,7 +26,7 @@ def without_repeats(series: Series, options: ReadOptions, summary: Summary) -> S
     issued = np.nan_to_num(series.issued)
     again = (np.diff(series.start) == 0) & (np.diff(issued) == 0)
     differs = np.abs(np.diff(series.mw)) > _ROUNDING
-    _judge(series, again & differs, options, summary)
+    _check_conflicts(series, again & differs, options, summary)
     summary.drop(f"repeated {series.role}s", (again & ~differs).sum() if series.role == "forecast" else 0)
     if series.role == "forecast":
         firsts = firsts_of_runs(series.start, issued)
@@ -45,7 +46,7 @@ def _ascending(major: Floats | Ints, minor: Floats | Ints) -> bool:
     return bool(((moves > 0) | ((moves == 0) & (np.diff(minor) >= 0))).all())
 
 
-def _judge(series: Series, conflicts: Bools, options: ReadOptions, summary: Summary) -> None:
+def _check_conflicts(series: Series, conflicts: Bools, options: ReadOptions, summary: Summary) -> None:
     count = int(conflicts.sum())
     summary.drop(f"{series.role}s with another value for the same interval", count)
     if not count or options.repeats:
@@ -58,7 +59,7 @@ def _judge(series: Series, conflicts: Bools, options: ReadOptions, summary: Summ
     if count <= _CORRECTED_SHARE * len(series):
         summary.warn(f"{example}; of such pairs the later row was kept, and --repeats first keeps the earlier")
         return
-    remedies = series.origin.splitters[:3] or ("--map site=COLUMN", "--map issued=COLUMN", "--map lead=COLUMN")
+    remedies = series.origin.repeat_remedies[:3] or ("--map site=COLUMN", "--map issued=COLUMN", "--map lead=COLUMN")
     runs = f"if each file is a run, add --map issued={FILE_NAME}; " if series.role == "forecast" else ""
     raise InputError(
         f"{series.origin.table}: {example}, and {count - 1:,} more such pairs; if a column tells them apart, add "

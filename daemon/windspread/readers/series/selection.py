@@ -1,4 +1,4 @@
-"""Applies `--site` and `--where`, and holds sites and products against those of a configured fleet."""
+"""Applies `--site` and `--where`, and checks sites and products against those of a configured fleet."""
 
 import re
 from dataclasses import replace
@@ -25,8 +25,8 @@ def selected(series: list[Series], options: ReadOptions, fleet: Fleet | None, su
             series = _only(series, key, values, summary)
     if options.site:
         series = _one_site(series, options.site, summary)
-    series = _as_configured(series, fleet, summary) if fleet else _self_contained(series, summary)
-    sums = fleet.groups if fleet else [TOTAL]
+    series = _as_configured(series, fleet, summary) if fleet else _with_default_site(series, summary)
+    sums = fleet.sums if fleet else [TOTAL]
     return _kept(
         series, [each.role == "forecast" or each.site not in sums for each in series], "actuals of sums", summary
     )
@@ -43,7 +43,7 @@ def _with_products(series: list[Series], fleet: Fleet | None) -> list[Series]:
 
 
 def _with_valid_names(series: list[Series], summary: Summary) -> list[Series]:
-    """A site's name becomes a level of a topic."""
+    """With site names that are valid as a level of a topic."""
     names = {}
     for site in sites_of(series):
         printable = "".join(letter if letter.isprintable() else " " for letter in site)
@@ -79,7 +79,7 @@ def _one_site(series: list[Series], name: str, summary: Summary) -> list[Series]
     return [replace(each, site=name, stated=True) for each in series]
 
 
-def _self_contained(series: list[Series], summary: Summary) -> list[Series]:
+def _with_default_site(series: list[Series], summary: Summary) -> list[Series]:
     sites = sites_of(series)
     if sites == [TOTAL] or "" in sites:
         summary.note("sites", "the files name none, and --site can")

@@ -13,7 +13,7 @@ CAPACITY, CURTAILED, LENGTH = "capacity", "curtailed", "length"
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class ColumnInfo:
     """What is known of a column as a whole."""
 
     table: str
@@ -22,12 +22,12 @@ class Origin:
     capacity_unit: str | None = None
     marks_end: bool = False
     zone: tzinfo | None = None
-    splitters: tuple[str, ...] = ()  # options that would tell apart rows which share a time
+    repeat_remedies: tuple[str, ...] = ()  # options that would tell apart rows which share a time
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    origin: Origin
+    origin: ColumnInfo
     role: str | None  # forecast or actual; None until the other files tell
     site: str
     stated: bool  # the site is a cell's text, not words picked from a header
@@ -64,8 +64,3 @@ def joined(parts: list[Series]) -> Series:
 
 def sites_of(series: Iterable[Series], role: str | None = None) -> list[str]:
     return list(dict.fromkeys(each.site for each in series if role in (None, each.role)))
-
-
-def firsts_of_runs(*keys: Ints | Floats) -> Ints:
-    """Where any of these sorted keys takes a new value."""
-    return np.flatnonzero(np.r_[True, np.any([np.diff(key) != 0 for key in keys], axis=0)][: len(keys[0])])

@@ -12,8 +12,9 @@ from windspread.errors import InputError
 from windspread.exports.tables import DECIMALS
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.readers.options import ReadOptions
-from windspread.readers.series.series import CURTAILED, LENGTH, Series, firsts_of_runs
+from windspread.readers.series.series import CURTAILED, LENGTH, Series
 from windspread.readers.summary import Summary
+from windspread.readers.table import firsts_of_runs
 
 # The share of an interval that finer readings must cover.
 LEAST_COVER = 2 / 3
@@ -46,7 +47,7 @@ class Spacing:
 
 
 def spacings(series: list[Series]) -> dict[Series, Spacing | None]:
-    """Series of one table and role share theirs, since each alone may be sparse. None, if it has a single time."""
+    """Each series' spacing; None for a single time. Those of one table and role share one, as each may be sparse."""
     members = defaultdict(list)
     for each in series:
         members[each.origin.table, each.role].append(each)
@@ -64,7 +65,7 @@ def _moments(series: list[Series]) -> Ints:
 
 
 def _is_sparse(moments: Ints) -> bool:
-    """A few values among blanks do not show a step of their own, unless they keep to one."""
+    """Whether the moments are too few and too uneven to show a step."""
     gaps = np.diff(moments)
     return len(gaps) < _STEADY_GAPS and not (len(gaps) > 1 and (gaps == gaps[0]).all() and gaps[0] <= HOUR)
 
@@ -91,7 +92,7 @@ def choose_grid(spacing: dict[Series, Spacing | None], options: ReadOptions, fle
     """The step is the coarsest in the files, unless --step or the configuration sets it."""
     known = {each: found.coarsest for each, found in spacing.items() if found}
     if fleet:
-        _hold_against(known, options, fleet)
+        _check_fleet_step(known, options, fleet)
         return StepGrid(fleet.step, fleet.grid_offset)
     step = options.step or max(known.values(), default=0)
     if not step:
@@ -107,7 +108,7 @@ def choose_grid(spacing: dict[Series, Spacing | None], options: ReadOptions, fle
     return StepGrid(step, int(np.bincount(minutes % step).argmax()) if step > MINUTE else 0)
 
 
-def _hold_against(known: dict[Series, int], options: ReadOptions, fleet: Fleet) -> None:
+def _check_fleet_step(known: dict[Series, int], options: ReadOptions, fleet: Fleet) -> None:
     configured = f"fleet {fleet.name} has a step of {format_duration(fleet.step)}"
     if options.step not in (None, fleet.step):
         raise InputError(f"{configured}; drop --step, or change the configuration")
@@ -132,7 +133,7 @@ def is_sentinel(values: Floats) -> Bools:
 
 
 def on_grid(series: Series, grid: StepGrid, summary: Summary) -> Series:
-    """`series` is in order of issue and start, without repeats, and has the LENGTH of each reading."""
+    """One value for each interval. `series` is in order of issue and start, without repeats, and has a LENGTH."""
     extras = dict(series.extras)
     length, series = extras.pop(LENGTH).astype(np.int64), replace(series, extras=extras)
     if (length < grid.step).any():

@@ -15,7 +15,7 @@ from windspread.readers.summary import Summary, flag
 
 
 def in_megawatts(series: Series, length: Ints, options: ReadOptions, fleet: Fleet | None, summary: Summary) -> Series:
-    """`length` is the seconds that each reading lasts, which turns energy into power."""
+    """The series in MW. `length` is the [row] seconds that each reading lasts, which turns energy into power."""
     given = keyed(options.unit, parse_unit)
     unit = given.get(str(series.role)) or given.get("") or series.origin.unit
     product = f" {series.product}" if series.product else ""
@@ -33,7 +33,7 @@ def in_megawatts(series: Series, length: Ints, options: ReadOptions, fleet: Flee
 def _capacity(
     series: Series, own: str | None, of_values: str | None, options: ReadOptions, summary: Summary
 ) -> Floats | None:
-    """From --capacity, or else from a column, which is in the unit of the values unless it has its own."""
+    """[row] MW, from --capacity or else from a column, which is in the unit of the values unless it has its own."""
     given = keyed(options.capacity, parse_capacity)
     if mw := given.get(series.site, given.get("")):
         return np.full(len(series), mw)

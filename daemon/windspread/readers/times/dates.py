@@ -71,7 +71,7 @@ def read_dates(texts: Sequence[str], order: str | None, where: str) -> tuple[Flo
 
 
 def unswapped(texts: Sequence[str], midnights: Floats) -> Floats | None:
-    """A spreadsheet of another country swaps day and month where it can, and leaves the other dates as text."""
+    """The midnights, mended, if a spreadsheet of another locale swapped day and month where it could; else None."""
     parts = [date_parts(text) for text in texts]
     typed = [found for found in parts if found and found[3]]
     left = [found for found in parts if found and not found[3]]

@@ -57,7 +57,7 @@ def split_stamp(text: str) -> tuple[str, str]:
 
 
 def looks_like_time(text: str) -> bool:
-    """A date or a time of day in words. A bare number never is."""
+    """Whether it is a written date or time of day. A bare number never is."""
     if len(text) > 100 or re.fullmatch(r"[-+]?\d*[.,]?\d*|\d{1,3}([., ]\d{3})+([.,]\d+)?", text):
         return False
     day, clock = split_stamp(text)
@@ -80,7 +80,7 @@ def has_offset(text: str) -> bool:
 
 
 def read_stamps(column: Column, order: str | None, where: str, *, trust_names: bool = True) -> Stamps:
-    """Without `trust_names`, a zone's abbreviation counts only if it has one meaning the world over."""
+    """Each cell's date, clock and offset. Without `trust_names`, ambiguous zone names such as CST are ignored."""
     halves = np.array([split_stamp(text) for text in column.texts], object).reshape(-1, 2)
     (day_codes, days), (clock_codes, clocks) = pd.factorize(halves[:, 0]), pd.factorize(halves[:, 1])
     midnights, order = read_dates(days.tolist(), order, where)
@@ -96,7 +96,7 @@ def read_stamps(column: Column, order: str | None, where: str, *, trust_names: b
 
 
 def _are_ranges(clocks: list[str]) -> bool:
-    """In `01:00-02:00` the tail is an end if it moves with the clock, and an offset if it stays."""
+    """Whether the tail in cells such as `01:00-02:00` is an end, which varies, and not an offset."""
     pairs = {found.groups() for text in clocks if (found := re.fullmatch(r"([\d:]+) ?-(\d\d?:\d\d)", text))}
     tails = {tail for _, tail in pairs}
     return len(tails) >= max(3, len(pairs) / 2)

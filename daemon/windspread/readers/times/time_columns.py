@@ -181,7 +181,7 @@ def _best(candidates: list[_Found]) -> list[_Found]:
 
 
 def _only(equals: list[_Found], table: Table) -> _Found:
-    """Twins, such as one time in two zones, pair up one to one. Other columns of equal rank are a real choice."""
+    """The first of several equally good columns if they hold the same times. Otherwise the user must choose."""
     first = equals[0]
     twins = all(found.column.sample == first.column.sample for found in equals)
     in_two_zones = first.part == "stamp" and all(found.column.mostly(has_offset) for found in equals)
@@ -219,7 +219,7 @@ def _counts_through_a_day(column: Column) -> bool:
 
 
 def _issue_candidates(seen: list[_Found], start: TimeColumns) -> list[_Found]:
-    """Beside a start, a column such as `forecast_time` is when the forecast was made."""
+    """The columns that may hold the time of issue. Beside a start, one such as `forecast_time` does."""
     spare = [each for each in seen if each.column not in start.parts.values()]
     implied = [each for each in spare if each.part == "stamp" and describe(each.column.name).role == "forecast"]
     return [each for each in spare if each.side == "issued"] or [_Found(e.column, e.part, "issued") for e in implied]

@@ -13,10 +13,10 @@ from windspread.domain.times import DAY, HOUR, MINUTE
 from windspread.errors import InputError
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.readers.options import ReadOptions, parse_zone
-from windspread.readers.summary import Questions, Summary, flag
+from windspread.readers.summary import ErrorCollector, Summary, flag
 from windspread.readers.table import MISSING, Column, Table
 from windspread.readers.times.dates import ORDERS, midnight, month_named
-from windspread.readers.times.day_ends import closes_at_24, runs_up_to_midnight, with_true_ends
+from windspread.readers.times.interval_ends import closes_at_24, runs_up_to_midnight, with_true_ends
 from windspread.readers.times.periods import Periods, counted_starts, number_in, read_periods
 from windspread.readers.times.stamps import Stamps, has_offset, read_stamps
 from windspread.readers.times.time_columns import REVISED, TimeColumns, Timing
@@ -51,7 +51,7 @@ class Timeline:
 
 
 @dataclass(frozen=True)
-class _Wall:
+class _WrittenTimes:
     """Times as they were written."""
 
     stamps: Stamps
@@ -68,18 +68,18 @@ class TimelineReader:
         self._given_zone = parse_zone(options.timezone) if options.timezone else None
 
     def read(self, series: Sequence[Ints], valued: Bools) -> Timeline:
-        """`series` tells apart rows that share a time. Only `valued` rows need a sound one."""
-        start, questions = self._timing.start, Questions()
-        with questions.gathering():
+        """Each row's times. `series` tells apart rows that share a time. Only `valued` rows need a sound one."""
+        start, errors = self._timing.start, ErrorCollector()
+        with errors.collecting():
             wall = self._wall(start, self._options.date_order)
         offsets = any(column.mostly(has_offset) for column in start.parts.values()) or self._zone_columns()
         if not (self._given_zone or offsets or self._hint(start)):
-            with questions.gathering():
+            with errors.collecting():
                 choose_zone(None, None, WallTimes(np.empty(0), [], valued), self._table.name)
-        questions.stop_if_any()
+        errors.raise_if_any()
         self._refuse_unreadable(start, wall, valued)
         if not (wall.periods or _SAYS_START.search(start.headers)):
-            wall = _Wall(replace(wall.stamps, clock=with_true_ends(wall.stamps.day, wall.stamps.clock)))
+            wall = _WrittenTimes(replace(wall.stamps, clock=with_true_ends(wall.stamps.day, wall.stamps.clock)))
         issue = self._issue_wall(wall, valued)
         keys: list[Ints | Floats] = [
             *series,
@@ -96,14 +96,14 @@ class TimelineReader:
         self._summary.note("columns", f"{'end' if marks_end else 'start'} = {start}")
         return Timeline(stamp, self._issued(issue, stamp, zone), marks_end, zone)
 
-    def _wall(self, time: TimeColumns, order: str | None) -> _Wall:
+    def _wall(self, time: TimeColumns, order: str | None) -> _WrittenTimes:
         stamps = self._calendar(time, order)
         if stamps.order:
             self._summary.note("dates", ORDERS[stamps.order])
         if stamps.mended:
             self._summary.warn(f"a spreadsheet has swapped day and month in some dates of {time}; that was undone")
         if "stamp" in time.parts:
-            return _Wall(replace(stamps, offset=self._with_tags(stamps.offset)))
+            return _WrittenTimes(replace(stamps, offset=self._with_tags(stamps.offset)))
         periods = None
         if "clock" in time.parts:
             clock, offset = _clocks(time.parts["clock"])
@@ -117,7 +117,7 @@ class TimelineReader:
         else:
             clock, offset = number_in(time.parts.get("hour") or time.parts["period"]) * HOUR, stamps.offset
         day = np.where(np.isnan(clock), np.nan, stamps.day)
-        return _Wall(Stamps(day, clock, self._with_tags(offset), stamps.order), periods)
+        return _WrittenTimes(Stamps(day, clock, self._with_tags(offset), stamps.order), periods)
 
     def _calendar(self, time: TimeColumns, order: str | None) -> Stamps:
         if "year" in time.parts:
@@ -139,20 +139,20 @@ class TimelineReader:
         return flags[0].codes if flags else None
 
     def _with_tags(self, offset: Floats) -> Floats:
-        """A column of its own may tell CET from CEST. A name that never changes is only a hint."""
+        """[row] offsets, with gaps filled from a column such as CET/CEST. A name that never changes is not used."""
         tagged = [
             column for column in self._zone_columns() if len(set(column.sample)) > 1 or column.mostly(_SIGNED.match)
         ]
         return np.where(np.isnan(offset), tagged[0].each(offset_of), offset) if tagged else offset
 
     def _hint(self, time: TimeColumns) -> ZoneHint | None:
-        """From the header, a column of zones or a tag at the end of the cells; failing those, from the title."""
+        """The zone that the header, a column of zones or a tag on the cells names; failing those, the title."""
         zones = [text for column in self._zone_columns() for text in set(column.sample)]
         titled = re.findall(r"(?im)^.*(?:time ?zone|zeitzone|times? (?:are )?in).*$", self._table.title)
         places = [time.headers, " ".join(zones), _tags(time), "" if self._given_zone else " ".join(titled)]
         return next(filter(None, map(zone_hint, places)), None)
 
-    def _refuse_unreadable(self, time: TimeColumns, wall: _Wall, valued: Bools) -> None:
+    def _refuse_unreadable(self, time: TimeColumns, wall: _WrittenTimes, valued: Bools) -> None:
         """Totals, footers and rows with no time at all are dropped. Any other unreadable time is a fault."""
         unread = np.isnan(wall.seconds) & valued
         if not unread.any():
@@ -173,7 +173,7 @@ class TimelineReader:
             )
         self._summary.drop("rows with values but no time, such as totals", unread.sum())
 
-    def _marks_end(self, wall: _Wall) -> bool:
+    def _marks_end(self, wall: _WrittenTimes) -> bool:
         if wall.periods:
             return False
         if self._options.stamps:
@@ -189,7 +189,7 @@ class TimelineReader:
             )
         return False
 
-    def _placed(self, wall: _Wall, times: WallTimes, marks_end: bool) -> tuple[Floats, tzinfo | None]:
+    def _placed(self, wall: _WrittenTimes, times: WallTimes, marks_end: bool) -> tuple[Floats, tzinfo | None]:
         stamp = wall.seconds - self._trusted_offsets(wall)
         local = np.isnan(stamp) & ~np.isnan(wall.seconds)
         if not np.isnan(stamp).all():
@@ -209,15 +209,15 @@ class TimelineReader:
             return np.where(np.isnan(stamp), to_utc(just_before, zone, self._summary) + 1, stamp), zone
         return np.where(np.isnan(stamp), to_utc(times, zone, self._summary), stamp), zone
 
-    def _trusted_offsets(self, wall: _Wall) -> Floats:
-        """A tag such as CET on every time, in summer too, may only name the zone."""
+    def _trusted_offsets(self, wall: _WrittenTimes) -> Floats:
+        """[row] offsets; NaN if a tag such as CET stands on summer times too, and so may only name the zone."""
         offsets, hint = wall.stamps.offset, zone_hint(_tags(self._timing.start))
         if hint and hint.fixed and hint.prevailing and np.fmin.reduce(offsets) == np.fmax.reduce(offsets):
             prevailing = both_readings(wall.seconds, hint.prevailing)[0]
             return offsets if np.array_equal(prevailing, wall.seconds - offsets, equal_nan=True) else offsets * np.nan
         return offsets
 
-    def _issue_wall(self, start: _Wall, valued: Bools) -> _Wall | None:
+    def _issue_wall(self, start: _WrittenTimes, valued: Bools) -> _WrittenTimes | None:
         time = self._timing.issued
         if time is None:
             return None
@@ -231,11 +231,11 @@ class TimelineReader:
         self._refuse_unreadable(time, wall, valued & written & ~np.isnan(start.seconds))
         if np.isnan(wall.stamps.clock).all():
             self._summary.note("issued", f"{time} gives only the day, so its last minute was taken")
-            return _Wall(replace(wall.stamps, clock=np.full(len(valued), DAY - MINUTE)))
+            return _WrittenTimes(replace(wall.stamps, clock=np.full(len(valued), DAY - MINUTE)))
         return wall
 
     def _refuse_reversed(self, issued: TimeColumns) -> None:
-        """A `forecast_time` may be when a forecast was made, or what it is for."""
+        """Refuses a late `forecast_time`, which may be the time that is forecast and not the time of issue."""
         if describe(issued.headers).role == "forecast":
             swapped = f"{flag('map', f'start={issued.headers}')} {flag('map', f'issued={self._timing.start.headers}')}"
             raise InputError(
@@ -243,7 +243,7 @@ class TimelineReader:
                 f"add {swapped}, or else {flag('map', f'issued={issued.headers}')}"
             )
 
-    def _issued(self, wall: _Wall | None, stamp: Floats, zone: tzinfo | None) -> Floats:
+    def _issued(self, wall: _WrittenTimes | None, stamp: Floats, zone: tzinfo | None) -> Floats:
         time, lead = self._timing.issued, self._timing.lead
         if wall is None or time is None:
             if lead:

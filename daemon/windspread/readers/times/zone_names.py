@@ -49,7 +49,7 @@ def offset_of(tag: str, trust_names: bool = True) -> float:
 
 
 def _as_windows_names_it(text: str) -> tzinfo | None:
-    """`(UTC+01:00) Amsterdam, Berlin` stands for local time, in summer too."""
+    """The zone with summer time that a name such as `(UTC+01:00) Amsterdam, Berlin` stands for."""
     found = re.search(r"\((?:UTC|GMT)([-+]\d\d):00\) [A-Z]", text)
     return next((parse_zone(zone) for zone, (hours, *_) in _ZONES.items() if found and hours == int(found[1])), None)
 

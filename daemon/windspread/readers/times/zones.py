@@ -50,7 +50,7 @@ def both_readings(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
 
 
 def latest_reading(wall: Floats, zone: tzinfo) -> Floats:
-    """For a time of issue the latest reading is the safe one: it never makes a forecast known too early."""
+    """The latest UTC moment that each wall time may mean, so that no forecast is known too early."""
     late = both_readings(wall, zone)[1]
     return np.where(np.isnan(late), both_readings(wall + HOUR, zone)[1], late)
 
@@ -73,7 +73,7 @@ def zone_with(offsets: Floats, moments: Floats) -> tzinfo | None:
 
 
 def choose_zone(hint: ZoneHint | None, given: tzinfo | None, times: WallTimes, where: str) -> tzinfo:
-    """A file that says UTC is believed. Otherwise --timezone counts, unless the clock changes speak against it."""
+    """The zone of wall times: a fixed one that the file names, else --timezone, if the clock changes fit it."""
     if hint and hint.fixed and hint.prevailing:
         return _fixed_or_prevailing(hint.fixed, given or hint.prevailing, bool(given), times, where)
     zone = (hint and hint.fixed) or given or (hint and hint.prevailing)
@@ -121,7 +121,7 @@ def _clock_change(times: WallTimes, zone: tzinfo) -> float | None:
 
 
 def warn_of_clock_change(times: WallTimes, zone: tzinfo, summary: Summary) -> None:
-    """Of one that the file shows, and its supposed zone does not have."""
+    """Warns if the times show a clock change that their supposed zone does not have."""
     if zone.utcoffset(None) is None:
         return
     changes = (_clock_change(times, ZoneInfo(name)) for name in CHANGING_ZONES)
@@ -133,7 +133,7 @@ def warn_of_clock_change(times: WallTimes, zone: tzinfo, summary: Summary) -> No
 
 
 def to_utc(times: WallTimes, zone: tzinfo, summary: Summary) -> Floats:
-    """NaN for rows that cannot be placed, which are counted."""
+    """[row] moments in UTC. Rows that cannot be placed are NaN, and are counted as dropped."""
     early, late = both_readings(times.seconds, zone)
     skipped = np.isnan(early) & times.valued & ~np.isnan(times.seconds)
     if skipped.any():
@@ -167,7 +167,7 @@ def _passes(times: WallTimes, rows: Ints, summary: Summary) -> Floats:
 
 
 def _share_forwards(times: WallTimes) -> float:
-    """Of the short moves from a row of a series to its next. Days may run backwards while their hours do not."""
+    """The share of moves from a row of a series to its next that go forwards in time."""
     order = np.lexsort([np.arange(len(times.seconds)), *times.series])
     moves = np.diff(times.seconds[order])
     moves = moves[(moves != 0) & ~np.isnan(moves)]

@@ -8,15 +8,15 @@ import numpy as np
 from windspread.domain.fleet import Fleet
 from windspread.errors import InputError
 from windspread.readers.options import ReadOptions
+from windspread.readers.series.issue_times import given_rule, with_issue_times
 from windspread.readers.series.repeats import without_repeats
 from windspread.readers.series.series import LENGTH, Series, joined
 from windspread.readers.series.steps import Spacing, StepGrid, choose_grid, is_sentinel, lengths, on_grid, spacings
 from windspread.readers.series.units import in_megawatts
 from windspread.readers.summary import Summary
-from windspread.readers.times.issue_times import given_rule, with_issue_times
 
 
-def regularise(
+def resample(
     series: list[Series], options: ReadOptions, fleet: Fleet | None, summary: Summary
 ) -> tuple[list[Series], StepGrid]:
     """One series for each site and product. Empties `series` on the way."""
@@ -51,11 +51,7 @@ def _as_readings(
     summary.drop("readings that stand for none, such as -9999", unread.sum())
     start = series.start - length if series.origin.marks_end else series.start
     issued = series.issued * np.nan if given_rule(series.product, options) and series.product else series.issued
-    readings = replace(
-        series,
-        start=start,
-        issued=issued,
-    )
+    readings = replace(series, start=start, issued=issued)
     readings = in_megawatts(readings, length, options, fleet, summary)
     readings = replace(readings, extras={**readings.extras, LENGTH: length.astype(float)})
     return readings[~unread] if unread.any() else readings

@@ -14,9 +14,9 @@ from windspread.domain.times import format_time
 SUMMER = ticks("2024-07-13", 1, zone="Europe/Berlin")  # from 22:00 UTC on the 12th
 
 
-def first_issue(desk, header, flags=""):
+def first_issue(reader, header, flags=""):
     file = text(f"time,{header},actual", "{at:%Y-%m-%d %H:%M},{f[0]},{a[0]}", SUMMER)
-    (rows,) = desk.read(file, f"--timezone Europe/Berlin {flags}").history.forecasts.values()
+    (rows,) = reader.read(file, f"--timezone Europe/Berlin {flags}").history.forecasts.values()
     assert (rows.issued < rows.start).all()
     return format_time(rows.issued[0])
 
@@ -29,34 +29,34 @@ def first_issue(desk, header, flags=""):
         ("Forecast5Hour", "12T17:00"), ("Most recent forecast", "12T21:55"), ("Real-time forecast", "12T21:55"),
     ],
 )  # fmt: skip
-def test_the_issue_time_follows_from_the_product(desk, header, issued):
-    assert first_issue(desk, header) == f"2024-07-{issued}:00Z"
+def test_the_issue_time_follows_from_the_product(reader, header, issued):
+    assert first_issue(reader, header) == f"2024-07-{issued}:00Z"
 
 
 @pytest.mark.parametrize(
     ("rule", "issued"), [("11:00", "12T09:00"), ("D-2@06:30", "11T04:30"), ("day_ahead=3h", "12T19:00")]
 )
-def test_the_issue_time_can_be_given(desk, rule, issued):
-    assert first_issue(desk, "forecast", f"--issue-time {rule}") == f"2024-07-{issued}:00Z"
+def test_the_issue_time_can_be_given(reader, rule, issued):
+    assert first_issue(reader, "forecast", f"--issue-time {rule}") == f"2024-07-{issued}:00Z"
 
 
 @pytest.mark.parametrize("zone", ["America/Los_Angeles", "Australia/Sydney"])
-def test_the_evening_before_is_local_where_times_carry_an_offset(desk, zone):
+def test_the_evening_before_is_local_where_times_carry_an_offset(reader, zone):
     days = ticks(zone=zone)
-    rows = desk.read(text("time,forecast,actual", "{iso},{f[0]},{a[0]}", days)).history.forecasts["day_ahead"]
+    rows = reader.read(text("time,forecast,actual", "{iso},{f[0]},{a[0]}", days)).history.forecasts["day_ahead"]
     assert rows.issued.tolist() == [(tick.issued + 7 * HOUR).timestamp() for tick in days]
 
 
-def test_an_issue_time_that_may_be_two_moments_is_the_later(desk):
+def test_an_issue_time_that_may_be_two_moments_is_the_later(reader):
     file = text("issued,time,forecast", "2024-10-27 02:30,{at:%Y-%m-%d %H:%M},{f[0]}", ticks("2024-10-28"))
-    rows = desk.read(file, "--timezone Europe/Berlin").history.forecasts["day_ahead"]
+    rows = reader.read(file, "--timezone Europe/Berlin").history.forecasts["day_ahead"]
     assert format_time(rows.issued[0]) == "2024-10-27T01:30:00Z"
 
 
-def test_a_day_of_issue_is_taken_at_its_end(desk):
+def test_a_day_of_issue_is_taken_at_its_end(reader):
     file = text("issue date,time,forecast", "2024-01-12,{iso},{f[0]}")
     assert (
-        format_time(desk.read(file, "--timezone UTC").history.forecasts["day_ahead"].issued[0])
+        format_time(reader.read(file, "--timezone UTC").history.forecasts["day_ahead"].issued[0])
         == "2024-01-12T23:59:00Z"
     )
 
@@ -66,12 +66,12 @@ WEEKS = ticks(days=14)
 
 @settings(max_examples=12)
 @given(st.integers(5 * 24, 12 * 24), st.sampled_from([0.1, 3, 40]), st.booleans())
-def test_what_is_known_at_a_moment_does_not_depend_on_what_comes_later(desk, hour, factor, stated_later):
+def test_what_is_known_at_a_moment_does_not_depend_on_what_comes_later(reader, hour, factor, stated_later):
     def known(intervals):
         for tick in intervals:
             tick.capacity = getattr(tick, "capacity", "")
         file = text("time,forecast,actual,capacity", "{iso},{f[0]},{a[0]},{capacity}", intervals)
-        history = desk.read(file).history.known_at(WEEKS[hour].epoch)
+        history = reader.read(file).history.known_at(WEEKS[hour].epoch)
         rows = history.forecasts["day_ahead"]
         return rows.issued, rows.mw, rows.capacity_mw, history.actuals.mw, history.actuals.capacity_mw
 
@@ -108,16 +108,16 @@ def test_later_actuals_change_no_earlier_answer_from_four_columns(tmp_path, day,
     assert not one.equals(other)
 
 
-def test_an_assumed_capacity_is_the_highest_value_so_far(desk):
+def test_an_assumed_capacity_is_the_highest_value_so_far(reader):
     for tick in (days := ticks(days=14)):
         tick.mw = 50 if tick.at.day < 24 else 70
-    reading = desk.read(text("time,forecast,actual", "{iso},49,{mw}", days))
+    reading = reader.read(text("time,forecast,actual", "{iso},49,{mw}", days))
     assert reading.history.actuals.capacity_mw[:, 0].tolist() == [tick.mw for tick in days]
     assert "capacity: assumed" in str(reading.summary)
 
 
-def test_timezone_sets_the_days_of_a_file_in_utc(desk):
+def test_timezone_sets_the_days_of_a_file_in_utc(reader):
     file = text("time,forecast,actual", "{utc:%Y-%m-%dT%H:%MZ},{f[0]},{a[0]}", SUMMER)
-    assert "if its days are local, add --timezone" in str(desk.read(file).summary)
-    rows = desk.read(file, "--timezone Europe/Berlin").history.forecasts["day_ahead"]
+    assert "if its days are local, add --timezone" in str(reader.read(file).summary)
+    rows = reader.read(file, "--timezone Europe/Berlin").history.forecasts["day_ahead"]
     assert set(map(format_time, rows.issued)) == {"2024-07-12T16:00:00Z"}

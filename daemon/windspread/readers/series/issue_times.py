@@ -51,7 +51,7 @@ def with_issue_times(series: Series, options: ReadOptions, summary: Summary) -> 
 
 
 def _usual_rule(product: str) -> IssueRule:
-    """By the product's name. One that tells nothing is taken as day-ahead."""
+    """The rule for a product's name. A name that tells nothing is taken as day-ahead."""
     name = product if re.fullmatch(r"\d+[dh]", product) else describe(product).product or "day_ahead"
     if found := re.fullmatch(r"day_ahead_(\d+)h", name):
         return IssueRule(DAY, int(found[1]) * HOUR)

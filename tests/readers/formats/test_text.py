@@ -16,23 +16,23 @@ HEADER, *ROWS = TABLE.splitlines()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
-def test_unicode(desk, encoding):
-    assert_wind(desk.read(TABLE.encode(encoding)), sites=["Rødsand"])
+def test_unicode(reader, encoding):
+    assert_wind(reader.read(TABLE.encode(encoding)), sites=["Rødsand"])
 
 
-def test_a_code_page_is_guessed_aloud(desk):
-    assert_wind(desk.read(TABLE.encode("cp1252")), sites=["Rødsand"], warned="--encoding")
+def test_a_code_page_is_guessed_aloud(reader):
+    assert_wind(reader.read(TABLE.encode("cp1252")), sites=["Rødsand"], warned="--encoding")
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Łódź", "cp1250"), ("Ветропарк", "cp1251"), ("青山高原", "shift_jis")])
-def test_a_code_page_can_be_given(desk, name, encoding):
-    assert_wind(desk.read(TABLE.replace("Rødsand", name).encode(encoding), f"--encoding {encoding}"), sites=[name])
+def test_a_code_page_can_be_given(reader, name, encoding):
+    assert_wind(reader.read(TABLE.replace("Rødsand", name).encode(encoding), f"--encoding {encoding}"), sites=[name])
 
 
 @pytest.mark.parametrize("separator", [";", "\t", "|", ", ", " ; ", "   ", " "])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-def test_separators_and_line_ends(desk, separator, line_end):
-    assert_wind(desk.read(TABLE.replace(",", separator).replace("\n", line_end)), sites=["Rødsand"])
+def test_separators_and_line_ends(reader, separator, line_end):
+    assert_wind(reader.read(TABLE.replace(",", separator).replace("\n", line_end)), sites=["Rødsand"])
 
 
 CLUTTER = {
@@ -54,20 +54,20 @@ CLUTTER = {
 
 
 @pytest.mark.parametrize("kind", CLUTTER)
-def test_clutter(desk, kind):
-    assert_wind(desk.read("\n".join(CLUTTER[kind])), sites=["Rødsand"])
+def test_clutter(reader, kind):
+    assert_wind(reader.read("\n".join(CLUTTER[kind])), sites=["Rødsand"])
 
 
 @pytest.mark.parametrize("cells", [8, 40])
-def test_a_file_parsed_in_many_chunks(desk, monkeypatch, cells):
+def test_a_file_parsed_in_many_chunks(reader, monkeypatch, cells):
     monkeypatch.setattr(delimited, "_CELLS_AT_ONCE", cells)
     file = text("time,site,forecast,actual", "{iso},7,{f[0]},{a[0]}\n\n{iso},007,{f[1]},{a[1]}")
-    assert_wind(desk.read(file), sites=["7", "007"])
+    assert_wind(reader.read(file), sites=["7", "007"])
 
 
-def actuals(desk, cells, separator=";", flags=""):
+def actuals(reader, cells, separator=";", flags=""):
     rows = [separator.join([tick.iso, "1", f'"{cell}"']) for tick, cell in zip(ticks(), cells, strict=False)]
-    reading = desk.read("\n".join([separator.join(["time", "forecast", "actual"]), *rows]), flags)
+    reading = reader.read("\n".join([separator.join(["time", "forecast", "actual"]), *rows]), flags)
     return reading.history.actuals.mw[:, 0].tolist(), reading.summary
 
 
@@ -87,56 +87,56 @@ def actuals(desk, cells, separator=";", flags=""):
         "\uff11\uff12\uff13\uff14\uff0e\uff15",
     ],
 )
-def test_decimal_and_thousands_marks(desk, cell, separator):
-    assert actuals(desk, [cell, "7"], separator)[0] == [1234.5, 7]
+def test_decimal_and_thousands_marks(reader, cell, separator):
+    assert actuals(reader, [cell, "7"], separator)[0] == [1234.5, 7]
 
 
 @pytest.mark.parametrize("cell", ["-2.5", "\u22122.5", "(2.5)", "2.5-"])
-def test_negative_numbers(desk, cell):
-    assert actuals(desk, [cell, "7"])[0] == [-2.5, 7]
+def test_negative_numbers(reader, cell):
+    assert actuals(reader, [cell, "7"])[0] == [-2.5, 7]
 
 
 @pytest.mark.parametrize("cell", ["n/e", "-", "N/A", "", " ", "NaN", "#N/A", "null"])
-def test_marks_of_a_missing_value(desk, cell):
-    values, summary = actuals(desk, ["5.5", cell, "7"])
+def test_marks_of_a_missing_value(reader, cell):
+    values, summary = actuals(reader, ["5.5", cell, "7"])
     assert values == [5.5, 7]
     assert not summary.dropped
 
 
-def test_other_words_are_missing_and_counted(desk):
-    values, summary = actuals(desk, ["5.5", "I/O Timeout", "7", "8"])
+def test_other_words_are_missing_and_counted(reader):
+    values, summary = actuals(reader, ["5.5", "I/O Timeout", "7", "8"])
     assert values == [5.5, 7, 8]
     assert "1 cells of 'actual' that are not numbers, such as 'I/O Timeout'" in str(summary)
 
 
-def test_a_mark_that_may_be_either_is_asked_about(desk):
+def test_a_mark_that_may_be_either_is_asked_about(reader):
     cells = ["1,234", "2,345"]
     with pytest.raises(ValueError, match="add --decimal point or --decimal comma"):
-        actuals(desk, cells)
-    assert actuals(desk, cells, flags="--decimal point")[0] == [1234, 2345]
-    assert actuals(desk, cells, flags="--decimal comma")[0] == [1.234, 2.345]
+        actuals(reader, cells)
+    assert actuals(reader, cells, flags="--decimal point")[0] == [1234, 2345]
+    assert actuals(reader, cells, flags="--decimal comma")[0] == [1.234, 2.345]
 
 
-def test_words_far_down_a_column_of_numbers(desk):
+def test_words_far_down_a_column_of_numbers(reader):
     days = ticks(days=30)
     file = text("time,forecast,actual", "{iso},{f[0]},{a[0]}", days) + "2024-02-12T00:00Z,Bad,5.5\n"
-    history = desk.read(file).history
+    history = reader.read(file).history
     np.testing.assert_allclose(history.actuals.mw[:, 0], [*(tick.a[0] for tick in days), 5.5])
 
 
 @pytest.mark.parametrize("names", [["NO", "NA"], ["007", "7"], ["null", "None"], ["1.0", "1.00"], ["true", "Actual"]])
-def test_names_stay_text(desk, names):
+def test_names_stay_text(reader, names):
     rows = "\n".join(f"{{iso}},{name},{{f[{n}]}},{{a[{n}]}}" for n, name in enumerate(names))
-    assert_wind(desk.read(text("time,site,forecast,actual", rows)), sites=names)
+    assert_wind(reader.read(text("time,site,forecast,actual", rows)), sites=names)
 
 
-def test_a_stray_byte_does_not_spoil_the_names(desk):
-    assert_wind(desk.read(b"# \xff\n" + TABLE.encode()), sites=["Rødsand"], warned="read as utf-8")
+def test_a_stray_byte_does_not_spoil_the_names(reader):
+    assert_wind(reader.read(b"# \xff\n" + TABLE.encode()), sites=["Rødsand"], warned="read as utf-8")
 
 
-def test_products_get_names_that_fit_a_topic_and_stay_apart(desk):
+def test_products_get_names_that_fit_a_topic_and_stay_apart(reader):
     rows = "\n".join(f"{{iso}},{name},{{f[0]}},{{a[0]}}" for name in ("Météo J+1", "日前", "日内"))
-    reading = desk.read(text("time,product,forecast,actual", rows))
+    reading = reader.read(text("time,product,forecast,actual", rows))
     assert_wind(reading, products=3)
     assert "meteo_j_1" in reading.history.forecasts
 
@@ -153,10 +153,10 @@ SPOILT = st.sampled_from(
 
 @settings(max_examples=150)
 @given(SPOILT, st.lists(st.tuples(st.floats(0, 1), st.integers(0, 12), JUNK), min_size=1, max_size=4))
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(desk, file, edits):
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(reader, file, edits):
     for share, length, junk in edits:
         position = int(share * len(file))
         file = file[:position] + junk + file[position + length :]
     with suppress(InputError):
-        history = desk.read(file, "--timezone Europe/Berlin").history
+        history = reader.read(file, "--timezone Europe/Berlin").history
         assert (np.diff(history.actuals.start) % history.step == 0).all()

@@ -1,4 +1,4 @@
-"""Takes the series out of all tables and names them, asking every open question at once."""
+"""Takes the series out of all tables and names them, reporting every needed option at once."""
 
 from collections.abc import Callable
 from difflib import get_close_matches
@@ -9,14 +9,14 @@ from windspread.domain.fleet import Fleet
 from windspread.errors import InputError
 from windspread.readers.columns.derived import with_derived
 from windspread.readers.columns.labels import holds_label, named_columns
-from windspread.readers.columns.reshaping import filtered, upright, wanted_values
+from windspread.readers.columns.reshaping import filtered, wanted_values, with_time_down_rows
 from windspread.readers.columns.site_names import shared_headers
 from windspread.readers.options import ROLES, ReadOptions, keyed
 from windspread.readers.series.extraction import PASSED_OVER, Extraction
 from windspread.readers.series.naming import named
 from windspread.readers.series.selection import selected
 from windspread.readers.series.series import CURTAILED, Series, sites_of
-from windspread.readers.summary import Questions, Summary, listed
+from windspread.readers.summary import ErrorCollector, Summary, listed
 from windspread.readers.table import Table
 
 
@@ -31,29 +31,29 @@ def _refuse_unknown_columns(tables: list[Table], options: ReadOptions) -> None:
         raise InputError(f"no file has a column {name!r}; name one of {listed(map(repr, nearest))}")
 
 
-def gather(
+def collect_series(
     tables: list[list[Table]], options: ReadOptions, fleet: Fleet | None, summary: Summary, tick: Callable[[], None]
 ) -> list[Series]:
-    """Empties `tables` on the way, to free their memory, and calls `tick` after each file."""
+    """The selected series of all files. Empties `tables` to free their memory, and calls `tick` after each file."""
     tables[:] = [[with_derived(table, options, summary) for table in own] for own in tables]
     _refuse_unknown_columns([table for own in tables for table in own], options)
     shared = shared_headers([table for own in tables for table in own], options)
-    questions, series, complete = Questions(), [], True
+    errors, series, complete = ErrorCollector(), [], True
     while tables:
         extractions = []
-        with questions.gathering():
+        with errors.collecting():
             extractions = _extractions(tables.pop(0), options, summary, shared)
         complete &= bool(extractions)
         for extraction in extractions:
             found = None
-            with questions.gathering():
+            with errors.collecting():
                 found = extraction.series()
             series += extraction.outline() if found is None else found
         tick()
     if complete:
-        with questions.gathering():
+        with errors.collecting():
             series = selected(named(_valued(series)), options, fleet, summary)
-    questions.stop_if_any()
+    errors.raise_if_any()
     _refuse_unknown_keys(series, options)
     return series
 
@@ -61,13 +61,14 @@ def gather(
 def _extractions(
     tables: list[Table], options: ReadOptions, summary: Summary, shared: frozenset[str]
 ) -> list[Extraction]:
-    """Of one file. A sheet or a member of notes is passed over, if there is any other."""
+    """One for each table of a file. A sheet or a member of notes is passed over, if there is any other."""
     extractions, refusals = [], {}
     for table in tables:
         summary.note("read", f"{table.name}, {len(table):,} rows")
         try:
             extractions += [
-                Extraction(filtered(each, options, summary), options, summary, shared) for each in upright(table)
+                Extraction(filtered(each, options, summary), options, summary, shared)
+                for each in with_time_down_rows(table)
             ]
         except PASSED_OVER as refusal:
             refusals[table] = refusal

@@ -4,7 +4,7 @@ import numpy as np
 
 from windspread.domain.times import DAY, HOUR, MINUTE
 from windspread.maths.arrays import Floats
-from windspread.readers.series.series import firsts_of_runs
+from windspread.readers.table import firsts_of_runs
 
 _FINEST = 5 * MINUTE
 

@@ -45,34 +45,36 @@ CONTAINERS = {
 
 
 @pytest.mark.parametrize("kind", CONTAINERS)
-def test_a_container_is_known_by_its_bytes(desk, kind):
-    assert_wind(desk.read({"download": CONTAINERS[kind]}))
+def test_a_container_is_known_by_its_bytes(reader, kind):
+    assert_wind(reader.read({"download": CONTAINERS[kind]}))
 
 
 def test_a_data_frame_with_times_as_its_index():
     assert_wind(read_history(FRAME.set_index(pd.to_datetime(FRAME["time"])).drop(columns="time")))
 
 
-def test_files_that_follow_and_overlap_each_other_are_one_site(desk):
+def test_files_that_follow_and_overlap_each_other_are_one_site(reader):
     parts = {"late.csv": ticks()[20:], "early.csv": ticks()[:30]}
-    reading = desk.read({name: text("time,forecast,actual", "{iso},{f[0]},{a[0]}", own) for name, own in parts.items()})
+    reading = reader.read(
+        {name: text("time,forecast,actual", "{iso},{f[0]},{a[0]}", own) for name, own in parts.items()}
+    )
     assert_wind(reading)
     assert reading.summary.dropped["repeated forecasts"] == 10
 
 
-def test_files_of_the_same_time_are_a_site_each(desk):
+def test_files_of_the_same_time_are_a_site_each(reader):
     members = {
         f"{site}_2024.csv": text("time,forecast,actual", f"{{iso}},{{f[{n}]}},{{a[{n}]}}")
         for n, site in enumerate(["east", "west"])
     }
-    assert_wind(desk.read({"all.zip": zipped(members)}), sites=["east", "west"])
+    assert_wind(reader.read({"all.zip": zipped(members)}), sites=["east", "west"])
 
 
-def test_one_sheet_can_be_chosen(desk):
+def test_one_sheet_can_be_chosen(reader):
     rows = [list(RECORDS[0]), *(list(row.values()) for row in RECORDS)]
     files = {"book.xlsx": workbook(Draft=[rows[0], *([row[0], 1, 2] for row in rows[1:])], Final=rows)}
-    assert_wind(desk.read(files, "--sheet final"))
-    assert "one of Draft, Final" in desk.refusal(files, "--sheet other")
+    assert_wind(reader.read(files, "--sheet final"))
+    assert "one of Draft, Final" in reader.refusal(files, "--sheet other")
 
 
 @pytest.mark.parametrize(
@@ -92,8 +94,8 @@ def test_one_sheet_can_be_chosen(desk):
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )
-def test_what_cannot_be_read_is_refused_with_its_cause(desk, content, cause):
-    assert cause in desk.refusal(content)
+def test_what_cannot_be_read_is_refused_with_its_cause(reader, content, cause):
+    assert cause in reader.refusal(content)
 
 
 def test_a_missing_file_and_a_folder_are_refused(tmp_path):
@@ -115,16 +117,16 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     [gzip.compress, lambda data: zipped({"a.csv": data}), lambda data: zipped({"xl/workbook.xml": data})],
     ids=["gzip", "zip", "xlsx"],
 )
-def test_an_archive_that_swells_beyond_any_table_is_refused(desk, monkeypatch, pack):
+def test_an_archive_that_swells_beyond_any_table_is_refused(reader, monkeypatch, pack):
     monkeypatch.setattr(containers, "ANY_RATIO_BYTES", containers.MIB)
-    assert "200 times its size" in desk.refusal(pack(b"0" * 2 * containers.MIB))
+    assert "200 times its size" in reader.refusal(pack(b"0" * 2 * containers.MIB))
 
 
-def test_an_archive_of_too_many_files_is_refused(desk, monkeypatch):
+def test_an_archive_of_too_many_files_is_refused(reader, monkeypatch):
     monkeypatch.setattr(containers, "MAX_MEMBERS", 2)
-    assert "more than 2 files" in desk.refusal(zipped(dict.fromkeys("abc", TABLE)))
+    assert "more than 2 files" in reader.refusal(zipped(dict.fromkeys("abc", TABLE)))
 
 
-def test_a_member_never_reaches_the_disk(desk):
-    assert_wind(desk.read({"a.zip": zipped({"../escaped.csv": TABLE})}))
-    assert [path.name for path in desk.folder.parent.glob("escaped*")] == []
+def test_a_member_never_reaches_the_disk(reader):
+    assert_wind(reader.read({"a.zip": zipped({"../escaped.csv": TABLE})}))
+    assert [path.name for path in reader.folder.parent.glob("escaped*")] == []
