@@ -1,4 +1,4 @@
-"""Readings that say nothing about the wind. They are left out exactly as if they were missing."""
+"""Finds curtailed, impossible and stuck values, which models treat as missing."""
 
 import numpy as np
 
@@ -24,9 +24,9 @@ def possible(per_unit: Floats) -> Bools:
 
 
 def frozen(mw: Floats, per_unit: Floats, other: Floats, step: int) -> Bools:
-    """[time, site]: runs of one value that are too long to be real. `other` is what they should follow, per unit.
+    """[time, site]: True within runs of one value that are too long to be real.
 
-    A missing reading neither ends a run nor counts toward it.
+    `other` is the series that the values should follow, per unit. A missing value neither ends a run nor counts in it.
     """
     found = np.zeros(mw.shape[::-1], bool)
     present = np.flatnonzero(~np.isnan(mw.T))
@@ -51,7 +51,7 @@ def _at_a_bound(level: Floats, highest: Floats) -> Bools:
 
 
 def contradicted(other: Floats, own: Floats, issued: Ints) -> Bools:
-    """[row, site]: where another product has only zeros for an update whose own forecast, per unit, sees wind."""
+    """[row, site]: True for updates where another product says only zeros while the `own` forecast expects output."""
     if not (other == 0).any():
         return np.zeros(other.shape, bool)
     _, firsts, update = np.unique(issued, return_index=True, return_inverse=True)
@@ -59,7 +59,7 @@ def contradicted(other: Floats, own: Floats, issued: Ints) -> Bools:
 
 
 def faults(mw: Floats, capacity_mw: Floats, curtailed: Bools, forecast: Floats, step: int) -> dict[str, Bools]:
-    """Which actuals [time, site] on an even grid to leave out, each under the first of `REASONS` that fits it."""
+    """For each of `REASONS`, a mask [time, site] of the actuals to leave out. Each has the first reason that fits."""
     per_unit, present = mw / capacity_mw, ~np.isnan(mw)
     curtailed = curtailed & present
     impossible = present & ~curtailed & ~possible(per_unit)

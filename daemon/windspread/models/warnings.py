@@ -1,4 +1,4 @@
-"""Why an answer deserves less trust than usual."""
+"""The warning codes on answers: what each means, and when it applies."""
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def _sum_is_unusual(seen: Experience, frame: Frame) -> bool:
 
 
 def warnings_for(model: FittedModel, update: Update, frame: Frame) -> tuple[str, ...]:
-    """Those that hold for either kind of model."""
+    """The codes that apply to this update under any kind of model. A prediction may add its own."""
     seen, rows, forecast = model.experience, frame.rows, frame.forecast
     settings = frame.past.fleet.products[frame.past.product]
     tail = min(min(level, 1 - level) for level in (*settings.levels, *settings.reserve.confidence))

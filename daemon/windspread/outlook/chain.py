@@ -20,7 +20,7 @@ RAMP_PATHS = 1000
 
 
 def frame_for(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> Frame:
-    """The update beside what was known when it was issued."""
+    """The model's input: the update's rows, with the last `CONTEXT` of the history known at its issue."""
     if not can_serve(model, fleet):
         raise InputError(f"the model was fitted for other sites or another step than {fleet.name} has; fit it again")
     if model.info.product != update.product:
@@ -49,7 +49,7 @@ def _path_count(fleet: Fleet, update: Update) -> int:
 
 
 def _in_mw(paths: Floats, capacity_mw: Floats) -> Floats:
-    """Scale in place, by the nearest float32 that is not above the capacity."""
+    """Per-unit paths [step, site, scenario] as MW, in place. The factor is rounded down, so none exceeds capacity."""
     narrow = capacity_mw.astype(np.float32)
     paths *= np.where(narrow > capacity_mw, np.nextafter(narrow, np.float32(0)), narrow)[..., None]
     return paths
