@@ -208,7 +208,7 @@ def test_a_backtest_that_cannot_start_leaves_the_folder_alone(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_paths_that_are_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(planning, "_STRETCH_VALUES", 1)
+    monkeypatch.setattr(planning, "_CHUNK_VALUES", 1)
     history = simulate(2, 50)
     tracemalloc.start()
     backtest(plan_for(history, 10, 100, keep=True, ramps=[], scenarios={"count": 5000}), history, tmp_path, jobs=1)

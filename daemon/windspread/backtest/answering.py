@@ -1,4 +1,4 @@
-"""Answering a stretch of updates exactly as the daemon would, and scoring the answers."""
+"""Answering a chunk of updates exactly as the daemon would, and scoring the answers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from windspread.backtest.plan import LEVELS, SCORED_PATHS, BacktestPlan
-from windspread.backtest.scoring.cards import Card, distribution_card, own_band_cells, path_card
-from windspread.backtest.scoring.truth import Truth
+from windspread.backtest.scoring.outcomes import Outcomes
+from windspread.backtest.scoring.row_scores import RowScores, distribution_scores, own_band_cells, scenario_scores
 from windspread.domain.history import FleetHistory
 from windspread.domain.limits import TOTAL
 from windspread.domain.records import Update
@@ -23,7 +23,7 @@ RampKey = tuple[float, int, str]  # size as a share of capacity, window, directi
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """What was said of the whole fleet. All power is in MW."""
+    """The answers for the fleet's total, in MW."""
 
     forecast: Floats  # [row]
     quantiles: Floats  # [row, level], at `LEVELS`
@@ -50,7 +50,7 @@ class Totals:
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class ChunkAnswers:
     """The model's answers to consecutive updates of one product."""
 
     product: str
@@ -59,12 +59,12 @@ class Answers:
     quantiles_mw: Floats  # [row, site, level], at `LEVELS`
     totals: Totals
     warnings: list[str]  # a code for each update that carried it
-    card: Card
+    scores: RowScores
     kept: Sequence[tuple[Update, Floats]]  # scenarios [scenario, step, site], if the plan keeps them
 
 
 def _mixtures(outlooks: Sequence[FleetOutlook]) -> CensoredMixture:
-    """[row, site], in MW."""
+    """The sites' mixtures [row, site], in MW."""
     rows = [[each.distributions[site].mixture for site in each.sites] for each in outlooks]
     parts = (
         np.concatenate([np.stack([getattr(mixture, part) for mixture in row], axis=1) for row in rows])
@@ -74,40 +74,40 @@ def _mixtures(outlooks: Sequence[FleetOutlook]) -> CensoredMixture:
 
 
 def _quantiles(outlooks: Sequence[FleetOutlook]) -> Floats:
-    """[row, site, level], in MW."""
+    """The sites' quantiles [row, site, level], in MW."""
     rows = [np.array([each.distributions[site].quantiles_mw for site in each.sites]) for each in outlooks]
     return np.concatenate([row.transpose(2, 0, 1) for row in rows])
 
 
-def _scored(outlooks: Sequence[FleetOutlook], quantiles: Floats, plan: BacktestPlan, truth: Truth) -> Card:
+def _scored(outlooks: Sequence[FleetOutlook], quantiles: Floats, plan: BacktestPlan, outcomes: Outcomes) -> RowScores:
     mixtures, levels = _mixtures(outlooks), outlooks[0].distributions[TOTAL].levels
-    quantiles = quantiles / truth.capacity_mw[..., None]
-    card = distribution_card(
-        quantiles[..., np.isin(levels, LEVELS)], lambda at: mixtures.uncensored_cdf(at * truth.capacity_mw), truth
+    quantiles = quantiles / outcomes.capacity_mw[..., None]
+    scored = distribution_scores(
+        quantiles[..., np.isin(levels, LEVELS)], lambda at: mixtures.uncensored_cdf(at * outcomes.capacity_mw), outcomes
     )
-    if truth.own_band:
-        card |= Card(own_band_cells(quantiles[..., np.isin(levels, list(truth.own_band))], truth), {}, {})
+    if outcomes.own_band:
+        scored |= RowScores(own_band_cells(quantiles[..., np.isin(levels, list(outcomes.own_band))], outcomes), {}, {})
     if plan.report:
         paths = np.concatenate([each.scenarios_mw[:SCORED_PATHS] for each in outlooks], axis=1)
-        card |= path_card(paths / truth.capacity_mw.astype(np.float32), truth, plan.fleet)
-    return card
+        scored |= scenario_scores(paths / outcomes.capacity_mw.astype(np.float32), outcomes, plan.fleet)
+    return scored
 
 
 def answer(
-    plan: BacktestPlan, model: FittedModel, updates: Sequence[Update], history: FleetHistory, truth: Truth
-) -> Answers:
-    """`truth` serves only to score; the answers come from `history`, which `outlook` cuts at each issue time."""
+    plan: BacktestPlan, model: FittedModel, updates: Sequence[Update], history: FleetHistory, outcomes: Outcomes
+) -> ChunkAnswers:
+    """`outcomes` serves only to score; the answers come from `history`, which `outlook` cuts at each issue time."""
     product = model.info.product
-    fleet = plan.serving(product, list(truth.own_band))
+    fleet = plan.serving(product, list(outcomes.own_band))
     outlooks = [outlook(model, fleet, update, history) for update in updates]
     quantiles = _quantiles(outlooks)
-    return Answers(
+    return ChunkAnswers(
         product=product,
         first=updates[0].issued,
         updates=len(updates),
         quantiles_mw=quantiles[..., np.isin(fleet.products[product].levels, LEVELS)],
         totals=Totals.joined([Totals.of(each.distributions[TOTAL]) for each in outlooks]),
         warnings=[code for each in outlooks for code in each.warnings],
-        card=_scored(outlooks, quantiles, plan, truth),
+        scores=_scored(outlooks, quantiles, plan, outcomes),
         kept=[(each.update, each.scenarios_mw) for each in outlooks] if plan.keep_scenarios else [],
     )

@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 
 from windspread.backtest.plan import LEVELS
-from windspread.backtest.walk import WalkRecord
+from windspread.backtest.walk import ProductResult
 from windspread.domain.records import Update
 from windspread.domain.times import to_datetime
 from windspread.errors import InputError
@@ -24,7 +24,7 @@ _DIGITS = 6
 
 
 @dataclass(frozen=True)
-class Folder:
+class OutputFolder:
     path: Path
 
     def clear(self) -> None:
@@ -48,7 +48,7 @@ class Folder:
         name, start = f"{to_datetime(update.issued):%Y%m%dT%H%M%SZ}.npz", update.starts.astype("datetime64[s]")
         np.savez(folder / name, mw=np.ascontiguousarray(scenarios_mw), sites=np.array(sites), start=start)
 
-    def write_quantiles(self, sites: Sequence[str], records: Mapping[str, WalkRecord]) -> None:
+    def write_quantiles(self, sites: Sequence[str], records: Mapping[str, ProductResult]) -> None:
         with replacing(self.path / QUANTILES) as stream:
             stream.write(",".join(["product", "issued", "start", "site", *(f"q{level:g}" for level in LEVELS)]) + "\n")
             for product, record in records.items():
@@ -68,15 +68,15 @@ def _cell(site: str) -> str:
     return text.getvalue()
 
 
-def _lines(product: str, sites: Sequence[str], record: WalkRecord) -> Iterator[str]:
+def _lines(product: str, sites: Sequence[str], record: ProductResult) -> Iterator[str]:
     """orjson prints the numbers, many times faster than a CSV writer does."""
-    truth, first = record.truth, 0
+    outcomes, first = record.outcomes, 0
     for quantiles in record.quantiles_mw:
         rows = slice(first, first := first + len(quantiles))
-        capacity = truth.capacity_mw[rows, :, None]
+        capacity = outcomes.capacity_mw[rows, :, None]
         scale = 10 ** np.maximum(_DIGITS - np.floor(np.log10(capacity)), 3)
         rounded = np.ascontiguousarray(np.minimum(np.rint(quantiles * scale) / scale, capacity))
         numbers = orjson.dumps(rounded.reshape(-1, len(LEVELS)), option=orjson.OPT_SERIALIZE_NUMPY).decode()
-        times = zip(time_texts(truth.issued[rows]), time_texts(truth.start[rows]), strict=True)
+        times = zip(time_texts(outcomes.issued[rows]), time_texts(outcomes.start[rows]), strict=True)
         keys = (f"{product},{issued},{start},{site}" for issued, start in times for site in sites)
         yield "".join(f"{key},{values}\n" for key, values in zip(keys, numbers[2:-2].split("],["), strict=True))

@@ -19,8 +19,8 @@ EVEN_LEVELS = tuple(index / 20 for index in range(1, 20))
 LEVELS = (0.01, 0.025, *EVEN_LEVELS, 0.975, 0.99)
 # Paths per update that are scored. The energy score's cost grows with the square of this.
 SCORED_PATHS = 200
-# A stretch is small enough to share out evenly and to hold with its paths. Its size never depends on the workers.
-_STRETCH_UPDATES, _STRETCH_VALUES = 120, 4_000_000
+# A chunk is small enough to share out evenly and to hold with its paths. Its size never depends on the workers.
+_CHUNK_UPDATES, _CHUNK_VALUES = 120, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class BacktestPlan:
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class RefitPeriod:
     """The updates of one product from one refit to the next."""
 
     product: str
@@ -51,10 +51,10 @@ class Period:
 
 
 @dataclass(frozen=True, eq=False)
-class Timetable:
-    """One product's way through a backtest."""
+class RefitPlan:
+    """When one product is refitted, and which updates each model answers."""
 
-    periods: Sequence[Period]
+    periods: Sequence[RefitPeriod]
     too_early: int  # updates issued before there was enough history for a model
     shortfall: str | None  # what the last of those lacked
 
@@ -64,7 +64,7 @@ def _cause(message: str) -> str:
     return message.partition(". ")[0]
 
 
-def timetable(plan: BacktestPlan, history: FleetHistory, product: str) -> Timetable:
+def refit_plan(plan: BacktestPlan, history: FleetHistory, product: str) -> RefitPlan:
     """Refits fall every `refit_every` from `first`. With too little history then, the first waits for more."""
     updates = list(history.since(plan.first).updates(product))
     _check_size(plan, updates)
@@ -79,8 +79,8 @@ def timetable(plan: BacktestPlan, history: FleetHistory, product: str) -> Timeta
     def refit_before(update: Update) -> int:
         return max(ready, update.issued - (update.issued - plan.first) % plan.refit_every)
 
-    periods = [Period(product, moment, list(due)) for moment, due in groupby(updates[too_early:], refit_before)]
-    return Timetable(periods, too_early, lacking)
+    periods = [RefitPeriod(product, moment, list(due)) for moment, due in groupby(updates[too_early:], refit_before)]
+    return RefitPlan(periods, too_early, lacking)
 
 
 def _check_size(plan: BacktestPlan, updates: Sequence[Update]) -> None:
@@ -95,21 +95,21 @@ def _check_size(plan: BacktestPlan, updates: Sequence[Update]) -> None:
         )
 
 
-def stretches(period: Period, paths: int) -> Iterator[Sequence[Update]]:
+def chunks(period: RefitPeriod, paths: int) -> Iterator[Sequence[Update]]:
     """Even runs of a period's updates, given how many paths of each are held."""
     updates = period.updates
     values = max(update.mw.size for update in updates) * max(paths, SCORED_PATHS)
-    most = int(np.clip(_STRETCH_VALUES // values, 1, _STRETCH_UPDATES))
+    most = int(np.clip(_CHUNK_VALUES // values, 1, _CHUNK_UPDATES))
     for run in np.array_split(np.arange(len(updates)), -(-len(updates) // most)):
         yield updates[run[0] : run[-1] + 1]
 
 
 def for_fit(history: FleetHistory, fleet: Fleet, product: str, moment: int) -> FleetHistory:
-    """All that a fit at that moment may read, and so all that its worker is sent."""
+    """The part of the history that a fit at that moment may read. Its worker is sent no more."""
     known = history.known_at(moment)
     return known.since((known.clock(product) or moment) - fleet.products[product].window - CONTEXT)
 
 
 def for_answers(history: FleetHistory, updates: Sequence[Update]) -> FleetHistory:
-    """All that the answers to these updates may read."""
+    """The part of the history that the answers to these updates may read."""
     return history.known_at(updates[-1].issued).since(updates[0].issued - CONTEXT)

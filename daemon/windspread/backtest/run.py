@@ -5,12 +5,12 @@ from functools import partial
 from pathlib import Path
 
 from windspread.backtest.baselines.trial import training_pairs
-from windspread.backtest.outputs import REPORT, Folder
+from windspread.backtest.outputs import REPORT, OutputFolder
 from windspread.backtest.plan import BacktestPlan
 from windspread.backtest.report.page import render
 from windspread.backtest.scoring.likelihood import joint_likelihood
 from windspread.backtest.scoring.summary import Scores, summarise
-from windspread.backtest.walk import Course, WalkRecord, prepare, walk
+from windspread.backtest.walk import ProductResult, ProductRun, prepare, walk
 from windspread.backtest.workers import completed
 from windspread.domain.history import FleetHistory
 from windspread.domain.times import format_duration, format_time
@@ -31,11 +31,11 @@ def _settings(plan: BacktestPlan) -> Scores:
 
 
 def _likelihood_task(
-    plan: BacktestPlan, history: FleetHistory, course: Course, record: WalkRecord
+    plan: BacktestPlan, history: FleetHistory, run: ProductRun, record: ProductResult
 ) -> Callable[[], tuple[str, Scores | None]]:
-    first, fleet, truth = course.timetable.periods[0], plan.fleet, record.truth
+    first, fleet, outcomes = run.refit_plan.periods[0], plan.fleet, record.outcomes
     product, learned = first.product, training_pairs(history.known_at(first.refit_at), fleet, first.product)
-    return lambda: (product, joint_likelihood(learned, truth, fleet))
+    return lambda: (product, joint_likelihood(learned, outcomes, fleet))
 
 
 def backtest(
@@ -51,17 +51,17 @@ def backtest(
 
     `reading` tells the report's reader where the history came from. `jobs` is joblib's `n_jobs`, and changes no result.
     """
-    courses, folder = prepare(plan, history), Folder(out)
+    runs, folder = prepare(plan, history), OutputFolder(out)
     folder.clear()
-    walk(plan, history, courses, jobs, partial(folder.write_scenarios, plan.fleet.sites), progress)
-    records = {product: course.record(plan, history) for product, course in courses.items() if course.answered}
+    walk(plan, history, runs, jobs, partial(folder.write_scenarios, plan.fleet.sites), progress)
+    records = {product: run.result(plan, history) for product, run in runs.items() if run.answered}
     if not records:
-        reasons = (f"{product}: {course.why_unanswered}" for product, course in courses.items())
+        reasons = (f"{product}: {run.why_unanswered}" for product, run in runs.items())
         raise WindspreadError(f"no update could be answered. {'; '.join(reasons)}")
     folder.write_quantiles(plan.fleet.sites, records)
-    products = {product: summarise(plan, product, course, records.get(product)) for product, course in courses.items()}
+    products = {product: summarise(plan, product, run, records.get(product)) for product, run in runs.items()}
     if plan.report:
-        tasks = [_likelihood_task(plan, history, courses[product], record) for product, record in records.items()]
+        tasks = [_likelihood_task(plan, history, runs[product], record) for product, record in records.items()]
         for product, table in completed(tasks, jobs):
             products[product]["joint_likelihood"] = table
     scores = {"schema": SCHEMA, "settings": _settings(plan), "products": products}

@@ -74,7 +74,7 @@ class Scenarios:
 
 
 def aware(moment: datetime | str, name: str) -> pd.Timestamp:
-    """In UTC. A time with no zone is refused, as a guess would shift everything by hours without a sign."""
+    """The moment in UTC. One with no zone is refused, as a guess would shift everything by hours without a sign."""
     try:
         stamp = pd.Timestamp(moment) if isinstance(moment, datetime | str) else None
     except ValueError:
@@ -97,6 +97,6 @@ def scenarios_of(outlook: FleetOutlook, reduced: Reduced | None = None) -> Scena
 
 
 def rounded_mw(scenarios: Scenarios) -> Floats:
-    """For text files: without the digits that widening a float32 makes up, and never above capacity."""
+    """MW [scenario, step, site] for text files: rounded to what float32 holds, and never above capacity."""
     decimals = np.clip(6 - np.ceil(np.log10(scenarios.capacity_mw)), 2, 6)
     return np.asarray(np.minimum(np.round(scenarios.mw * 10**decimals) / 10**decimals, scenarios.capacity_mw))

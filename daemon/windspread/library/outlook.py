@@ -100,6 +100,6 @@ class Outlook:
         return Distribution(SampledSum(points, found.capacity_mw), origin_mw, self.times, draw)
 
     def _draw(self, members: Ints, count: int, seed: int | None) -> Floats:
-        """[step, path], MW"""
+        """Paths [step, path] of an area's output, in MW."""
         paths = self._predict().paths(count, np.random.default_rng(seed))[:, members]
         return np.asarray((paths * self._answer.update.capacity_mw[:, members, None]).sum(axis=1))

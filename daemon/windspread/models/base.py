@@ -47,7 +47,7 @@ class Prediction(Protocol):
 
     @property
     def marginals(self) -> CensoredMixture:
-        """[step, site], per unit."""
+        """Each site's distribution [step, site], per unit."""
 
     @property
     def warnings(self) -> tuple[str, ...]: ...
@@ -72,12 +72,12 @@ class Predictor(Protocol):
         """
 
     def predict(self, frame: Frame) -> Prediction:
-        """For the rows of one update."""
+        """The joint distribution of output over the rows of one update."""
 
 
 @dataclass(frozen=True, eq=False)
 class Experience:
-    """What a model has seen of each site, and so where it can be trusted."""
+    """The range of each site's training data. An update outside it gets a warning."""
 
     seconds: Ints  # [site], of sound pairs
     lowest: Floats  # [site]: forecast per unit

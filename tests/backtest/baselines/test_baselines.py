@@ -93,7 +93,7 @@ def test_the_copulas_density_matches_scipy(freedom):
 def test_arma_finds_its_coefficients_and_uses_the_latest_errors():
     errors, shocks = arma_errors(np.random.default_rng(0), 8000)
     arma = Arma.fit(Pairs.consecutive(0.5 + errors, np.full_like(errors, 0.5)))
-    np.testing.assert_allclose([arma.carry, arma.echo, 10 * arma.size], [[0.8] * 2, [0.3] * 2, [0.2] * 2], atol=0.025)
+    np.testing.assert_allclose([arma.ar, arma.ma, 10 * arma.size], [[0.8] * 2, [0.3] * 2, [0.2] * 2], atol=0.025)
 
     paths = arma.draw(Question(np.full((40, 2), 0.5), 0, errors[-12:]), 20_000, np.random.default_rng(1)) - 0.5
     np.testing.assert_allclose(paths[:, 0].mean(axis=0), 0.8 * errors[-1] + 0.3 * shocks[-1], atol=0.002)

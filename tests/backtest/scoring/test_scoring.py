@@ -6,37 +6,37 @@ from scipy import stats
 from windspread.backtest.answering import Totals
 from windspread.backtest.plan import LEVELS
 from windspread.backtest.scoring import groups, histograms, operations
-from windspread.backtest.scoring.cards import distribution_card, total_cells
 from windspread.backtest.scoring.likelihood import log_likelihoods
-from windspread.backtest.scoring.truth import Truth
+from windspread.backtest.scoring.outcomes import Outcomes
+from windspread.backtest.scoring.row_scores import distribution_scores, total_cells
 from windspread.domain.times import DAY, HOUR
 
 
-def truth_of(actual, forecast=0.5, steps=24):
+def outcomes_of(actual, forecast=0.5, steps=24):
     """One site of 100 MW, in hourly updates of `steps` each."""
     measured, rows = np.array(actual, float)[:, None], np.arange(len(actual))
     issued = rows // steps * steps * HOUR
-    return Truth(issued, rows * HOUR, np.full_like(measured, 100), np.full_like(measured, forecast), measured, {})
+    return Outcomes(issued, rows * HOUR, np.full_like(measured, 100), np.full_like(measured, forecast), measured, {})
 
 
-def normal_card(actual, mean, std):
+def normal_scores_of(actual, mean, std):
     normal = stats.norm(mean, std)
     quantiles = np.broadcast_to(np.clip(normal.ppf(LEVELS), 0, 1), (len(actual), 1, len(LEVELS)))
-    return distribution_card(quantiles, normal.cdf, truth_of(actual))
+    return distribution_scores(quantiles, normal.cdf, outcomes_of(actual))
 
 
 @pytest.mark.parametrize("mean", [0, 0.5, 1])
 def test_a_true_distribution_is_reliable_even_with_mass_on_a_bound(mean):
-    card = normal_card(np.clip(np.random.default_rng(0).normal(mean, 0.1, 20_000), 0, 1), mean, 0.1)
-    np.testing.assert_allclose(card.tallies["below"] / 20_000, LEVELS, atol=0.01)
-    assert card.cells["coverage"].mean() == pytest.approx(0.9, abs=0.01)
+    scored = normal_scores_of(np.clip(np.random.default_rng(0).normal(mean, 0.1, 20_000), 0, 1), mean, 0.1)
+    np.testing.assert_allclose(scored.sums["below"] / 20_000, LEVELS, atol=0.01)
+    assert scored.cells["coverage"].mean() == pytest.approx(0.9, abs=0.01)
 
 
 @pytest.mark.parametrize(("mean", "std", "held"), [(0, 0.1, 0.9), (0.5, 0.1, 0.9), (1, 0.1, 0.9), (0.5, 0.05, 0.589)])
 def test_the_totals_band_is_scored_from_its_quantiles(mean, std, held):
     actual = np.r_[np.nan, np.clip(np.random.default_rng(0).normal(mean, 0.1, 20_000), 0, 1)]
     quantiles = np.tile(np.clip(stats.norm.ppf(LEVELS, mean, std), 0, 1), (len(actual), 1))
-    cells = total_cells(100 * quantiles, truth_of(actual))
+    cells = total_cells(100 * quantiles, outcomes_of(actual))
     assert cells["coverage"][1:].mean() == pytest.approx(held, abs=0.01)
     expected = scoringrules.crps_quantile(actual, quantiles[:, 2:-2], np.array(LEVELS[2:-2]))
     np.testing.assert_allclose(cells["crps"], expected, atol=1e-12)
@@ -44,25 +44,25 @@ def test_the_totals_band_is_scored_from_its_quantiles(mean, std, held):
 
 
 def test_the_likelihood_is_the_density_inside_and_takes_in_the_mass_on_a_bound():
-    found = normal_card([0.105, 0, np.nan], 0, 0.1).cells["log_likelihood"][:, 0]
+    found = normal_scores_of([0.105, 0, np.nan], 0, 0.1).cells["log_likelihood"][:, 0]
     expected = [stats.norm.logpdf(0.105, 0, 0.1), np.log(100 * stats.norm.cdf(0.01, 0, 0.1)), np.nan]
     np.testing.assert_allclose(found, expected, atol=0.001)
 
 
 def test_a_reserve_is_set_against_the_fixed_margin_that_fails_as_often():
-    truth = truth_of([0.48, 0.45, 0.40, 0.20, 0.10, np.nan])
+    outcomes = outcomes_of([0.48, 0.45, 0.40, 0.20, 0.10, np.nan])
     up = np.array([[3.0], [5], [12], [20], [45], [99]])
     totals = Totals(np.full(6, 50.0), np.empty((6, 0)), up, np.zeros((6, 1)), {})
-    found_up, found_down = operations.reserves(totals, truth, [0.975])
+    found_up, found_down = operations.reserves(totals, outcomes, [0.975])
     assert (found_up["exceeded"], found_up["held_mw"], found_up["fixed_margin_mw"]) == (0.2, 17, 30)
     assert (found_down["exceeded"], found_down["fixed_margin_mw"]) == (0, 0)
 
 
 def test_ramps_are_checked_within_an_update_and_never_across_a_gap():
-    truth = truth_of([0.1, 0.15, 0.4, 0.3, 0.9, 0.5, 0.5, np.nan, 0.9, 0.9], steps=5)
+    outcomes = outcomes_of([0.1, 0.15, 0.4, 0.3, 0.9, 0.5, 0.5, np.nan, 0.9, 0.9], steps=5)
     stated = np.array([0.9, 0.7, 0.6, np.nan, np.nan, 0.5, 0.5, 0.5, np.nan, np.nan])
     rules = {(0.28, 2 * HOUR, "up"): stated, (0.28, 9 * HOUR, "up"): stated * np.nan}
-    (found,) = operations.ramps(Totals(*[np.empty(0)] * 4, rules), truth, HOUR)
+    (found,) = operations.ramps(Totals(*[np.empty(0)] * 4, rules), outcomes, HOUR)
     assert (found["within"], found["windows"]) == ("2h", 3)
     assert [each["happened"] for each in found["bins"]] == [1, 0, 1]
     assert found["brier"] == pytest.approx((0.1**2 + 0.7**2 + 0.4**2) / 3)
@@ -92,4 +92,4 @@ def test_few_days_get_no_interval_and_many_leads_are_grouped():
     low, high = groups.interval(np.arange(14) * DAY, values)
     assert low < values.mean() < high
     assert groups.interval(np.arange(13) * DAY, values[:13]) is None
-    assert np.unique(groups.leads(truth_of(np.zeros(96), steps=96), HOUR))[:2].tolist() == [0, 3 * HOUR]
+    assert np.unique(groups.leads(outcomes_of(np.zeros(96), steps=96), HOUR))[:2].tolist() == [0, 3 * HOUR]

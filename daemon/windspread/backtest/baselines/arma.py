@@ -15,14 +15,14 @@ _LIMIT = 0.995  # of both coefficients, so that the series is stationary and inv
 
 
 def _shocks(coefficients: Floats, errors: Floats) -> Floats:
-    """NaN in a gap, and at the first step after one."""
-    carry, echo = coefficients
-    fresh = errors[1:] - carry * errors[:-1]
-    return np.where(np.isnan(fresh), np.nan, lfilter([1], [1, echo], np.nan_to_num(fresh)))
+    """The shocks [time - 1] behind errors [time]; NaN in a gap, and at the first step after one."""
+    ar, ma = coefficients
+    fresh = errors[1:] - ar * errors[:-1]
+    return np.where(np.isnan(fresh), np.nan, lfilter([1], [1, ma], np.nan_to_num(fresh)))
 
 
 def _fit_site(errors: Floats) -> Floats:
-    """By conditional least squares. A series with hardly any neighbouring values is taken as white noise."""
+    """The AR and MA coefficients, by least squares. A series with hardly any neighbouring values is white noise."""
     if np.isfinite(np.diff(errors)).sum() < FEWEST_PAIRS:
         return np.zeros(2)
     found = least_squares(lambda both: np.nan_to_num(_shocks(both, errors)), [0.8, 0], bounds=(-_LIMIT, _LIMIT))
@@ -40,11 +40,11 @@ def _growth(pairs: Pairs, errors: Floats, series: Floats) -> tuple[Floats, Float
 
 @dataclass(frozen=True, eq=False)
 class Arma:
-    """error - bias = carry * (the last one) + shock + echo * (the last shock). The parameters are [site]."""
+    """error - bias = ar * (the last one) + shock + ma * (the last shock). The parameters are [site]."""
 
     bias: Floats
-    carry: Floats
-    echo: Floats
+    ar: Floats
+    ma: Floats
     size: Floats  # the shocks' standard deviation
     root: Floats  # [site, site]: the Cholesky factor of their correlation
     usual_forecast: Floats  # stands in for a missing one
@@ -62,40 +62,40 @@ class Arma:
         counts = np.isfinite(shocks).sum(axis=0)
         size = np.where(counts < FEWEST_PAIRS, spread, np.sqrt(np.nansum(shocks**2, axis=0) / np.maximum(counts, 1)))
         root = np.linalg.cholesky(correlation(shocks))
-        carry, echo = coefficients.T
-        return cls(bias, carry, echo, np.maximum(size, 1e-4), root, usual, *_growth(pairs, errors, series))
+        ar, ma = coefficients.T
+        return cls(bias, ar, ma, np.maximum(size, 1e-4), root, usual, *_growth(pairs, errors, series))
 
     def _state(self, recent_errors: Floats) -> tuple[Floats, Floats]:
         """[site]: what the past adds to the next error, and its variance in squared shocks, by a Kalman filter."""
-        gain = self.carry + self.echo
-        state, doubt = np.zeros_like(gain), gain**2 / (1 - self.carry**2)
+        gain = self.ar + self.ma
+        state, state_variance = np.zeros_like(gain), gain**2 / (1 - self.ar**2)
         for error in recent_errors - self.bias:
-            weight = np.where(np.isnan(error), 0, (self.carry * doubt + gain) / (doubt + 1))
-            state = self.carry * state + weight * np.where(np.isnan(error), 0, error - state)
-            doubt = self.carry**2 * doubt + gain**2 - weight**2 * (doubt + 1)
-        return state, np.maximum(doubt, 0)
+            weight = np.where(np.isnan(error), 0, (self.ar * state_variance + gain) / (state_variance + 1))
+            state = self.ar * state + weight * np.where(np.isnan(error), 0, error - state)
+            state_variance = self.ar**2 * state_variance + gain**2 - weight**2 * (state_variance + 1)
+        return state, np.maximum(state_variance, 0)
 
     def _centre_and_scale(self, question: Question, state: Floats) -> tuple[Floats, Floats]:
         """[step, site]: expected output, and the size of one shock."""
         steps = np.arange(len(question.forecast))[:, None]
         forecast = np.where(np.isnan(question.forecast), self.usual_forecast, question.forecast)
         growth = np.interp(question.lead + steps, self.leads, self.growth)
-        return forecast + self.bias + state * self.carry**steps, growth * self.size
+        return forecast + self.bias + state * self.ar**steps, growth * self.size
 
     def marginals(self, question: Question) -> Tabulated:
-        state, doubt = self._state(question.recent_errors)
+        state, state_variance = self._state(question.recent_errors)
         centre, scale = self._centre_and_scale(question, state)
-        fading = self.carry ** (2 * np.arange(len(centre))[:, None])
-        variance = 1 + fading * doubt + (1 - fading) * (self.carry + self.echo) ** 2 / (1 - self.carry**2)
+        fading = self.ar ** (2 * np.arange(len(centre))[:, None])
+        variance = 1 + fading * state_variance + (1 - fading) * (self.ar + self.ma) ** 2 / (1 - self.ar**2)
         return Tabulated(centre[..., None] + (scale * np.sqrt(variance))[..., None] * SCORES)
 
     def draw(self, question: Question, count: int, rng: np.random.Generator) -> Floats:
-        state, doubt = self._state(question.recent_errors)
+        state, state_variance = self._state(question.recent_errors)
         centre, scale = self._centre_and_scale(question, state)
         normals = rng.standard_normal(((len(centre) + 1) * count, len(state)))
         first, *shocks = (normals @ self.root.T).reshape(-1, count, len(state))
-        carried, paths = first * np.sqrt(doubt), np.empty((count, *centre.shape))
+        carried, paths = first * np.sqrt(state_variance), np.empty((count, *centre.shape))
         for step, shock in enumerate(shocks):
             paths[:, step] = centre[step] + scale[step] * (carried + shock)
-            carried = self.carry * carried + (self.carry + self.echo) * shock
+            carried = self.ar * carried + (self.ar + self.ma) * shock
         return np.clip(paths, 0, 1, out=paths)

@@ -25,7 +25,7 @@ class Pairs:
 
     @classmethod
     def consecutive(cls, actual: Floats, forecast: Floats) -> Self:
-        """For one forecast of each interval, all at the same lead."""
+        """Pairs with one forecast of each interval, all at the same lead."""
         return cls(actual, forecast, np.arange(len(actual)), np.zeros(len(actual), int))
 
     def series(self, values: Floats) -> Floats:
@@ -58,13 +58,13 @@ class Tabulated:
     table: Floats  # [..., score]
 
     def quantiles(self, levels: Floats) -> Floats:
-        """[..., level]"""
+        """Quantiles [..., level], per unit."""
         share, column = np.modf(positions(ndtri(levels)))
         left = column.astype(int)
         return np.asarray(np.clip(self.table[..., left] * (1 - share) + self.table[..., left + 1] * share, 0, 1))
 
     def uncensored_cdf(self, values: Floats) -> Floats:
-        """[...]. At 1 it leaves out the mass on that bound."""
+        """The chance [...] of each value or less. At 1 it leaves out the mass on that bound."""
         at = np.minimum(values, 1 - 1e-9)[..., None]
         left = np.clip((self.table <= at).sum(axis=-1, keepdims=True) - 1, 0, len(SCORES) - 2)
         low, high = np.take_along_axis(self.table, left, -1), np.take_along_axis(self.table, left + 1, -1)
@@ -74,10 +74,10 @@ class Tabulated:
 
 class Baseline(Protocol):
     def marginals(self, question: Question) -> Tabulated:
-        """[step, site]"""
+        """The distributions [step, site] of output."""
 
     def draw(self, question: Question, count: int, rng: np.random.Generator) -> Floats:
-        """[scenario, step, site], inside [0, 1]."""
+        """Paths [scenario, step, site], inside [0, 1]."""
 
 
 def normal_scores(values: Floats) -> Floats:

@@ -27,7 +27,7 @@ def _t_scores(freedom: float) -> Floats:
 
 
 def _log_density(distances: Floats, width: int, freedom: float) -> Floats:
-    """Of a standard t distribution of `width` variables, at these squared distances from its centre."""
+    """Log density of a standard t distribution of `width` variables, at these squared distances from its centre."""
     if np.isinf(freedom):
         return np.asarray(-0.5 * (distances + width * np.log(2 * np.pi)))
     scale = gammaln((freedom + width) / 2) - gammaln(freedom / 2) - width / 2 * np.log(freedom * np.pi)
@@ -52,7 +52,7 @@ class ScoreDependence:
 
     @classmethod
     def gaussian(cls, scores: Floats) -> Self:
-        """For normal scores [row, variable] of [actuals; forecasts]."""
+        """The Gaussian copula of normal scores [row, variable] of [actuals; forecasts]."""
         return cls(_shrunk(correlation(scores), ledoit_wolf_shrinkage(scores, assume_centered=True)), np.inf)
 
     @classmethod
@@ -86,7 +86,7 @@ class ScoreDependence:
         return np.asarray((self.shape.whiten(latent)[0] ** 2).sum(axis=1))
 
     def log_density(self, scores: Floats) -> Floats:
-        """[row]: of the copula, at the levels of normal scores [row, variable]."""
+        """The copula's log density [row] at the levels of normal scores [row, variable]."""
         latent, log_volume = self.latent(scores), np.log(self.shape.roots[0].diagonal()).sum()
         joint = _log_density(self._distances(latent), len(self.matrix), self.freedom) - log_volume
         return np.asarray(joint - _log_density(latent**2, 1, self.freedom).sum(axis=1))
@@ -122,7 +122,7 @@ class Copula:
         return Conditioner.of(self.dependence.shape, len(self.outputs))
 
     def _forecast_scores(self, forecast: Floats) -> Floats:
-        """[step, site]. A value that ties with many past forecasts takes the middle of their levels."""
+        """Normal scores [step, site]. A value that ties with many past forecasts takes the middle of their levels."""
         below, above = (Tabulated(self.forecasts[None]).uncensored_cdf(forecast + side) for side in (-1e-6, 1e-6))
         level = (below + np.where(forecast < 1, above, 1)) / 2
         return np.asarray(np.interp(level, ndtr(SCORES), SCORES))
@@ -142,7 +142,7 @@ class Copula:
         return groups
 
     def _output(self, latent: Floats) -> Floats:
-        """For latent values [..., site]."""
+        """Output [..., site], per unit, at latent values of that shape."""
         grid = self.dependence.grid
         return np.stack([np.interp(latent[..., site], grid, table) for site, table in enumerate(self.outputs)], axis=-1)
 

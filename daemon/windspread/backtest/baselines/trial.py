@@ -1,4 +1,4 @@
-"""Putting a baseline through one period: fitted when the model is, on the same cleaned window."""
+"""Fitting and scoring a baseline for one refit period, on the model's own cleaned window."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from windspread.backtest.baselines.base import Baseline, Pairs, Question, Tabula
 from windspread.backtest.baselines.binned import Binned
 from windspread.backtest.baselines.copulas import Copula
 from windspread.backtest.plan import LEVELS, SCORED_PATHS
-from windspread.backtest.scoring.cards import Card, distribution_card, path_card
-from windspread.backtest.scoring.truth import Truth
+from windspread.backtest.scoring.outcomes import Outcomes
+from windspread.backtest.scoring.row_scores import RowScores, distribution_scores, scenario_scores
 from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.maths.arrays import Floats
@@ -29,12 +29,12 @@ _RECENT_STEPS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class BaselineScores:
     product: str
     name: str
     first: int  # issue time
     updates: int
-    card: Card
+    scores: RowScores
 
 
 def training_pairs(history: FleetHistory, fleet: Fleet, product: str) -> Pairs:
@@ -43,11 +43,11 @@ def training_pairs(history: FleetHistory, fleet: Fleet, product: str) -> Pairs:
     return Pairs(frame.actual, frame.forecast, rows.start // fleet.step, (rows.start - rows.issued) // fleet.step)
 
 
-def questions(truth: Truth, history: FleetHistory, fleet: Fleet, product: str) -> Iterator[Question]:
-    """One for each update, with only the errors that had been measured when it was issued."""
+def questions(outcomes: Outcomes, history: FleetHistory, fleet: Fleet, product: str) -> Iterator[Question]:
+    """A baseline's input for each update, with only the errors that had been measured when it was issued."""
     step, actuals = fleet.step, history.actuals
-    first = min(truth.start.min(), truth.start[0] - (truth.start[0] - truth.issued[0]) // step * step)
-    starts = np.arange(first - (_RECENT_STEPS + 1) * step, truth.start.max() + step, step)
+    first = min(outcomes.start.min(), outcomes.start[0] - (outcomes.start[0] - outcomes.issued[0]) // step * step)
+    starts = np.arange(first - (_RECENT_STEPS + 1) * step, outcomes.start.max() + step, step)
     known = actuals[np.isin(actuals.start, starts)]
     errors = -Past(fleet, product, history, np.zeros(len(fleet.sites), bool)).forecast_before(
         product, starts, starts + step
@@ -57,11 +57,11 @@ def questions(truth: Truth, history: FleetHistory, fleet: Fleet, product: str) -
         np.where(known.curtailed == 1, np.nan, known.mw), known.capacity_mw
     )
     errors += measured
-    for rows in truth.updates():
-        issued, start = truth.issued[rows.start], truth.start[rows.start]
+    for rows in outcomes.updates():
+        issued, start = outcomes.issued[rows.start], outcomes.start[rows.start]
         recent = slice(*np.searchsorted(starts, [min(issued, start) - _RECENT_STEPS * step, start]))
         ended = starts[recent, None] + step <= issued
-        yield Question(truth.forecast[rows], (start - issued) // step, np.where(ended, errors[recent], np.nan))
+        yield Question(outcomes.forecast[rows], (start - issued) // step, np.where(ended, errors[recent], np.nan))
 
 
 def answers(
@@ -77,14 +77,15 @@ def answers(
 
 
 def trial(
-    name: str, fleet: Fleet, product: str, learned: FleetHistory, later: FleetHistory, truths: Sequence[Truth]
-) -> Trial:
-    """Fit on `learned`, then answer and score each stretch. `later` holds the errors measured on the way."""
-    baseline, cards = BASELINES[name](training_pairs(learned, fleet, product)), []
+    name: str, fleet: Fleet, product: str, learned: FleetHistory, later: FleetHistory, chunks: Sequence[Outcomes]
+) -> BaselineScores:
+    """Fit on `learned`, then answer and score each chunk. `later` holds the errors measured on the way."""
+    baseline, parts = BASELINES[name](training_pairs(learned, fleet, product)), []
     count = min(SCORED_PATHS, fleet.products[product].scenarios.count)
-    for truth in truths:
-        asked = list(questions(truth, later, fleet, product))
-        marginals, paths = answers(baseline, asked, truth.issued[truth.firsts].tolist(), count)
-        card = distribution_card(marginals.quantiles(np.array(LEVELS)), marginals.uncensored_cdf, truth)
-        cards.append(card | path_card(paths, truth, fleet))
-    return Trial(product, name, int(truths[0].issued[0]), sum(len(each.firsts) for each in truths), Card.joined(cards))
+    for outcomes in chunks:
+        asked = list(questions(outcomes, later, fleet, product))
+        marginals, paths = answers(baseline, asked, outcomes.issued[outcomes.firsts].tolist(), count)
+        scored = distribution_scores(marginals.quantiles(np.array(LEVELS)), marginals.uncensored_cdf, outcomes)
+        parts.append(scored | scenario_scores(paths, outcomes, fleet))
+    updates = sum(len(each.firsts) for each in chunks)
+    return BaselineScores(product, name, int(chunks[0].issued[0]), updates, RowScores.joined(parts))

@@ -6,8 +6,8 @@ import numpy as np
 
 from windspread.backtest.plan import LEVELS
 from windspread.backtest.scoring import groups, histograms
-from windspread.backtest.scoring.cards import error_counts, largest_pair
-from windspread.backtest.walk import MODEL, WalkRecord
+from windspread.backtest.scoring.row_scores import error_counts, largest_pair
+from windspread.backtest.walk import MODEL, ProductResult
 from windspread.domain.fleet import Fleet
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.scores import quantile_crps
@@ -31,14 +31,14 @@ def _shown_weeks(weeks: Ints, losses: Floats) -> dict[str, int]:
 
 
 def _fan(
-    area: str, record: WalkRecord, step: int, quantiles: Floats, forecast: Floats, actual: Floats
+    area: str, record: ProductResult, step: int, quantiles: Floats, forecast: Floats, actual: Floats
 ) -> dict[str, Any]:
     """Some weeks of one area, in MW. Where updates overlap, each interval shows its newest."""
-    truth, weeks, shown = record.truth, groups.weeks(record.truth), []
+    outcomes, weeks, shown = record.outcomes, groups.weeks(record.outcomes), []
     table = np.column_stack([forecast, actual, quantiles])
     for label, week in _shown_weeks(weeks, quantile_crps(quantiles, np.array(_FAN_LEVELS), actual)).items():
         rows = np.flatnonzero(weeks == week)[::-1]
-        starts, newest = np.unique(truth.start[rows], return_index=True)
+        starts, newest = np.unique(outcomes.start[rows], return_index=True)
         grid = np.full((np.ptp(starts) // step + 1, table.shape[1]), np.nan)
         grid[(starts - starts[0]) // step] = table[rows[newest]]
         first, second, *bands = _listed(grid.T)
@@ -46,24 +46,26 @@ def _fan(
     return {"area": area, "weeks": shown}
 
 
-def _fans(record: WalkRecord, fleet: Fleet) -> list[dict[str, Any]]:
+def _fans(record: ProductResult, fleet: Fleet) -> list[dict[str, Any]]:
     """The total, and the sites with the highest CRPS."""
-    truth, totals, fans = record.truth, record.totals, []
+    outcomes, totals, fans = record.outcomes, record.totals, []
     if len(fleet.sites) > 1:
         fans.append(
-            _fan("total", record, fleet.step, totals.quantiles[:, _FAN_COLUMNS], totals.forecast, truth.total_mw)
+            _fan("total", record, fleet.step, totals.quantiles[:, _FAN_COLUMNS], totals.forecast, outcomes.total_mw)
         )
-    crps = np.array([groups.mean(column) or 0 for column in record.cards[MODEL].cells["crps"].T])
+    crps = np.array([groups.mean(column) or 0 for column in record.methods[MODEL].cells["crps"].T])
     for site in np.sort(np.argsort(-crps, kind="stable")[:MOST_FAN_SITES]):
         quantiles = np.concatenate([part[:, site, _FAN_COLUMNS] for part in record.quantiles_mw])
-        forecast, actual = (values[:, site] * truth.capacity_mw[:, site] for values in (truth.forecast, truth.measured))
+        forecast, actual = (
+            values[:, site] * outcomes.capacity_mw[:, site] for values in (outcomes.forecast, outcomes.measured)
+        )
         fans.append(_fan(fleet.sites[site], record, fleet.step, quantiles, forecast, actual))
     return fans
 
 
-def chart_data(record: WalkRecord, fleet: Fleet) -> dict[str, Any]:
-    observed = error_counts(record.truth.actual[None], record.truth, fleet)
-    counts = {"observed": observed} | {method: card.tallies for method, card in record.cards.items()}
+def chart_data(record: ProductResult, fleet: Fleet) -> dict[str, Any]:
+    observed = error_counts(record.outcomes.actual[None], record.outcomes, fleet)
+    counts = {"observed": observed} | {method: scored.sums for method, scored in record.methods.items()}
     data: dict[str, Any] = {
         "step": fleet.step,
         "fans": _fans(record, fleet),

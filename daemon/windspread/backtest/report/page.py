@@ -12,9 +12,9 @@ from plotly.offline import get_plotlyjs
 from windspread.backtest.plan import SCORED_PATHS
 from windspread.backtest.report import verdict, words
 from windspread.backtest.report.charts import MOST_FAN_SITES, chart_data
-from windspread.backtest.scoring.cards import BAND
+from windspread.backtest.scoring.row_scores import BAND
 from windspread.backtest.scoring.summary import Scores
-from windspread.backtest.walk import WalkRecord
+from windspread.backtest.walk import ProductResult
 from windspread.domain.fleet import Fleet
 from windspread.models.warnings import MEANINGS
 
@@ -48,7 +48,7 @@ def _environment() -> Environment:
     return environment
 
 
-def render(scores: Scores, records: Mapping[str, WalkRecord], fleet: Fleet, reading: str) -> str:
+def render(scores: Scores, records: Mapping[str, ProductResult], fleet: Fleet, reading: str) -> str:
     products = scores["products"]
     scored = {product: each for product, each in products.items() if each["values"]}
     charts = {product: chart_data(records[product], fleet) for product in scored}

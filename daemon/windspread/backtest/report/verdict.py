@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from windspread.backtest.report.words import IN_A_SENTENCE, listed, percent, span, stated
-from windspread.backtest.scoring.cards import BAND
 from windspread.backtest.scoring.groups import FEWEST_DAYS
+from windspread.backtest.scoring.row_scores import BAND
 from windspread.backtest.scoring.summary import Scores
 from windspread.backtest.walk import MODEL
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windspread.backtest.scoring.truth import Truth
+from windspread.backtest.scoring.outcomes import Outcomes
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.scores import ratio_interval
@@ -15,7 +15,7 @@ _MONDAY = 4 * DAY
 
 
 def number(value: float | np.floating) -> float | None:
-    """As scores.json holds it."""
+    """The value to six digits, or None if it is not finite."""
     return float(f"{value:.6g}") if np.isfinite(value) else None
 
 
@@ -46,19 +46,19 @@ def interval(moments: Ints, values: Floats, against: Floats | None = None) -> In
     return [round(low, 6), round(high, 6)]
 
 
-def leads(truth: Truth, step: int) -> Ints:
+def leads(outcomes: Outcomes, step: int) -> Ints:
     """[row]: seconds from issue to start, rounded down so that the groups are few enough to read."""
-    lead = truth.start - truth.issued
+    lead = outcomes.start - outcomes.issued
     widths = (width for width in (step, HOUR, 3 * HOUR, 6 * HOUR) if len(np.unique(lead // width)) <= _MOST_LEADS)
     width = next(widths, DAY)
     return lead // width * width
 
 
-def months(truth: Truth) -> Ints:
-    """[row]: counted from January 1970."""
-    return truth.start.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+def months(outcomes: Outcomes) -> Ints:
+    """Each row's month [row], counted from January 1970."""
+    return outcomes.start.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 
 
-def weeks(truth: Truth) -> Ints:
-    """[row]: the start of the Monday before."""
-    return truth.start - (truth.start - _MONDAY) % (7 * DAY)
+def weeks(outcomes: Outcomes) -> Ints:
+    """The start of each row's week [row], on a Monday."""
+    return outcomes.start - (outcomes.start - _MONDAY) % (7 * DAY)

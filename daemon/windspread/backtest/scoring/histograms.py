@@ -15,7 +15,7 @@ def _error_bins(errors: Floats) -> Ints:
 
 
 def by_forecast(outputs: Floats, forecast: Floats) -> Floats:
-    """[forecast bin, error bin], for outputs [draw, value] and forecasts [value]. Each value weighs one."""
+    """Counts [forecast bin, error bin] of outputs [draw, value] with forecasts [value]. Each value weighs one."""
     bins = np.floor(forecast * 10 - 0.5).astype(np.intp)
     inside = (bins >= 0) & (bins < len(FORECAST_CENTRES))
     places = bins[inside] * len(ERROR_CENTRES) + _error_bins(outputs[:, inside] - forecast[inside])
@@ -24,7 +24,7 @@ def by_forecast(outputs: Floats, forecast: Floats) -> Floats:
 
 
 def of_pair(outputs: Floats, forecast: Floats) -> Floats:
-    """[first's error bin, second's], for outputs [draw, row, 2] where both forecasts [row, 2] are in mid-range."""
+    """Counts [first's error bin, second's] of outputs [draw, row, 2] whose forecasts [row, 2] are in mid-range."""
     inside = (np.abs(forecast - 0.5) < 0.4).all(axis=1)
     bins, size = _error_bins(outputs[:, inside] - forecast[inside]), len(ERROR_CENTRES)
     counts = np.bincount((bins[..., 0] * size + bins[..., 1]).ravel(), minlength=size**2)
@@ -32,7 +32,7 @@ def of_pair(outputs: Floats, forecast: Floats) -> Floats:
 
 
 def densities(counts: Floats) -> Floats:
-    """[forecast bin, error bin]; NaN in a forecast bin that is empty."""
+    """Densities [forecast bin, error bin]; NaN in a forecast bin that is empty."""
     totals = counts.sum(axis=1, keepdims=True)
     return np.asarray(counts / np.where(totals > 0, totals * ERROR_WIDTH, np.nan))
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from windspread.backtest.baselines.base import FEWEST_PAIRS, Pairs
 from windspread.backtest.baselines.copulas import ScoreDependence
 from windspread.backtest.scoring.groups import mean
-from windspread.backtest.scoring.truth import Truth
+from windspread.backtest.scoring.outcomes import Outcomes
 from windspread.domain.fleet import Fleet
 from windspread.maths.arrays import Floats
 from windspread.maths.em import fit_mixture
@@ -49,10 +49,10 @@ def _whole(actual: Floats, forecast: Floats) -> Floats:
     return np.asarray(pairs[~np.isnan(pairs).any(axis=1)])
 
 
-def joint_likelihood(learned: Pairs, truth: Truth, fleet: Fleet) -> dict[str, Any] | None:
-    """For the largest site that has enough pairs both before the backtest and in it."""
+def joint_likelihood(learned: Pairs, outcomes: Outcomes, fleet: Fleet) -> dict[str, Any] | None:
+    """Log-likelihoods by method, at the largest site with enough pairs before the backtest and in it; else None."""
     for site in np.argsort(-fleet.capacity_mw, kind="stable"):
-        fitted_on, later = (_whole(each.actual[:, site], each.forecast[:, site]) for each in (learned, truth))
+        fitted_on, later = (_whole(each.actual[:, site], each.forecast[:, site]) for each in (learned, outcomes))
         if min(len(fitted_on), len(later)) >= FEWEST_PAIRS:
             fitted_on = fitted_on[np.sort(np.random.default_rng(0).permutation(len(fitted_on))[:_MOST_PAIRS])]
             sizes = {"fitted": len(fitted_on), "later": len(later)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from windspread.backtest.answering import Totals
 from windspread.backtest.scoring.groups import interval, mean, number
-from windspread.backtest.scoring.truth import Truth
+from windspread.backtest.scoring.outcomes import Outcomes
 from windspread.domain.times import format_duration
 from windspread.maths.arrays import Floats
 from windspread.maths.ramps import ramp_chances
@@ -16,37 +16,37 @@ _PROBABILITY_EDGES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8])
 _ROUNDING = 1e-6  # of capacity
 
 
-def _reserve(needed: Floats, held: Floats, truth: Truth) -> dict[str, Any]:
+def _reserve(needed: Floats, held: Floats, outcomes: Outcomes) -> dict[str, Any]:
     """The fixed margin is the least share of capacity that is exceeded no more often. It is chosen in hindsight."""
-    known, capacity = ~np.isnan(needed), truth.capacity_mw.sum(axis=1)
+    known, capacity = ~np.isnan(needed), outcomes.capacity_mw.sum(axis=1)
     exceeded = np.where(known, needed > held + _ROUNDING * capacity, np.nan)
     shares = np.sort((needed / capacity)[known])[::-1]
     fixed = max(0.0, shares[min(int(np.nansum(exceeded)), len(shares) - 1)])
     return {
         "exceeded": mean(exceeded),
-        "exceeded_interval": interval(truth.start, exceeded),
+        "exceeded_interval": interval(outcomes.start, exceeded),
         "held_mw": mean(held[known]),
         "fixed_margin_mw": mean(fixed * capacity[known]),
     }
 
 
-def reserves(totals: Totals, truth: Truth, confidences: Sequence[float]) -> list[dict[str, Any]]:
-    """Over the intervals in which every site was measured."""
-    surplus = truth.total_mw - totals.forecast
+def reserves(totals: Totals, outcomes: Outcomes, confidences: Sequence[float]) -> list[dict[str, Any]]:
+    """An entry for each direction and confidence, over the intervals in which every site was measured."""
+    surplus = outcomes.total_mw - totals.forecast
     if np.isnan(surplus).all():
         return []
     return [
-        {"direction": direction, "confidence": confidence, **_reserve(needed, held[:, index], truth)}
+        {"direction": direction, "confidence": confidence, **_reserve(needed, held[:, index], outcomes)}
         for direction, needed, held in (("up", -surplus, totals.up), ("down", surplus, totals.down))
         for index, confidence in enumerate(confidences)
     ]
 
 
-def _happened(truth: Truth, size: float, steps: int, up: bool) -> Floats:
+def _happened(outcomes: Outcomes, size: float, steps: int, up: bool) -> Floats:
     """[row]: 1 if the actuals ramped from there, by the rule that counts paths. NaN if the window has a gap."""
-    capacity, total = truth.capacity_mw.sum(axis=1), truth.total_mw
+    capacity, total = outcomes.capacity_mw.sum(axis=1), outcomes.total_mw
     happened = np.full(len(total), np.nan)
-    for rows in truth.updates():
+    for rows in outcomes.updates():
         mw = np.array([[size * capacity[rows].max()]])
         happened[rows] = ramp_chances(total[rows, None, None], mw, [(steps, up)]).ravel()
     gaps = np.convolve(np.isnan(total), np.ones(steps + 1))[steps:]
@@ -72,13 +72,13 @@ def _reliability(stated: Floats, happened: Floats) -> dict[str, Any]:
     }
 
 
-def ramps(totals: Totals, truth: Truth, step: int) -> list[dict[str, Any]]:
+def ramps(totals: Totals, outcomes: Outcomes, step: int) -> list[dict[str, Any]]:
     """One entry for each rule and direction that fits inside the updates."""
     found = []
     for (size, within, direction), stated in totals.ramps.items():
         if np.isnan(stated).all():
             continue
-        happened = _happened(truth, size, within // step, direction == "up")
+        happened = _happened(outcomes, size, within // step, direction == "up")
         if (known := ~np.isnan(stated + happened)).any():
             rule = {"size": size, "within": format_duration(within), "direction": direction}
             found.append(rule | _reliability(stated[known], happened[known]))

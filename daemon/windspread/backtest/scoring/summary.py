@@ -7,10 +7,10 @@ import numpy as np
 
 from windspread.backtest.plan import LEVELS, BacktestPlan
 from windspread.backtest.scoring import groups, histograms, operations
-from windspread.backtest.scoring.cards import Card, error_counts, own_band_cells, total_cells
 from windspread.backtest.scoring.groups import interval, mean, means_by, number
-from windspread.backtest.scoring.truth import Truth
-from windspread.backtest.walk import MODEL, Course, WalkRecord
+from windspread.backtest.scoring.outcomes import Outcomes
+from windspread.backtest.scoring.row_scores import RowScores, error_counts, own_band_cells, total_cells
+from windspread.backtest.walk import MODEL, ProductResult, ProductRun
 from windspread.domain.fleet import Fleet
 from windspread.domain.times import HOUR, format_time
 from windspread.maths.arrays import Floats, Ints
@@ -20,11 +20,13 @@ _GROUPED = ("crps", "pinball", "coverage", "log_likelihood")
 _COMPARED = ("crps", "pinball", "mae", "var", "energy_score", "variogram_score", "energy_crps")
 
 
-def _overall(card: Card, truth: Truth) -> Scores:
-    each = {name: mean(values) for name, values in (card.cells | card.updates).items() if not name.startswith("own_")}
-    tallies = {name: card.tallies[name] / truth.scored.sum() for name in ("below", "pinball")}
-    by_level = {f"{name}_by_level": [number(value) for value in values] for name, values in tallies.items()}
-    return each | {"coverage_interval": interval(truth.start, card.cells["coverage"])} | by_level
+def _overall(scored: RowScores, outcomes: Outcomes) -> Scores:
+    each = {
+        name: mean(values) for name, values in (scored.cells | scored.updates).items() if not name.startswith("own_")
+    }
+    sums = {name: scored.sums[name] / outcomes.scored.sum() for name in ("below", "pinball")}
+    by_level = {f"{name}_by_level": [number(value) for value in values] for name, values in sums.items()}
+    return each | {"coverage_interval": interval(outcomes.start, scored.cells["coverage"])} | by_level
 
 
 def _gain(moments: Ints, model: Floats, other: Floats) -> Scores:
@@ -34,114 +36,120 @@ def _gain(moments: Ints, model: Floats, other: Floats) -> Scores:
     return {"gain": gain, "interval": interval(moments, other - model, other) if total > 0 else None}
 
 
-def _gains(model: Card, other: Card, truth: Truth) -> Scores:
+def _gains(model: RowScores, other: RowScores, outcomes: Outcomes) -> Scores:
     gains = {
-        name: _gain(truth.start, model.cells[name], other.cells[name]) for name in _COMPARED if name in model.cells
+        name: _gain(outcomes.start, model.cells[name], other.cells[name]) for name in _COMPARED if name in model.cells
     }
     for name in (name for name in _COMPARED if name in model.updates):
-        gains[name] = _gain(truth.issued[truth.firsts], model.updates[name], other.updates[name])
+        gains[name] = _gain(outcomes.issued[outcomes.firsts], model.updates[name], other.updates[name])
     more = model.cells["log_likelihood"] - other.cells["log_likelihood"]
-    return gains | {"log_likelihood": {"difference": mean(more), "interval": interval(truth.start, more)}}
+    return gains | {"log_likelihood": {"difference": mean(more), "interval": interval(outcomes.start, more)}}
 
 
 def _by(
-    cards: Mapping[str, Card], keys: Ints, labels: Sequence[Scores], names: Sequence[str] = _GROUPED
+    methods: Mapping[str, RowScores], keys: Ints, labels: Sequence[Scores], names: Sequence[str] = _GROUPED
 ) -> list[Scores]:
     """`labels` name the distinct keys [row], in ascending order. A group with nothing to score is left out."""
-    counts = groups.sums_by(keys, cards[MODEL].cells["crps"])[1]
-    means = {method: {name: means_by(keys, card.cells[name]) for name in names} for method, card in cards.items()}
+    counts = groups.sums_by(keys, methods[MODEL].cells["crps"])[1]
+    means = {method: {name: means_by(keys, scored.cells[name]) for name in names} for method, scored in methods.items()}
     return [
-        label | {"values": int(count)} | {method: {name: means[method][name][at] for name in names} for method in cards}
+        label
+        | {"values": int(count)}
+        | {method: {name: means[method][name][at] for name in names} for method in methods}
         for at, (label, count) in enumerate(zip(labels, counts, strict=True))
         if count
     ]
 
 
-def _by_site(cards: Mapping[str, Card], truth: Truth, sites: Sequence[str]) -> list[Scores]:
+def _by_site(methods: Mapping[str, RowScores], outcomes: Outcomes, sites: Sequence[str]) -> list[Scores]:
     return [
-        {"site": site, "values": int(truth.scored[:, at].sum())}
-        | {method: {name: mean(card.cells[name][:, at]) for name in _GROUPED} for method, card in cards.items()}
+        {"site": site, "values": int(outcomes.scored[:, at].sum())}
+        | {method: {name: mean(scored.cells[name][:, at]) for name in _GROUPED} for method, scored in methods.items()}
         for at, site in enumerate(sites)
     ]
 
 
-def _breakdowns(cards: Mapping[str, Card], truth: Truth, fleet: Fleet) -> Scores:
-    leads, months = groups.leads(truth, fleet.step), groups.months(truth)
+def _breakdowns(methods: Mapping[str, RowScores], outcomes: Outcomes, fleet: Fleet) -> Scores:
+    leads, months = groups.leads(outcomes, fleet.step), groups.months(outcomes)
     return {
-        "by_site": _by_site(cards, truth, fleet.sites),
-        "by_lead": _by(cards, leads, [{"lead_hours": number(lead / HOUR)} for lead in np.unique(leads)]),
-        "by_month": _by(cards, months, [{"month": str(month)} for month in np.unique(months).astype("datetime64[M]")]),
+        "by_site": _by_site(methods, outcomes, fleet.sites),
+        "by_lead": _by(methods, leads, [{"lead_hours": number(lead / HOUR)} for lead in np.unique(leads)]),
+        "by_month": _by(
+            methods, months, [{"month": str(month)} for month in np.unique(months).astype("datetime64[M]")]
+        ),
     }
 
 
-def _total(record: WalkRecord) -> Scores | None:
+def _total(record: ProductResult) -> Scores | None:
     """A band can be right for each site and wrong for their sum, on which reserves are held."""
-    truth, cells = record.truth, total_cells(record.totals.quantiles, record.truth)
-    if truth.measured.shape[1] == 1 or not (values := int(np.isfinite(truth.total_mw).sum())):
+    outcomes, cells = record.outcomes, total_cells(record.totals.quantiles, record.outcomes)
+    if outcomes.measured.shape[1] == 1 or not (values := int(np.isfinite(outcomes.total_mw).sum())):
         return None
     means = {name: mean(each) for name, each in cells.items()}
-    return {"values": values} | means | {"coverage_interval": interval(truth.start, cells["coverage"])}
+    return {"values": values} | means | {"coverage_interval": interval(outcomes.start, cells["coverage"])}
 
 
-def _own_band(model: Card, truth: Truth) -> Scores | None:
+def _own_band(model: RowScores, outcomes: Outcomes) -> Scores | None:
     """The user's band beside the model's quantiles at the same levels, on the values that have that band."""
-    if not truth.own_band or np.isnan(model.cells["own_pinball"]).all():
+    if not outcomes.own_band or np.isnan(model.cells["own_pinball"]).all():
         return None
-    own = own_band_cells(np.stack(list(truth.own_band.values()), axis=-1), truth)
+    own = own_band_cells(np.stack(list(outcomes.own_band.values()), axis=-1), outcomes)
     sides = {
         method: {"pinball": mean(cells["own_pinball"]), "coverage": mean(cells["own_coverage"])}
         for method, cells in ((MODEL, model.cells), ("own", own))
     }
-    gain = _gain(truth.start, model.cells["own_pinball"], own["own_pinball"])
-    return {"levels": list(truth.own_band), "values": int(np.isfinite(own["own_pinball"]).sum())} | sides | gain
+    gain = _gain(outcomes.start, model.cells["own_pinball"], own["own_pinball"])
+    return {"levels": list(outcomes.own_band), "values": int(np.isfinite(own["own_pinball"]).sum())} | sides | gain
 
 
-def _density_fit(cards: Mapping[str, Card], observed: Floats, view: str) -> list[Scores]:
+def _density_fit(methods: Mapping[str, RowScores], observed: Floats, view: str) -> list[Scores]:
     """Eq 26 in each forecast bin."""
-    errors = {method: histograms.rmse(card.tallies[view], observed) for method, card in cards.items()}
+    errors = {method: histograms.rmse(scored.sums[view], observed) for method, scored in methods.items()}
     return [
         {"forecast": float(centre), "values": round(observed[at].sum())}
-        | {method: number(errors[method][at]) for method in cards}
+        | {method: number(errors[method][at]) for method in methods}
         for at, centre in enumerate(histograms.FORECAST_CENTRES)
     ]
 
 
-def _comparisons(record: WalkRecord, fleet: Fleet) -> Scores:
-    cards, truth, weeks = record.cards, record.truth, groups.weeks(record.truth)
-    observed = error_counts(truth.actual[None], truth, fleet)
+def _comparisons(record: ProductResult, fleet: Fleet) -> Scores:
+    methods, outcomes, weeks = record.methods, record.outcomes, groups.weeks(record.outcomes)
+    observed = error_counts(outcomes.actual[None], outcomes, fleet)
     return {
-        "gains": {name: _gains(cards[MODEL], card, truth) for name, card in cards.items() if name != MODEL},
-        "by_week": _by(cards, weeks, [{"week": format_time(week)[:10]} for week in np.unique(weeks)], ("mae", "var")),
-        "density_rmse": {view: _density_fit(cards, observed[view], view) for view in observed if view != "pair_errors"},
-        "ramps": operations.ramps(record.totals, truth, fleet.step),
+        "gains": {name: _gains(methods[MODEL], scored, outcomes) for name, scored in methods.items() if name != MODEL},
+        "by_week": _by(methods, weeks, [{"week": format_time(week)[:10]} for week in np.unique(weeks)], ("mae", "var")),
+        "density_rmse": {
+            view: _density_fit(methods, observed[view], view) for view in observed if view != "pair_errors"
+        },
+        "ramps": operations.ramps(record.totals, outcomes, fleet.step),
     }
 
 
-def summarise(plan: BacktestPlan, product: str, course: Course, record: WalkRecord | None) -> Scores:
+def summarise(plan: BacktestPlan, product: str, run: ProductRun, record: ProductResult | None) -> Scores:
     """A product with no answer, or no actual to score one against, has only its counts."""
     counts: Scores = {
-        "updates": course.due,
-        "answered": len(course.answered),
-        "why_unanswered": course.why_unanswered,
-        "values": int(record.truth.scored.sum()) if record else 0,
-        "refits": course.refits,
+        "updates": run.due,
+        "answered": len(run.answered),
+        "why_unanswered": run.why_unanswered,
+        "values": int(record.outcomes.scored.sum()) if record else 0,
+        "refits": run.refits,
         "warnings": dict(sorted(record.warnings.items())) if record else {},
     }
     if record is None or not counts["values"]:
         return counts
-    cards, truth = record.cards, record.truth
+    methods, outcomes = record.methods, record.outcomes
     scores = {
-        "first_start": format_time(truth.start.min()),
-        "last_start": format_time(truth.start.max()),
+        "first_start": format_time(outcomes.start.min()),
+        "last_start": format_time(outcomes.start.max()),
         "levels": list(LEVELS),
-        "overall": {method: _overall(card, truth) for method, card in cards.items()},
+        "overall": {method: _overall(scored, outcomes) for method, scored in methods.items()},
         "total": _total(record),
-        "own_band": _own_band(cards[MODEL], truth),
-        "reserves": operations.reserves(record.totals, truth, plan.fleet.products[product].reserve.confidence),
+        "own_band": _own_band(methods[MODEL], outcomes),
+        "reserves": operations.reserves(record.totals, outcomes, plan.fleet.products[product].reserve.confidence),
     }
     return (
         counts
         | scores
-        | _breakdowns(cards, truth, plan.fleet)
+        | _breakdowns(methods, outcomes, plan.fleet)
         | (_comparisons(record, plan.fleet) if plan.report else {})
     )

@@ -16,7 +16,7 @@ from windspread.models.frame import per_unit, site_forecasts
 
 
 @dataclass(frozen=True, eq=False)
-class Truth:
+class Outcomes:
     issued: Ints  # [row]
     start: Ints  # [row]
     capacity_mw: Floats  # [row, site]
@@ -37,7 +37,7 @@ class Truth:
 
     @cached_property
     def actual(self) -> Floats:
-        """[row, site], per unit. NaN wherever there is nothing to score."""
+        """Output [row, site], per unit; NaN unless it has a forecast and a usable reading."""
         return np.where(np.isnan(self.forecast), np.nan, self.measured)
 
     @cached_property
