@@ -13,6 +13,7 @@ import pandas as pd
 from windspread.domain.history import FleetHistory
 from windspread.domain.records import UNSTATED, Actuals, Forecasts
 from windspread.errors import InputError
+from windspread.exports.names import plain_name as plain_name
 from windspread.exports.names import safe_name as safe_name
 from windspread.maths.arrays import Bools, Floats, Ints
 
