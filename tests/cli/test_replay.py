@@ -7,7 +7,7 @@ from tests.support.daemons import Daemon, fleet_keys
 from windspread.client import replay
 from windspread.client.connection import ClientConnection
 from windspread.client.feed import extent, posts
-from windspread.client.progress import Follower
+from windspread.client.progress import DaemonProgress
 from windspread.config.file import load_config
 from windspread.domain.simulation import FIRST, simulate
 from windspread.domain.times import DAY, HOUR, parse_time
@@ -32,10 +32,10 @@ def idle(tmp_path, mosquitto):
 
 def played(daemon, span, tempo):
     config = load_config(daemon.path)
-    follower = Follower(Topics(), "f", set())
-    with ClientConnection(config.mqtt, follower.filters) as session:
-        player = replay.Replay(session, follower, lambda _: None)
-        player.listen(60, lambda: follower.has_daemon)
+    progress = DaemonProgress(Topics(), "f", set())
+    with ClientConnection(config.mqtt, progress.filters) as session:
+        player = replay.Replay(session, progress, lambda _: None)
+        player.listen(60, lambda: progress.has_daemon)
         player.play(posts(HISTORY, config.fleet(), config.mqtt, span, bundle=False), tempo)
 
 

@@ -6,8 +6,8 @@ from rich.console import Console
 
 from tests.support.answers import FLEET, SITES, answer, messages, model, update_fields
 from tests.support.daemons import WINDSPREAD
-from windspread.cli.live.picture import Picture
-from windspread.cli.live.screen import Framing, screen
+from windspread.cli.live.received import ReceivedFleet
+from windspread.cli.live.screen import ScreenOptions, screen
 from windspread.messages.announcements import model_message, notice_message, status_message
 from windspread.messages.message import Message
 from windspread.messages.notices import Notice
@@ -30,7 +30,7 @@ def heard(picture, sent):
 
 
 def test_a_total_is_judged_once_and_only_when_all_sites_are_in():
-    picture = Picture(TOPICS, {})
+    picture = ReceivedFleet(TOPICS, {})
     heard(picture, answered())
     assert heard(picture, [actuals(SITES[:2], 70)]) == []
     [line] = heard(picture, [actuals(SITES[2:], 70), actuals(SITES[2:], 70)])
@@ -38,18 +38,18 @@ def test_a_total_is_judged_once_and_only_when_all_sites_are_in():
 
 
 def test_an_actual_that_overtakes_its_answer_is_still_counted_once():
-    picture, revised = Picture(TOPICS, {}), messages(answer(), revision=1)[: len(FLEET.areas)]
+    picture, revised = ReceivedFleet(TOPICS, {}), messages(answer(), revision=1)[: len(FLEET.areas)]
     heard(picture, [*answered()[:2], actuals(), *answered()[2:], *revised])
-    assert [picture.tracks["day_ahead"][site].judged for site in SITES] == [1, 1, 1]
+    assert [picture.series["day_ahead"][site].judged for site in SITES] == [1, 1, 1]
 
 
 @pytest.mark.parametrize(("width", "height"), [(20, 14), (80, 24), (200, 60)])
 def test_the_screen_fits_and_shows_names_as_text(width, height):
-    picture = Picture(TOPICS, FLEET.regions)
+    picture = ReceivedFleet(TOPICS, FLEET.regions)
     heard(picture, [*answered(), actuals(), notice_message(TOPICS, "north", Notice("bad_json", "\x1b[2J", "t"), 1024)])
     console = Console(width=width, color_system=None)
     with console.capture() as capture:
-        console.print(screen(picture, Framing("title", "total"), "", width, height))
+        console.print(screen(picture, ScreenOptions("title", "total"), "", width, height))
     assert len(capture.get().splitlines()) <= height
     assert "\x1b" not in capture.get()
     assert width < 80 or all(sign in capture.get() for sign in (SITES[2], "●", "░", "▲now"))

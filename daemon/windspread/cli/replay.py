@@ -9,7 +9,7 @@ from windspread.cli.common import ConfigPath, FleetName, progress_bar
 from windspread.cli.read_options import Files, read_files, with_read_options
 from windspread.client.connection import ClientConnection
 from windspread.client.feed import extent, posts
-from windspread.client.progress import Follower
+from windspread.client.progress import DaemonProgress
 from windspread.client.replay import Replay, Tempo
 from windspread.config.file import Config, load_config
 from windspread.domain.fleet import Fleet
@@ -87,15 +87,15 @@ def _span(history: FleetHistory, first: int | None, until: int | None) -> range:
 def _replay(config: Config, fleet: Fleet, history: FleetHistory, span: range, tempo: Tempo) -> None:
     mqtt = config.mqtt
     likely_ids = {mqtt.client_id_for(config.fleets), mqtt.client_id_for([fleet.name])}
-    follower = Follower(Topics(mqtt.prefix), fleet.name, likely_ids)
-    with ClientConnection(mqtt, follower.filters) as session, progress_bar("Replaying") as progress:
+    daemon = DaemonProgress(Topics(mqtt.prefix), fleet.name, likely_ids)
+    with ClientConnection(mqtt, daemon.filters) as connection, progress_bar("Replaying") as progress:
         replay: Replay = Replay(
-            session, follower, lambda _: progress((replay.clock or span.start) - span.start, len(span))
+            connection, daemon, lambda _: progress((replay.clock or span.start) - span.start, len(span))
         )
-        if not replay.listen(_START_PATIENCE, lambda: follower.online):
-            fate = "the broker queues for it" if follower.has_daemon else "only present subscribers get these messages"
+        if not replay.listen(_START_PATIENCE, lambda: daemon.online):
+            fate = "the broker queues for it" if daemon.has_daemon else "only present subscribers get these messages"
             typer.echo(f"warning: no daemon is online at {mqtt.address}, so {fate}", err=True)
         replay.play(posts(history, fleet, mqtt, span, bundle=not tempo.pace), tempo)
-    typer.echo(f"sent {replay.updates} updates and {replay.actuals} messages of actuals; {follower.answers} answered")
-    for code, count in follower.notices.most_common():
-        typer.echo(printable(f"{count} x {code}, first: {follower.first_words[code]}"))
+    typer.echo(f"sent {replay.updates} updates and {replay.actuals} messages of actuals; {daemon.answers} answered")
+    for code, count in daemon.notices.most_common():
+        typer.echo(printable(f"{count} x {code}, first: {daemon.first_notice[code]}"))

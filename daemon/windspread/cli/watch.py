@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from windspread.cli.live.screen import Framing
+from windspread.cli.live.screen import ScreenOptions
 from windspread.cli.live.view import filters, open_view, until_stopped
 from windspread.client.connection import ClientConnection
-from windspread.client.progress import Follower
+from windspread.client.progress import DaemonProgress
 from windspread.config.file import load_config
 from windspread.domain.limits import TOTAL, check_name
 from windspread.errors import InputError
@@ -36,14 +36,18 @@ def command(
     regions = {name: {TOTAL: each.sites, **each.regions} for name, each in fleets.items()}
     topics = Topics(mqtt.prefix)
     wanted = filters(topics, check_name(fleet) if fleet else "+", check_name(product) if product else "+")
-    follower = Follower(topics, "+", {mqtt.client_id_for(config.fleets)} if config else set())
-    framing = Framing(f"watching {mqtt.address}", area)
-    with until_stopped(seconds), ClientConnection(mqtt, wanted) as session, open_view(topics, framing, regions) as view:
+    daemon = DaemonProgress(topics, "+", {mqtt.client_id_for(config.fleets)} if config else set())
+    options = ScreenOptions(f"watching {mqtt.address}", area)
+    with (
+        until_stopped(seconds),
+        ClientConnection(mqtt, wanted) as connection,
+        open_view(topics, options, regions) as view,
+    ):
         while True:
-            if message := session.receive(0.2):
-                follower.hear(message)
-            offline = "the daemon is offline" if follower.has_daemon and not follower.online else ""
-            view.show(message, session.trouble or offline)
+            if message := connection.receive(0.2):
+                daemon.hear(message)
+            offline = "the daemon is offline" if daemon.has_daemon and not daemon.online else ""
+            view.show(message, connection.trouble or offline)
 
 
 def _broker(settings: MqttSettings, host: str | None, port: int | None) -> MqttSettings:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from windspread.client.events import Bands, Batch, IncompleteBatch, shared
+from windspread.client.events import Bands, Batch, IncompleteBatch, header_values
 from windspread.maths.arrays import Floats
 from windspread.messages.message import Message, to_json
 from windspread.messages.notices import Notice
@@ -40,15 +40,15 @@ class _OpenBatch:
         values, chances = zip(*(self.parts[part] for part in range(self.fields["parts"])), strict=True)
         mw = np.concatenate(values)
         probability = np.concatenate(chances) if self.reduced else np.full(len(mw), 1 / len(mw))
-        return Batch(*shared(self.fields), self.reduced, tuple(self.fields["sites"]), mw, probability)
+        return Batch(*header_values(self.fields), self.reduced, tuple(self.fields["sites"]), mw, probability)
 
     def incomplete(self) -> IncompleteBatch:
         missing = tuple(part for part in range(self.fields["parts"]) if part not in self.parts)
-        return IncompleteBatch(*shared(self.fields), self.reduced, self.fields["parts"], missing)
+        return IncompleteBatch(*header_values(self.fields), self.reduced, self.fields["parts"], missing)
 
 
 class Assembler:
-    """Times are seconds on any steady clock. Its memory is bounded."""
+    """Turns received messages into events, in bounded memory. Times are seconds on any steady clock."""
 
     def __init__(self, topics: Topics) -> None:
         self._topics = topics
@@ -56,7 +56,7 @@ class Assembler:
         self._done: dict[bytes, None] = {}
 
     def add(self, message: Message, now: float) -> list[Event]:
-        """What this message completes. Raises `ValueError` if it is not what its topic promises."""
+        """The events that this message completes. Raises `ValueError` if it is not what its topic promises."""
         address = self._topics.parse(message.topic)
         if address is None or not message.payload:
             return []
@@ -66,7 +66,7 @@ class Assembler:
             raise ValueError(f"a field is missing or wrong: {error}") from error
 
     def give_up(self, silent_since: float) -> list[Event]:
-        """Close the batches that have had no part since then."""
+        """An `IncompleteBatch` for each open batch that has had no part since then, which closes it."""
         stale = [key for key, batch in self._open.items() if batch.heard <= silent_since]
         return [self._open.pop(key).incomplete() for key in stale]
 
@@ -87,7 +87,7 @@ class Assembler:
         key = _digest(to_json(fields | {"reduced": reduced}))
         if key in self._done:
             return []
-        shared(fields)  # a part that could not be reported later is refused now
+        header_values(fields)  # a part that could not be reported later is refused now
         if part not in range(fields["parts"]):
             raise ValueError(f"there is no part {part} in a batch of {fields['parts']}")
         batch = self._open.setdefault(key, _OpenBatch(fields, reduced))

@@ -16,7 +16,7 @@ from windspread.mqtt.connection import MqttSettings, make_client
 from windspread.mqtt.errors import explain_hang_up, explain_refusal
 
 _PATIENCE = 30
-# Past this many unread messages the session stops reading, and the broker holds the rest.
+# Past this many unread messages the connection stops reading, and the broker holds the rest.
 _MOST_UNREAD = 2000
 
 

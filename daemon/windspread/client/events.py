@@ -30,15 +30,15 @@ class AnswerHeader:
 
     @property
     def step(self) -> int:
-        """Seconds."""
+        """The length of a step, in seconds."""
         return parse_duration(self.fields["step"].removeprefix("PT"))
 
     def _starts(self, steps: int) -> NDArray[np.datetime64]:
         return (parse_time(self.fields["start"]) + self.step * np.arange(steps)).astype("datetime64[s]")
 
 
-def shared(fields: Mapping[str, Any]) -> tuple[str, str, str, datetime, int, tuple[str, ...], Mapping[str, Any]]:
-    """The arguments of `Answer`."""
+def header_values(fields: Mapping[str, Any]) -> tuple[str, str, str, datetime, int, tuple[str, ...], Mapping[str, Any]]:
+    """A message's values for the fields of `AnswerHeader`, in their order."""
     issued, warnings = to_datetime(parse_time(fields["issued"])), tuple(fields["warnings"])
     return fields["fleet"], fields["product"], fields["id"], issued, fields["revision"], warnings, fields
 
@@ -59,11 +59,11 @@ class Bands(AnswerHeader):
     def of(cls, fields: Mapping[str, Any]) -> Self:
         names = ("quantiles_mw", "capacity_mw", "forecast_mw", "mean_mw", "std_mw")
         arrays = (np.array(fields[name], dtype=float) for name in names)
-        return cls(*shared(fields), fields["area"], tuple(fields["levels"]), *arrays)
+        return cls(*header_values(fields), fields["area"], tuple(fields["levels"]), *arrays)
 
     @property
     def starts(self) -> NDArray[np.datetime64]:
-        """[step], UTC."""
+        """The start of each step: [step], UTC."""
         return self._starts(len(self.mean_mw))
 
     def quantile(self, level: float) -> Floats:
@@ -92,7 +92,7 @@ class Batch(AnswerHeader):
 
     @property
     def starts(self) -> NDArray[np.datetime64]:
-        """[step], UTC."""
+        """The start of each step: [step], UTC."""
         return self._starts(self.mw.shape[1])
 
     def to_frame(self) -> "pd.DataFrame":

@@ -22,14 +22,16 @@ _BYTES_PER_ACTUAL = 56
 
 
 @dataclass(frozen=True)
-class Post:
+class TimedMessage:
     moment: int  # when it would have been sent
     message: Message
     update: Update | None = None  # None for actuals
 
 
-def posts(history: FleetHistory, fleet: Fleet, mqtt: MqttSettings, span: range, *, bundle: bool) -> Iterator[Post]:
-    """Updates issued, and actuals whose interval ended, within `span`. `history` must have the fleet's sites.
+def posts(
+    history: FleetHistory, fleet: Fleet, mqtt: MqttSettings, span: range, *, bundle: bool
+) -> Iterator[TimedMessage]:
+    """Messages for the updates issued, and the intervals ended, within `span`. `history` has the fleet's sites.
 
     With `bundle`, the actuals between two updates share a message. No answer can tell the difference.
     """
@@ -42,12 +44,12 @@ def posts(history: FleetHistory, fleet: Fleet, mqtt: MqttSettings, span: range, 
         known = actuals.start.searchsorted(update.issued - history.step, "right")
         yield from _actuals_posts(actuals[:known], fleet, topics, most)
         actuals = actuals[known:]
-        yield Post(update.issued, update_message(update, fleet, topics), update)
+        yield TimedMessage(update.issued, update_message(update, fleet, topics), update)
     yield from _actuals_posts(actuals, fleet, topics, most)
 
 
 def extent(history: FleetHistory) -> range:
-    """From the first moment at which anything would be sent, to just past the last."""
+    """Unix seconds from the first moment at which anything would be sent, to just past the last."""
     moments = np.concatenate([history.actuals.start + history.step, *(f.issued for f in history.forecasts.values())])
     return range(moments.min(), moments.max() + 1) if len(moments) else range(0)
 
@@ -68,7 +70,7 @@ def update_message(update: Update, fleet: Fleet, topics: Topics) -> Message:
     return Message(topics.forecast(fleet.name, update.product), to_json(fields | values))
 
 
-def _actuals_posts(actuals: Actuals, fleet: Fleet, topics: Topics, most_steps: int) -> Iterator[Post]:
+def _actuals_posts(actuals: Actuals, fleet: Fleet, topics: Topics, most_steps: int) -> Iterator[TimedMessage]:
     while len(actuals):
         rows = actuals[: actuals.start.searchsorted(actuals.start[0] + most_steps * fleet.step)]
         # A message holds consecutive intervals, so it ends at a gap.
@@ -77,7 +79,7 @@ def _actuals_posts(actuals: Actuals, fleet: Fleet, topics: Topics, most_steps: i
         flags = zip(fleet.sites, (rows.curtailed == 1).T.tolist(), strict=True)
         if curtailed := {site: each for site, each in flags if any(each)}:
             fields["curtailed"] = curtailed
-        yield Post(int(rows.start[-1]) + fleet.step, Message(topics.actual(fleet.name), to_json(fields)))
+        yield TimedMessage(int(rows.start[-1]) + fleet.step, Message(topics.actual(fleet.name), to_json(fields)))
         actuals = actuals[len(rows) :]
 
 

@@ -13,7 +13,7 @@ from windspread.messages.notices import INPUT_WARNINGS
 from windspread.messages.topics import Address, Topics
 
 
-class Follower:
+class DaemonProgress:
     def __init__(self, topics: Topics, fleet: str, likely_ids: set[str]) -> None:
         """Daemons with `likely_ids` are taken to serve this fleet. If there is none such, any daemon is."""
         self._topics, self._likely = topics, {topics.status(client_id) for client_id in likely_ids}
@@ -26,11 +26,11 @@ class Follower:
         self.fits: Counter[str] = Counter()  # heard of, by product
         self.data_until: dict[str, int] = {}  # of the model in service, by product
         self.notices: Counter[str] = Counter()
-        self.first_words: dict[str, str] = {}  # of each code
+        self.first_notice: dict[str, str] = {}  # of each code
 
     @property
     def has_daemon(self) -> bool:
-        """One has connected at some time, so the broker may be queueing for it."""
+        """Whether a daemon has connected at some time, so that the broker may be queueing for it."""
         return bool(self._online)
 
     @property
@@ -58,9 +58,12 @@ class Follower:
     def _note(self, notice: dict[str, Any]) -> None:
         code = notice["code"]
         self.notices[code] += 1
-        self.first_words.setdefault(code, notice["message"])
+        self.first_notice.setdefault(code, notice["message"])
         if code in ("refit_refused", "refit_failed"):
             self.fits[notice["topic"].rpartition("/")[2]] += 1
         elif self.awaited and notice.get("id") == self.awaited and code not in INPUT_WARNINGS:
             self.fitting = code == "awaiting_model"
             self.awaited = self.awaited if self.fitting else None
+
+
+Follower = DaemonProgress

@@ -36,17 +36,19 @@ class Subscriber:
         mqtt = mqtt or MqttSettings()
         topics = Topics(mqtt.prefix)
         filters = [topics.distribution(fleet, product, area), topics.reduced(fleet, product), topics.notice(fleet)]
-        self._session = ClientConnection(mqtt, [*filters, topics.scenarios(fleet, product)] if scenarios else filters)
+        self._connection = ClientConnection(
+            mqtt, [*filters, topics.scenarios(fleet, product)] if scenarios else filters
+        )
         self._assembler = Assembler(topics)
         self._patience = patience
         self._ready: list[Event] = []
 
     def __enter__(self) -> Self:
-        self._session.__enter__()
+        self._connection.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._session.__exit__()
+        self._connection.__exit__()
 
     def __iter__(self) -> Iterator[Event]:
         return self.events()
@@ -54,10 +56,10 @@ class Subscriber:
     @property
     def trouble(self) -> str | None:
         """Why it is not connected, or None while it is."""
-        return self._session.trouble
+        return self._connection.trouble
 
     def events(self, seconds: float = math.inf) -> Iterator[Event]:
-        """For that long. A later call carries on where this one was left."""
+        """Yield events for that many seconds. A later call carries on where this one was left."""
         end = time.monotonic() + seconds
         while self._ready or time.monotonic() < end:
             if self._ready:
@@ -66,12 +68,12 @@ class Subscriber:
                 self._ready = self._next(min(_POLL, end - time.monotonic()))
 
     def _next(self, timeout: float) -> list[Event]:
-        if message := self._session.receive(0):
+        if message := self._connection.receive(0):
             return self._read(message)
         # Only now that nothing is unread: a slow reader must not be told that waiting parts are lost.
         if abandoned := self._assembler.give_up(time.monotonic() - self._patience):
             return abandoned
-        message = self._session.receive(timeout)
+        message = self._connection.receive(timeout)
         return self._read(message) if message else []
 
     def _read(self, message: Message) -> list[Event]:

@@ -92,7 +92,7 @@ def _switch(value: object) -> object:
 
 
 class MqttSettings(Settings):
-    """Holds where the password is, never the password, so it is safe to print."""
+    """How to reach the broker. It holds where the password is, never the password, so it is safe to print."""
 
     host: Annotated[str, AfterValidator(_check_host)] = "127.0.0.1"
     port: int = Field(_PLAIN_PORT, ge=1, le=65535)
@@ -125,7 +125,7 @@ class MqttSettings(Settings):
         return f"{self.host}:{self.port}"
 
     def client_id_for(self, fleets: Iterable[str]) -> str:
-        """Stable, so that a session outlives a restart; distinct, so that two daemons do not take each other's."""
+        """The client id of a daemon that serves these fleets: stable over restarts, and distinct for each set."""
         served = "\n".join([self.prefix, *sorted(fleets)])
         # No broker has to accept more than 23 characters.
         return self.client_id or f"windspread-{hashlib.sha256(served.encode()).hexdigest()[:12]}"

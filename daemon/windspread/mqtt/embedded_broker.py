@@ -34,7 +34,7 @@ dynamic_filters = true
 
 
 def free_port(*preferred: int) -> int:
-    """The first of those that is free on loopback, or else any that is."""
+    """The first of the preferred ports that is free on loopback, or else any free port."""
     for port in (*preferred, 0):
         with socket.socket() as probe:
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -48,7 +48,7 @@ def free_port(*preferred: int) -> int:
 
 @contextmanager
 def embedded_broker(folder: Path, *, mqtt5_port: int, mqtt3_port: int) -> Iterator[None]:
-    """Each port speaks one version of MQTT. The broker is a child process, and ends if this one does."""
+    """Run a broker with a port for each version of MQTT. It is a child process, and ends if this one does."""
     ports = {"v5": mqtt5_port, "v4": mqtt3_port}
     listeners = (
         _LISTENER.format(version=v, host=LOOPBACK, port=port, max_bytes=MAX_BYTES) for v, port in ports.items()

@@ -16,7 +16,7 @@ _BAD_VERSION, _BAD_CLIENT_ID, _BAD_LOGIN, _NOT_AUTHORIZED = 132, 133, 134, 135
 
 
 def explain_refusal(reason: ReasonCode, settings: "MqttSettings") -> str:
-    """For a broker that answered, and said no."""
+    """Cause and remedy for a broker that refused the connection."""
     broker = f"the broker at {settings.address}"
     if reason.value in (_BAD_LOGIN, _NOT_AUTHORIZED):
         if settings.username:
@@ -30,7 +30,7 @@ def explain_refusal(reason: ReasonCode, settings: "MqttSettings") -> str:
 
 
 def explain_hang_up(settings: "MqttSettings") -> str:
-    """For a broker that closed the connection before it answered."""
+    """Causes and remedies for a broker that closed the connection before it answered."""
     tls = (
         "if it wants a client certificate, set mqtt.tls.cert_file" if settings.tls else "if it wants TLS, set mqtt.tls"
     )
@@ -41,7 +41,7 @@ def explain_hang_up(settings: "MqttSettings") -> str:
 
 
 def explain_failure(error: OSError, settings: "MqttSettings") -> str:
-    """For an error of the socket or of TLS."""
+    """Cause and remedy for an error of the socket or of TLS."""
     broker = f"the broker at {settings.address}"
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"the TLS certificate of {broker} {_distrust(error, settings.host)}"
