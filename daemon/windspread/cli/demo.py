@@ -18,7 +18,7 @@ from windspread.cli.read_options import read_files, with_read_options
 from windspread.cli.watch import Seconds
 from windspread.client.connection import ClientConnection
 from windspread.client.feed import extent, posts
-from windspread.client.progress import Follower
+from windspread.client.progress import DaemonProgress
 from windspread.client.replay import Replay, Tempo
 from windspread.domain.fleet import Fleet, implied_settings
 from windspread.domain.history import FleetHistory
@@ -92,7 +92,7 @@ def _first_live_moment(history: FleetHistory) -> int:
 def _play(demo: _DemoFleet, live: range, running: DemoProcesses) -> None:
     mqtt, fleet = running.config.mqtt, running.config.fleet()
     topics = Topics(mqtt.prefix)
-    follower = Follower(topics, fleet.name, set())
+    progress = DaemonProgress(topics, fleet.name, set())
     options = ScreenOptions(demo.title, TOTAL, _hints(running, topics))
     with (
         ClientConnection(mqtt, filters(topics, fleet.name, "+")) as session,
@@ -101,12 +101,12 @@ def _play(demo: _DemoFleet, live: range, running: DemoProcesses) -> None:
 
         def turn(message: Message | None) -> None:
             running.check_daemon()
-            waiting = "fitting the first model" if follower.online else "starting the daemon"
-            view.show(message, waiting if follower.fitting or not follower.fits else "")
+            waiting = "fitting the first model" if progress.online else "starting the daemon"
+            view.show(message, waiting if progress.fitting or not progress.fits else "")
 
-        replay = Replay(session, follower, turn)
-        replay.listen(HOUR, lambda: follower.online and follower.fits)
-        replay.listen(_OTHER_FITS_TIMEOUT, lambda: len(follower.fits) == len(fleet.products))
+        replay = Replay(session, progress, turn)
+        replay.listen(HOUR, lambda: progress.online and progress.fits)
+        replay.listen(_OTHER_FITS_TIMEOUT, lambda: len(progress.fits) == len(fleet.products))
         run_in = _RUN_IN_STEPS * fleet.step
         replay.play(posts(demo.history, fleet, mqtt, live[:run_in], bundle=False), Tempo())
         replay.play(posts(demo.history, fleet, mqtt, live[run_in:], bundle=False), Tempo(_STEPS_A_SECOND * fleet.step))

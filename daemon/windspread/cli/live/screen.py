@@ -26,9 +26,6 @@ class ScreenOptions:
     hints: Sequence[tuple[str, str]] = ()  # a label and its text
 
 
-Framing = ScreenOptions
-
-
 def screen(
     received: ReceivedFleet | None, options: ScreenOptions, state: str, width: int, height: int
 ) -> RenderableType:
