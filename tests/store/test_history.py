@@ -121,3 +121,14 @@ def test_a_later_format_is_refused(store, tmp_path):
 def test_the_notice_log_is_bounded(store):
     store.notices.add(Entry(moment, "code", "topic", None, "'; --") for moment in range(KEPT_NOTICES + 10))
     assert [entry.moment for entry in store.notices.entries()] == list(range(10, KEPT_NOTICES + 10))
+
+
+def test_only_a_reading_moves_measured_until(store):
+    starts, mw = FIRST + HOUR * np.arange(168), np.full((168, 3), np.nan)
+    flags = Actuals(starts, mw, np.ones(mw.shape), np.zeros(mw.shape, np.int8))
+    store.history.put_actuals(flags)
+    assert store.history.measured_until() is None
+    store.history.put_actuals(HISTORY.actuals[:1])
+    assert store.history.measured_until() == FIRST + HOUR
+    store.history.add(FleetHistory(("retired",), HOUR, simulate(1, 9).actuals, {}))
+    assert store.history.measured_until() == FIRST + HOUR

@@ -2,12 +2,17 @@
 
 import re
 
+from windspread.domain.times import DAY, MINUTE
 from windspread.domain.values import HIGHEST_POSSIBLE as HIGHEST_POSSIBLE
 from windspread.domain.values import LOWEST_POSSIBLE as LOWEST_POSSIBLE
 from windspread.errors import InputError
 
 TOTAL = "total"
 MAX_STEPS = 2016
+MAX_ACTUAL_STEPS = 10 * MAX_STEPS
+MAX_LEAD = 60 * DAY
+# How far a sender's clock may be ahead of the daemon's.
+CLOCK_TOLERANCE = 10 * MINUTE
 MAX_SCENARIOS = 100_000
 MAX_REDUCED = 1000
 # Scenarios x steps x sites in one batch: 200 MB as float32.

@@ -64,6 +64,11 @@ class Actuals:
     def __getitem__(self, rows: Rows) -> "Actuals":
         return Actuals(self.start[rows], self.mw[rows], self.capacity_mw[rows], self.curtailed[rows])
 
+    def measured_until(self, step: int) -> int | None:
+        """The end of the newest interval with a reading. A row that holds only flags does not count."""
+        measured = self.start[~np.isnan(self.mw).all(axis=1)]
+        return int(measured[-1]) + step if len(measured) else None
+
     def merged(self, newer: "Actuals") -> "Actuals":
         """These with `newer` laid over them. What it leaves missing or unstated erases nothing."""
         new = ~_contains(self.start, newer.start)
@@ -121,7 +126,7 @@ class Forecasts:
         return Forecasts(self.issued[rows], self.start[rows], self.mw[rows], self.capacity_mw[rows], sums, bands)
 
     def issued_between(self, first: int, last: int) -> "Forecasts":
-        """Both ends count. Nothing is copied."""
+        """The rows issued from `first` to `last`, both included. Nothing is copied."""
         return self[np.searchsorted(self.issued, first) : np.searchsorted(self.issued, last, "right")]
 
     def merged(self, update: Update) -> "Forecasts":

@@ -6,13 +6,14 @@ from typing import Literal
 from windspread.domain.times import format_time, iso_duration
 from windspread.messages.message import SCHEMA, Message, model_fields, payload_room, to_json
 from windspread.messages.notices import Notice
+from windspread.messages.shapes import ModelMessage, StatusMessage
 from windspread.messages.topics import Topics
 from windspread.models.base import ModelInfo
 
 
 def model_message(topics: Topics, fleet: str, info: ModelInfo) -> Message:
     """It counts the sites and does not name them, so that it fits any size limit."""
-    fields = {
+    fields: ModelMessage = {
         "schema": SCHEMA,
         "fleet": fleet,
         "product": info.product,
@@ -20,7 +21,7 @@ def model_message(topics: Topics, fleet: str, info: ModelInfo) -> Message:
         "data_until": format_time(info.data_until),
         "step": iso_duration(info.step),
         "site_count": len(info.sites),
-        "fit": asdict(info.report),
+        "fit": info.report,
     }
     return Message(topics.model(fleet, info.product), to_json(fields), retain=True)
 
@@ -36,4 +37,4 @@ def notice_message(topics: Topics, fleet: str, notice: Notice, max_bytes: int) -
 
 
 def status_message(topics: Topics, client_id: str, state: Literal["online", "offline"]) -> Message:
-    return Message(topics.status(client_id), to_json({"state": state}), retain=True)
+    return Message(topics.status(client_id), to_json(StatusMessage(state=state)), retain=True)

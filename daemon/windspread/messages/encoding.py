@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -14,8 +14,16 @@ from windspread.messages.message import SCHEMA, Message, model_fields, payload_r
 from windspread.messages.notices import Notice, NoticeError
 from windspread.messages.rounding import Grid, rounded
 from windspread.messages.scenario_formats import JsonFormat, NpyFormat
+from windspread.messages.shapes import (
+    AnswerFields,
+    DistributionMessage,
+    MixtureFields,
+    PartFields,
+    RampFields,
+    WeightFields,
+)
 from windspread.messages.topics import Topics
-from windspread.outlook.parts import AreaDistribution, FleetOutlook, Ramp, Reduced
+from windspread.outlook.parts import AreaDistribution, FleetOutlook, RampChance, ReducedScenarios
 
 Encoding = Literal["json", "npy"]
 _CHANCE_DECIMALS = 4
@@ -33,12 +41,12 @@ class AnswerEncoder:
     def __init__(self, outlook: FleetOutlook, revision: int, topics: Topics, max_bytes: int) -> None:
         self._outlook, self._topics, self._max_bytes = outlook, topics, max_bytes
         self._names = outlook.fleet, outlook.update.product
-        self._header = _header(outlook) | {"revision": revision}
+        self._header = _header(outlook, revision)
 
     def distribution(self, area: str) -> Message:
         topic, distribution = self._topics.distribution(*self._names, area), self._outlook.distributions[area]
         self._check_finite(topic, np.concatenate([values.ravel() for values in _never_missing(distribution)]))
-        payload = to_json(self._header | _distribution_fields(distribution))
+        payload = to_json(_distribution_fields(self._header, distribution))
         if len(payload) > payload_room(topic, self._max_bytes):
             raise self._too_large(topic, f"the distribution of {area!r}", len(payload), "use fewer levels or steps")
         return Message(topic, payload, retain=True)
@@ -46,33 +54,33 @@ class AnswerEncoder:
     def scenarios(self, encoding: Encoding) -> Iterator[Message]:
         """Each part is encoded when it is asked for. Whatever is raised is raised by this call, before the first."""
         topic = self._topics.scenarios(*self._names)
-        return (Message(topic, part) for part in self._parts(topic, self._outlook.scenarios_mw, encoding, {}))
+        return (Message(topic, part) for part in self._parts(topic, self._outlook.scenarios_mw, encoding))
 
-    def reduced(self, reduced: Reduced, encoding: Encoding) -> list[Message]:
+    def reduced(self, reduced: ReducedScenarios, encoding: Encoding) -> list[Message]:
         """Retained only if it is one part."""
         topic = self._topics.reduced(*self._names)
         probability = np.ascontiguousarray(reduced.probability, float)
         self._check_finite(topic, np.append(probability, reduced.spread_kept))
-        more = {"spread_kept": round(float(reduced.spread_kept), _CHANCE_DECIMALS)}
-        parts = list(self._parts(topic, reduced.mw, encoding, more, probability))
+        weights = WeightFields(probability=probability, spread_kept=round(float(reduced.spread_kept), _CHANCE_DECIMALS))
+        parts = list(self._parts(topic, reduced.mw, encoding, weights))
         return [Message(topic, part, retain=len(parts) == 1) for part in parts]
 
     def _parts(
-        self, topic: str, mw: Floats, encoding: Encoding, more: dict[str, Any], probability: Floats | None = None
+        self, topic: str, mw: Floats, encoding: Encoding, weights: WeightFields | None = None
     ) -> Iterator[bytes]:
         """Parts are sized for the widest values there could be, so whether a batch fits never turns on the wind."""
         if not len(mw):
             return iter(())
         self._check_finite(topic, np.array([mw.min(), mw.max()]))
         form = (JsonFormat if encoding == "json" else NpyFormat)(self._outlook.update.capacity_mw)
-        batch = self._header | {"sites": self._outlook.sites, "count": len(mw), "seed": self._outlook.seed} | more
+        sites, seed = self._outlook.sites, self._outlook.seed
 
         def head(part: int, parts: int, rows: slice) -> bytes:
-            chances = {} if probability is None else {"probability": probability[rows]}
-            return to_json(batch | {"part": part, "parts": parts} | chances)
+            fields = PartFields(**self._header, sites=sites, count=len(mw), seed=seed, part=part, parts=parts)
+            return to_json({**fields, **weights, "probability": weights["probability"][rows]} if weights else fields)
 
         fixed = form.fixed + len(head(len(mw), len(mw), slice(0)))
-        runs = self._runs(topic, len(mw), fixed, form.each + (0 if probability is None else _PROBABILITY_BYTES))
+        runs = self._runs(topic, len(mw), fixed, form.each + (_PROBABILITY_BYTES if weights else 0))
         return (form.part(head(part, len(runs), rows), mw[rows]) for part, rows in enumerate(runs))
 
     def _runs(self, topic: str, count: int, fixed_bytes: int, bytes_each: int) -> list[slice]:
@@ -99,7 +107,8 @@ class AnswerEncoder:
 def fingerprint(outlook: FleetOutlook, settings: ProductSettings, max_bytes: int) -> str:
     """Changes whenever an answer's messages would, apart from their revision. Nothing is encoded to find it."""
     shape = {"areas": list(outlook.distributions), "seed": outlook.seed, "max_bytes": max_bytes}
-    content = hashlib.sha256(to_json(_header(outlook) | shape))
+    header = {key: value for key, value in _header(outlook, 0).items() if key != "revision"}
+    content = hashlib.sha256(to_json(header | shape))
     content.update(settings.model_dump_json(include={"levels", "scenarios", "reserve", "ramps"}).encode())
     content.update(outlook.scenarios_mw[:_FINGERPRINTED_PATHS].tobytes())
     for area in outlook.distributions.values():
@@ -108,7 +117,7 @@ def fingerprint(outlook: FleetOutlook, settings: ProductSettings, max_bytes: int
     return content.hexdigest()[:32]
 
 
-def _header(outlook: FleetOutlook) -> dict[str, Any]:
+def _header(outlook: FleetOutlook, revision: int) -> AnswerFields:
     update = outlook.update
     return {
         "schema": SCHEMA,
@@ -120,6 +129,7 @@ def _header(outlook: FleetOutlook) -> dict[str, Any]:
         "step": iso_duration(update.step),
         "model": model_fields(outlook.model),
         "warnings": outlook.warnings,
+        "revision": revision,
     }
 
 
@@ -136,9 +146,10 @@ def _never_missing(area: AreaDistribution) -> Iterator[Floats]:
         yield from (area.mixture.weights, area.mixture.means, area.mixture.stds)
 
 
-def _distribution_fields(area: AreaDistribution) -> dict[str, Any]:
+def _distribution_fields(header: AnswerFields, area: AreaDistribution) -> DistributionMessage:
     grid = Grid.under(area.capacity_mw)
-    return {
+    fields: DistributionMessage = {
+        **header,
         "area": area.area,
         "capacity_mw": grid.capacity_mw,
         "forecast_mw": grid.nearest(area.forecast_mw),
@@ -146,7 +157,6 @@ def _distribution_fields(area: AreaDistribution) -> dict[str, Any]:
         "std_mw": grid.nearest(area.std_mw),
         "levels": area.levels,
         "quantiles_mw": grid.inside(area.quantiles_mw),
-        **({} if area.mixture is None else {"mixture": _mixture_fields(area.mixture, grid)}),
         "reserve": {
             "confidence": area.reserve.confidence,
             "up_mw": grid.nearest(area.reserve.up_mw),
@@ -154,9 +164,12 @@ def _distribution_fields(area: AreaDistribution) -> dict[str, Any]:
         },
         "ramps": [_ramp_fields(ramp, grid) for ramp in area.ramps],
     }
+    if area.mixture is not None:
+        fields["mixture"] = _mixture_fields(area.mixture, grid)
+    return fields
 
 
-def _mixture_fields(mixture: CensoredMixture, grid: Grid) -> dict[str, Floats]:
+def _mixture_fields(mixture: CensoredMixture, grid: Grid) -> MixtureFields:
     decimals = grid.decimals + _EXTRA_MIXTURE_DECIMALS
     weights = rounded(mixture.weights, _WEIGHT_DECIMALS)
     # The heaviest component takes up the rounding, since samplers insist on a sum of 1.
@@ -168,7 +181,7 @@ def _mixture_fields(mixture: CensoredMixture, grid: Grid) -> dict[str, Floats]:
     }
 
 
-def _ramp_fields(ramp: Ramp, grid: Grid) -> dict[str, Any]:
+def _ramp_fields(ramp: RampChance, grid: Grid) -> RampFields:
     return {
         "mw": round(float(ramp.mw), grid.decimals),
         "within": iso_duration(ramp.within),

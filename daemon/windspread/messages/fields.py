@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from windspread.domain.times import parse_time
 from windspread.errors import InputError
 from windspread.maths.arrays import Floats
-from windspread.messages.notices import Notice, NoticeError, quoted
+from windspread.messages.notices import NoticeError, Origin, label, nearest, quoted
+from windspread.messages.screening import count_steps
 from windspread.messages.text import decode_text
 
 MAX_BYTES = 16 * 2**20
@@ -21,6 +22,8 @@ MAX_KEYS, MAX_CONTAINERS = 10_000, 100_000
 _LONGEST_TIME = 64
 # An unset clock gives 1970 or the year 1.
 _EARLIEST = parse_time("1980-01-01T00:00:00Z")
+# Optional fields that change an answer. Misspelt, they would be ignored without a word.
+_EASILY_MISSED = ("capacity_mw", "curtailed")
 _KINDS = {str: "text", bool: "true or false", float: "a number", list: "a list", dict: "an object", type(None): "null"}
 
 
@@ -28,97 +31,90 @@ class Fields:
     """The top-level fields of one message. Each reader raises `NoticeError`, naming the field."""
 
     def __init__(self, topic: str, payload: bytes) -> None:
-        self.topic = topic
-        self.id: str | None = None
+        self.origin = Origin(topic)
         self._values = self._parse(payload)
-        self.id = self._read_id()
+        self.origin = Origin(topic, self._read_id())
 
-    def notice(self, code: str, message: str) -> Notice:
-        return Notice(code, message, self.topic, self.id)
-
-    def refusal(self, code: str, message: str) -> NoticeError:
-        return NoticeError(self.notice(code, message))
-
-    def others(self, known: Collection[str]) -> list[str]:
-        """The names of the remaining fields, which may hold anything that is not nested too deeply."""
+    def misspelt(self, known: Collection[str]) -> dict[str, str]:
+        """The known name that each other field resembles, if any. Feeds may add fields, unless nested too deeply."""
         names = [name for name in self._values if name not in known]
         level = [self._values[name] for name in names]
         for _ in range(MAX_NESTING - 1):
             level = [inner for outer in level for inner in _members(outer)]
         if any(isinstance(value, list | dict) for value in level):
             raise self._too_deep()
-        return names
+        optional = [name for name in _EASILY_MISSED if name in known]
+        return {name: meant for name in names[:100] if (meant := nearest(name, optional))}
 
     def time(self, name: str) -> int:
         text = self._required(name, str, "a time such as 2026-01-05T17:00:00Z")
         try:
             moment = parse_time(text[:_LONGEST_TIME])
         except InputError as error:
-            raise self.refusal("bad_time", f"{name}: {error}") from None
+            raise self._refusal("bad_time", f"{name}: {error}") from None
         if moment < _EARLIEST:
-            raise self.refusal("bad_time", f"{name}: {quoted(text)} is before 1980; check the sender's clock")
+            raise self._refusal("bad_time", f"{name}: {quoted(text)} is before 1980; check the sender's clock")
         return moment
 
     def mw(self, most_steps: int) -> dict[str, Floats]:
         """[step] by name: at least one list, all of one length, and none empty."""
         given = self._required("mw", dict, 'lists by site, such as {"alpha": [41.0, 47.5]}')
         lists = {name: self._list(label("mw", name), values) for name, values in given.items() if values is not None}
-        steps = len(next(iter(lists.values()), ()))
-        if steps > most_steps:
-            raise self.refusal("over_limit", f"mw has {steps} steps; send at most {most_steps} in one message")
-        arrays = {name: self._numbers(label("mw", name), values, steps) for name, values in lists.items()}
-        if not steps:
-            raise self.refusal("bad_field", "mw holds no values; give at least one step for at least one site")
+        arrays = {name: self._numbers(label("mw", name), values) for name, values in lists.items()}
+        count_steps(arrays, most_steps, self.origin)
         return arrays
 
-    def capacities(self, steps: int) -> dict[str, Floats]:
-        """[step], or [1] for all steps, by name."""
-        return {
-            name: self._numbers(label("capacity_mw", name), *_by_step(values, steps))
-            for name, values in self._optional_object("capacity_mw").items()
-        }
+    def capacities(self) -> dict[str, Floats]:
+        """MW by name: [step], or one number for all steps."""
+        return self._by_site("capacity_mw", self._numbers)
 
-    def curtailed(self, steps: int) -> dict[str, Floats]:
-        """[step], or [1] for all steps, by name: 1, 0, or NaN for null."""
+    def curtailed(self) -> dict[str, Floats]:
+        """By name: [step], or one number for all steps. Each is 1, 0, or NaN for null."""
+        return self._by_site("curtailed", self._flags)
+
+    def _by_site(self, field: str, read: Callable[[str, list[Any]], Floats]) -> dict[str, Floats]:
         return {
-            name: self._flags(label("curtailed", name), *_by_step(values, steps))
-            for name, values in self._optional_object("curtailed").items()
+            name: read(label(field, name), given) if isinstance(given, list) else read(label(field, name), [given])[0]
+            for name, given in self._optional_object(field).items()
         }
 
     def _parse(self, payload: bytes) -> dict[str, Any]:
         if len(payload) > MAX_BYTES:
-            raise self.refusal("over_limit", f"the payload has {len(payload)} bytes; send at most {MAX_BYTES}")
+            raise self._refusal("over_limit", f"the payload has {len(payload)} bytes; send at most {MAX_BYTES}")
         if not payload:
-            raise self.refusal("bad_json", "the payload is empty; unless it cleared a retained message, send JSON")
+            raise self._refusal("bad_json", "the payload is empty; unless it cleared a retained message, send JSON")
         if payload.count(b"[") + payload.count(b"{") > MAX_CONTAINERS:
-            raise self.refusal("over_limit", f"the payload opens over {MAX_CONTAINERS} brackets; send fewer lists")
+            raise self._refusal("over_limit", f"the payload opens over {MAX_CONTAINERS} brackets; send fewer lists")
         try:
             # Unlike orjson, this parser shows repeated keys and lets NaN through, so a notice can say where they are.
             values = json.loads(decode_text(payload), object_pairs_hook=self._object, parse_int=float)
         except RecursionError:
             raise self._too_deep() from None
         except UnicodeDecodeError as error:
-            raise self.refusal("bad_json", f"byte {error.start} is not Unicode text; send JSON in UTF-8") from None
+            raise self._refusal("bad_json", f"byte {error.start} is not Unicode text; send JSON in UTF-8") from None
         except json.JSONDecodeError as error:
-            raise self.refusal("bad_json", f"the payload is not JSON ({error}); send one JSON object") from None
+            raise self._refusal("bad_json", f"the payload is not JSON ({error}); send one JSON object") from None
         if not isinstance(values, dict):
-            raise self.refusal("bad_json", f"the payload is {_KINDS[type(values)]}; send one JSON object")
+            raise self._refusal("bad_json", f"the payload is {_KINDS[type(values)]}; send one JSON object")
         return values
 
     def _object(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(pairs) > MAX_KEYS:
-            raise self.refusal("over_limit", f"an object has {len(pairs)} keys; send at most {MAX_KEYS} in one")
+            raise self._refusal("over_limit", f"an object has {len(pairs)} keys; send at most {MAX_KEYS} in one")
         values = dict(pairs)
         if len(values) < len(pairs):
             [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
-            raise self.refusal("bad_json", f"the key {quoted(key)} occurs twice in one object; send it once")
+            raise self._refusal("bad_json", f"the key {quoted(key)} occurs twice in one object; send it once")
         return values
 
+    def _refusal(self, code: str, message: str) -> NoticeError:
+        return self.origin.refusal(code, message)
+
     def _too_deep(self) -> NoticeError:
-        return self.refusal("over_limit", f"the JSON is nested more than {MAX_NESTING} deep; flatten it")
+        return self._refusal("over_limit", f"the JSON is nested more than {MAX_NESTING} deep; flatten it")
 
     def _wrong_type(self, where: str, value: object, wanted: str) -> NoticeError:
-        return self.refusal("bad_field", f"{where} is {_KINDS[type(value)]}; send {wanted}")
+        return self._refusal("bad_field", f"{where} is {_KINDS[type(value)]}; send {wanted}")
 
     def _read_id(self) -> str | None:
         text = self._values.get("id")
@@ -128,12 +124,12 @@ class Fields:
             raise self._wrong_type("id", text, "text in quotes")
         # Half a surrogate pair can be written in JSON, but cannot be sent back in UTF-8.
         if len(text) > MAX_ID_LENGTH or text.encode(errors="replace").decode() != text:
-            raise self.refusal("bad_field", f"id is too long or not valid text; use up to {MAX_ID_LENGTH} characters")
+            raise self._refusal("bad_field", f"id is too long or not valid text; use up to {MAX_ID_LENGTH} characters")
         return text
 
     def _required(self, name: str, kind: type, wanted: str) -> Any:
         if name not in self._values:
-            raise self.refusal("bad_field", f"{name} is missing; send {wanted}")
+            raise self._refusal("bad_field", f"{name} is missing; send {wanted}")
         if type(self._values[name]) is not kind:
             raise self._wrong_type(name, self._values[name], wanted)
         return self._values[name]
@@ -146,41 +142,21 @@ class Fields:
             raise self._wrong_type(where, values, "a list with one number for each step")
         return values
 
-    def _check_length(self, where: str, values: list[Any], steps: int) -> None:
-        if len(values) != steps:
-            raise self.refusal(
-                "bad_field",
-                f"{where} has {len(values)} values where the first list in mw has {steps}; "
-                "give all lists the same length, with null for a missing value",
-            )
-
-    def _numbers(self, where: str, values: list[Any], steps: int) -> Floats:
-        self._check_length(where, values, steps)
+    def _numbers(self, where: str, values: list[Any]) -> Floats:
         if not set(map(type, values)) <= {float, type(None)}:
             index = next(index for index, value in enumerate(values) if not isinstance(value, float | None))
             raise self._wrong_type(f"{where}[{index}]", values[index], "a number without quotes, or null")
         numbers = np.array(values, dtype=float)
         for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
             if values[index] is not None:
-                raise self.refusal("bad_field", f"{where}[{index}] is NaN or infinite; send null for a missing value")
+                raise self._refusal("bad_field", f"{where}[{index}] is NaN or infinite; send null for a missing value")
         return numbers
 
-    def _flags(self, where: str, values: list[Any], steps: int) -> Floats:
-        self._check_length(where, values, steps)
+    def _flags(self, where: str, values: list[Any]) -> Floats:
         for index, value in enumerate(values):
             if value not in (True, False, None):
                 raise self._wrong_type(f"{where}[{index}]", value, "true, false or null")
         return np.array(values, dtype=float)
-
-
-def label(field: str, name: str) -> str:
-    """Where a site's values stand in a message, such as `mw.alpha`."""
-    return f"{field}.{name if name.isidentifier() and len(name) <= 64 else quoted(name)}"
-
-
-def _by_step(values: object, steps: int) -> tuple[list[Any], int]:
-    """A list and the length it must have. A lone value holds for every step."""
-    return (values, steps) if isinstance(values, list) else ([values], 1)
 
 
 def _members(value: object) -> Collection[object]:

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Final
 
 import orjson
 
 from windspread.domain.times import format_time
+from windspread.messages.shapes import ModelName
 from windspread.models.base import ModelInfo
 
-SCHEMA = 1
+SCHEMA: Final = 1
 # Around topic and payload: the type (1 byte), the length (up to 4), the topic's length (2), an id (2), properties (1).
 _PACKET_OVERHEAD = 10
 
@@ -33,5 +34,5 @@ def to_json(fields: Mapping[str, Any]) -> bytes:
     return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def model_fields(info: ModelInfo) -> dict[str, str]:
+def model_fields(info: ModelInfo) -> ModelName:
     return {"id": info.id, "kind": info.kind, "fitted": format_time(info.fitted)}

@@ -52,6 +52,25 @@ class NoticeError(InputError):
         self.notice = notice
 
 
+@dataclass(frozen=True)
+class Origin:
+    """Where some input came from, for the notices about it."""
+
+    topic: str = ""
+    id: str | None = None
+
+    def notice(self, code: str, message: str) -> Notice:
+        return Notice(code, message, self.topic, self.id)
+
+    def refusal(self, code: str, message: str) -> NoticeError:
+        return NoticeError(self.notice(code, message))
+
+
+def label(field: str, name: str) -> str:
+    """Where a site's values stand in a message, such as `mw.alpha`."""
+    return f"{field}.{name if name.isidentifier() and len(name) <= 64 else quoted(name)}"
+
+
 def quoted(text: str) -> str:
     """Someone else's text, short and free of control characters."""
     return repr(text[:_LONGEST_QUOTE]) + ("..." if len(text) > _LONGEST_QUOTE else "")

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from windspread.messages import shapes
@@ -19,34 +20,41 @@ _PARAMETERS = {
 }
 
 
+def _public(class_name: str) -> str:
+    return re.sub("(Message|Fields)$", "", class_name)
+
+
 @dataclass(frozen=True)
 class _Channel:
-    shape: type[shapes.Shape]
+    shape: type
     address: str
     action: str = "send"  # as the daemon sees it
     retain: bool = False
 
     @property
     def name(self) -> str:
-        return self.shape.__name__.lower()
+        return _public(self.shape.__name__).lower()
 
 
 _TOPICS = Topics("{prefix}")
 _CHANNELS = (
-    _Channel(shapes.Update, _TOPICS.forecast("{fleet}", "{product}"), "receive"),
-    _Channel(shapes.Actuals, _TOPICS.actual("{fleet}"), "receive"),
-    _Channel(shapes.Distribution, _TOPICS.distribution("{fleet}", "{product}", "{area}"), retain=True),
-    _Channel(shapes.Scenarios, _TOPICS.scenarios("{fleet}", "{product}")),
-    _Channel(shapes.Reduced, _TOPICS.reduced("{fleet}", "{product}"), retain=True),
-    _Channel(shapes.Model, _TOPICS.model("{fleet}", "{product}"), retain=True),
-    _Channel(shapes.Notice, _TOPICS.notice("{fleet}")),
-    _Channel(shapes.Status, _TOPICS.status("{client_id}"), retain=True),
+    _Channel(shapes.UpdateMessage, _TOPICS.forecast("{fleet}", "{product}"), "receive"),
+    _Channel(shapes.ActualsMessage, _TOPICS.actual("{fleet}"), "receive"),
+    _Channel(shapes.DistributionMessage, _TOPICS.distribution("{fleet}", "{product}", "{area}"), retain=True),
+    _Channel(shapes.ScenariosMessage, _TOPICS.scenarios("{fleet}", "{product}")),
+    _Channel(shapes.ReducedMessage, _TOPICS.reduced("{fleet}", "{product}"), retain=True),
+    _Channel(shapes.ModelMessage, _TOPICS.model("{fleet}", "{product}"), retain=True),
+    _Channel(shapes.NoticeMessage, _TOPICS.notice("{fleet}")),
+    _Channel(shapes.StatusMessage, _TOPICS.status("{client_id}"), retain=True),
 )
 
 
-class _WithoutFieldTitles(GenerateJsonSchema):
+class _Generator(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: object) -> bool:
         return False
+
+    def normalize_name(self, name: str) -> str:
+        return super().normalize_name(_public(name))
 
 
 def documents() -> dict[str, dict[str, Any]]:
@@ -54,11 +62,25 @@ def documents() -> dict[str, dict[str, Any]]:
     return {f"{channel.name}.json": _json_schema(channel.shape) for channel in _CHANNELS} | {"asyncapi.json": _api()}
 
 
-def _json_schema(shape: type[shapes.Shape]) -> dict[str, Any]:
+def _json_schema(shape: type) -> dict[str, Any]:
     # Draft 7, because AsyncAPI reads no later one.
-    schema = shape.model_json_schema(ref_template="#/definitions/{model}", schema_generator=_WithoutFieldTitles)
+    schema = TypeAdapter(shape).json_schema(ref_template="#/definitions/{model}", schema_generator=_Generator)
+    # In a TypedDict, pydantic does not find the descriptions of inherited fields.
+    for base in _bases(shape):
+        for name, field in TypeAdapter(base).json_schema()["properties"].items():
+            if "description" in field:
+                schema["properties"][name] = dict(
+                    sorted({**schema["properties"][name], "description": field["description"]}.items())
+                )
+    for each in (schema, *schema.get("$defs", {}).values()):
+        each["title"] = _public(each["title"])
     renamed = {"definitions" if key == "$defs" else key: value for key, value in schema.items()}
     return {"$schema": "http://json-schema.org/draft-07/schema#", **renamed}
+
+
+def _bases(shape: type) -> list[type]:
+    direct = [base for base in getattr(shape, "__orig_bases__", ()) if base is not shapes.Shape]
+    return [*direct, *(further for base in direct for further in _bases(base))]
 
 
 def _api() -> dict[str, Any]:

@@ -1,54 +1,70 @@
-"""Every message as a class, from which the schemas are generated. Nothing is encoded or decoded through these."""
+"""The fields of every message. The encoder builds these, the decoder knows them, and the schemas are made from them.
 
+A name's ending, `Message` or `Fields`, is left out of the schemas.
+"""
+
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, NotRequired
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field, GetPydanticSchema, with_config
+from typing_extensions import TypedDict
 
-from windspread.domain.limits import MAX_SCENARIOS, MAX_STEPS
+from windspread.domain.limits import MAX_ACTUAL_STEPS, MAX_SCENARIOS, MAX_STEPS
 from windspread.domain.settings import ModelKind
-from windspread.messages.decoding import MAX_ACTUAL_STEPS
+from windspread.maths.arrays import Floats
 from windspread.messages.fields import MAX_ID_LENGTH
 from windspread.models.base import FitReport
+
+
+def _sent_as(kind: Any) -> GetPydanticSchema:
+    """Describes a value by the JSON that it becomes."""
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(kind))
+
 
 Mw = Annotated[float, Field(ge=0)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Span = Annotated[str, Field(pattern=r"^PT[0-9]+[HMS]$")]
+Time = Annotated[str, _sent_as(datetime)]
+MwList = Annotated[Floats, _sent_as(list[Mw])]
+MwTable = Annotated[Floats, _sent_as(list[list[Mw]])]
+_OPTIONAL = Field(default=None)
 
 
-class Shape(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
+@with_config(ConfigDict(use_attribute_docstrings=True))
+class Shape(TypedDict):
+    pass
 
 
-class Input(Shape):
-    start: datetime
+class InputFields(Shape):
+    start: Time
     """The beginning of the first interval, on the fleet's grid of steps."""
-    id: Annotated[str, Field(max_length=MAX_ID_LENGTH)] | None = None
+    id: NotRequired[Annotated[Annotated[str, Field(max_length=MAX_ID_LENGTH)] | None, _OPTIONAL]]
     """Repeated on answers and notices."""
-    capacity_mw: dict[str, float | list[float | None] | None] | None = None
+    capacity_mw: NotRequired[Annotated[dict[str, float | list[float | None] | None] | None, _OPTIONAL]]
     """By site, for all steps or [step], where it differs from the configuration."""
 
 
-class Update(Input):
+class UpdateMessage(InputFields):
     """A forecast for consecutive steps. Another with the same issue time replaces it."""
 
-    issued: datetime
+    issued: Time
     """When the forecast was made."""
     mw: dict[str, Annotated[list[float | None], Field(min_length=1, max_length=MAX_STEPS)] | None]
     """[step] by site, region or total. All lists have one length; null is a missing value."""
 
 
-class Actuals(Input):
+class ActualsMessage(InputFields):
     """Measured output for consecutive intervals that have ended. It merges with what was sent before."""
 
     mw: dict[str, Annotated[list[float | None], Field(min_length=1, max_length=MAX_ACTUAL_STEPS)] | None]
     """[step] by site. All lists have one length; null erases nothing."""
-    curtailed: dict[str, bool | list[bool | Literal[0, 1] | None] | None] | None = None
+    curtailed: NotRequired[Annotated[dict[str, bool | list[bool | Literal[0, 1] | None] | None] | None, _OPTIONAL]]
     """By site, for all steps or [step]. Models do not learn from curtailed intervals."""
 
 
-class Versioned(Shape):
-    version: Literal[1] = Field(alias="schema")
+class VersionedFields(Shape):
+    schema: Literal[1]
     """Fields may be added under one version, but none is renamed or dropped."""
     fleet: str
     product: str
@@ -60,97 +76,102 @@ class ModelName(Shape):
     id: str
     """A hash of the model's parameters."""
     kind: ModelKind
-    fitted: datetime
+    fitted: Time
 
 
-class Answer(Versioned):
+class AnswerFields(VersionedFields):
     id: str
     """The update's, or else one derived from its content."""
-    issued: datetime
-    start: datetime
+    issued: Time
+    start: Time
     model: ModelName
-    warnings: list[str]
+    warnings: Sequence[str]
     """Codes for reasons to trust this answer less."""
-    revision: int = Field(ge=0)
+    revision: Annotated[int, Field(ge=0)]
     """Rises when the same update gets a different answer."""
 
 
-class Mixture(Shape):
+class MixtureFields(Shape):
     """Output is this Gaussian mixture with what lies outside [0, capacity] put on the bound. All [step][component]."""
 
-    weights: list[list[Chance]]
-    means_mw: list[list[float]]
-    stds_mw: list[list[Annotated[float, Field(gt=0)]]]
+    weights: Annotated[Floats, _sent_as(list[list[Chance]])]
+    means_mw: Annotated[Floats, _sent_as(list[list[float]])]
+    stds_mw: Annotated[Floats, _sent_as(list[list[Annotated[float, Field(gt=0)]]])]
 
 
-class Reserve(Shape):
-    confidence: list[Chance]
-    up_mw: list[list[Mw]]
+class ReserveFields(Shape):
+    confidence: Sequence[Chance]
+    up_mw: MwTable
     """[confidence][step]: covers output below the forecast."""
-    down_mw: list[list[Mw]]
+    down_mw: MwTable
     """[confidence][step]: covers output above the forecast."""
 
 
-class Ramp(Shape):
+class RampFields(Shape):
     mw: Mw
     within: Span
     direction: Literal["up", "down"]
-    probability: list[Chance | None]
+    probability: Annotated[Floats, _sent_as(list[Chance | None])]
     """[step]: that output moves this far from that step's value; null where the window passes the horizon."""
 
 
-class Distribution(Answer):
+class DistributionMessage(AnswerFields):
     """Real output of one area, step by step."""
 
     area: str
     """A site, a region or total."""
-    capacity_mw: list[Mw]
-    forecast_mw: list[float | None]
+    capacity_mw: MwList
+    forecast_mw: Annotated[Floats, _sent_as(list[float | None])]
     """[step]: the input; null where a site had none."""
-    mean_mw: list[Mw]
-    std_mw: list[Mw]
-    levels: list[Chance]
+    mean_mw: MwList
+    std_mw: MwList
+    levels: Sequence[Chance]
     """Non-exceedance probabilities, ascending."""
-    quantiles_mw: list[list[Mw]]
+    quantiles_mw: MwTable
     """[level][step]."""
-    mixture: Mixture | None = None
+    mixture: NotRequired[Annotated[MixtureFields | None, _OPTIONAL]]
     """On sites only."""
-    reserve: Reserve
-    ramps: list[Ramp]
+    reserve: ReserveFields
+    ramps: list[RampFields]
 
 
-class Scenarios(Answer):
+class PartFields(AnswerFields):
+    sites: Sequence[str]
+    count: Annotated[int, Field(ge=1, le=MAX_SCENARIOS)]
+    """Scenarios in all parts together."""
+    part: Annotated[int, Field(ge=0)]
+    parts: Annotated[int, Field(ge=1)]
+    seed: Annotated[int, Field(ge=0, lt=2**53)]
+
+
+class ScenariosMessage(PartFields):
     """One part of a batch of equally likely paths."""
 
-    sites: list[str]
-    count: int = Field(ge=1, le=MAX_SCENARIOS)
-    """Scenarios in all parts together."""
-    part: int = Field(ge=0)
-    parts: int = Field(ge=1)
-    seed: int = Field(ge=0, lt=2**53)
     mw: list[list[list[Mw]]]
     """[scenario][step][site]. Under the npy encoding it is not in the JSON, but follows it after a newline."""
 
 
-class Reduced(Scenarios):
-    """One part of a few paths that stand for a batch."""
-
-    probability: list[Chance]
+class WeightFields(Shape):
+    probability: Annotated[Floats, _sent_as(list[Chance])]
     """[scenario] for this part. All parts together sum to 1."""
-    spread_kept: float = Field(ge=0)
+    spread_kept: Annotated[float, Field(ge=0)]
     """The standard deviation of these paths over that of the full batch."""
 
 
-class Model(ModelName, Versioned):
+class ReducedMessage(ScenariosMessage, WeightFields):
+    """One part of a few paths that stand for a batch."""
+
+
+class ModelMessage(VersionedFields, ModelName):
     """The model in service, and how well it fits."""
 
-    data_until: datetime
+    data_until: Time
     """The end of the history that it was fitted on."""
-    site_count: int = Field(ge=1)
+    site_count: Annotated[int, Field(ge=1)]
     fit: FitReport
 
 
-class Notice(Shape):
+class NoticeMessage(Shape):
     """Why a message was refused, cut or not answered."""
 
     code: str
@@ -158,11 +179,11 @@ class Notice(Shape):
     """The cause, and what to change."""
     topic: str
     """The topic that it is about."""
-    id: str | None = None
+    id: NotRequired[Annotated[str | None, _OPTIONAL]]
     """That message's id, if it could be read."""
 
 
-class Status(Shape):
+class StatusMessage(Shape):
     """Whether a daemon is connected. The broker sets it to offline if the daemon dies."""
 
     state: Literal["online", "offline"]

@@ -137,7 +137,7 @@ class Database:
             self.rows("REPLACE INTO facts VALUES (?, ?)", name, value)
 
     def size(self) -> int:
-        """In bytes."""
+        """The size of the file in bytes."""
         return int(self.value("PRAGMA page_count") * self.value("PRAGMA page_size"))
 
     def scan(self, statement: str) -> Iterator[Any]:

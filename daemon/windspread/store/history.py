@@ -67,7 +67,7 @@ class HistoryStore:
         return Columns(positions, np.array(list(capacities.values())), len(position))
 
     def _enrol(self, capacities: Mapping[str, float]) -> dict[str, float]:
-        """Prepare for writing these sites. Gives all the sites that the store then has."""
+        """Prepare for writing these sites. Returns the capacities of all sites that the store then has."""
         if not self._check_grid():
             self._database.set_fact("step", self._fleet.step)
             self._database.set_fact("grid_offset", self._fleet.grid_offset)
@@ -126,15 +126,19 @@ class HistoryStore:
         return issued
 
     def measured_until(self) -> int | None:
-        """The end of the newest interval with an actual."""
+        """The end of the newest interval with a reading. A row that holds only flags does not count."""
+        query = "SELECT block, width, data FROM actuals WHERE block < ? ORDER BY 1 DESC LIMIT ?"
+        before, count = EVER, 1
         with self._database.reading():
-            block = self._database.value("SELECT max(block) FROM actuals")
-            if block is None:
-                return None
-            return int(self._blocks(block * self._block_seconds, EVER, self._columns()).start[-1]) + self._fleet.step
+            while blocks := self._database.rows(query, before, count):
+                until = unpack_actuals(reversed(blocks), self._columns()).measured_until(self._fleet.step)
+                if until is not None:
+                    return until
+                before, count = blocks[-1][0], min(4 * count, 256)
+        return None
 
     def clock(self, product: str) -> int | None:
-        """How far both feeds have come: the data's clock, or later where they do not overlap there."""
+        """The moment up to which there are both forecasts of this product and readings, ignoring gaps."""
         latest, measured = self.latest_update(product), self.measured_until()
         return None if latest is None or measured is None else min(int(latest.starts[-1]) + latest.step, measured)
 
@@ -152,7 +156,7 @@ class HistoryStore:
             return next(pack_forecasts(Forecasts.of(update), self._columns()))
 
     def put_update(self, product: str, row: UpdateRow) -> None:
-        """It replaces whole any that was issued at the same moment."""
+        """Store an update, in place of any that was issued at the same moment."""
         with self._database.writing():
             self._database.rows("REPLACE INTO updates VALUES (?, ?, ?, ?, ?)", product, *row)
 

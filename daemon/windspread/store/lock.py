@@ -23,7 +23,7 @@ def _take(file: BinaryIO, mode: int) -> bool:
 
 
 def lock_fleet(state_dir: Path, fleet_name: str) -> BinaryIO:
-    """The lock is held until the file that this gives is closed."""
+    """Returns the open lock file. Closing it frees the lock."""
     folder = state_dir / fleet_name
     folder.mkdir(parents=True, exist_ok=True)
     file = (folder / _LOCK_FILE).open("ab", buffering=0)

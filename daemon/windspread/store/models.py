@@ -44,7 +44,7 @@ class ModelStore:
         self._database = database
 
     def saved(self, product: str) -> list[Saved]:
-        """Newest first."""
+        """The product's saved models, newest first."""
         query = "SELECT serial, id, kind, fitted, data_until, held FROM models WHERE product = ? ORDER BY serial DESC"
         return [Saved(*row) for row in self._database.rows(query, product)]
 

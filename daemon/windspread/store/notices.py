@@ -29,6 +29,6 @@ class NoticeLog:
             )
 
     def entries(self) -> list[Entry]:
-        """Oldest first."""
+        """All notices that are kept, oldest first."""
         rows = self._database.rows("SELECT moment, code, topic, id, message FROM notices ORDER BY serial")
         return [Entry(*row) for row in rows]

@@ -40,8 +40,8 @@ def _labelled(update: Update, label: str) -> Update:
 
 
 class AnswerQueue:
-    def __init__(self, database: Database, archive: HistoryStore) -> None:
-        self._database, self._archive = database, archive
+    def __init__(self, database: Database, history: HistoryStore) -> None:
+        self._database, self._history = database, history
 
     def has_seen(self, digest: int) -> bool:
         return self._database.value("SELECT 1 FROM seen WHERE digest = ?", digest) is not None
@@ -54,8 +54,8 @@ class AnswerQueue:
     def accept(self, update: Update, received: float) -> None:
         """Store an update that came as a message, and owe its answer."""
         with self._database.writing():
-            row = self._archive.pack(update)
-            self._archive.put_update(update.product, row)
+            row = self._history.pack(update)
+            self._history.put_update(update.product, row)
             self._database.rows(
                 "INSERT INTO answers VALUES (?1, ?2, ?3, NULL, NULL) "
                 "ON CONFLICT (product, issued) DO UPDATE SET label = ?3",
@@ -66,7 +66,7 @@ class AnswerQueue:
     def owe_newest(self, product: str, now: float) -> None:
         with self._database.writing():
             if update := self.newest(product):
-                self._owe(update, self._archive.pack(update), now)
+                self._owe(update, self._history.pack(update), now)
 
     def _owe(self, update: Update, row: UpdateRow, received: float) -> None:
         values = update.product, *row, _label(update), received
@@ -82,10 +82,10 @@ class AnswerQueue:
         return issued
 
     def newest(self, product: str) -> Update | None:
-        """Of the updates that came as messages. Imported ones are history, and get no answer."""
+        """The newest update that came live. Imported ones are history, and get no answer."""
         query = "SELECT issued, label FROM answers WHERE product = ? ORDER BY issued DESC LIMIT 1"
         for issued, label in self._database.rows(query, product):
-            if update := self._archive.update(product, issued):
+            if update := self._history.update(product, issued):
                 return _labelled(update, label)
         return None
 
@@ -95,7 +95,7 @@ class AnswerQueue:
             "WHERE serial > ? AND product = ? ORDER BY serial LIMIT 1"
         )
         for serial, label, received, *row in self._database.rows(query, after, product):
-            return OwedAnswer(serial, _labelled(self._archive.unpack(product, tuple(row)), label), received)
+            return OwedAnswer(serial, _labelled(self._history.unpack(product, tuple(row)), label), received)
         return None
 
     def owed_counts(self) -> dict[str, int]:
@@ -103,13 +103,13 @@ class AnswerQueue:
         return dict(self._database.rows("SELECT product, count(*) FROM owed GROUP BY 1"))
 
     def settle(self, product: str, through: int) -> None:
-        """Debts go in order, so that after a crash an update is never answered later than its correction."""
+        """Strike off the answers up to that serial. They go in order, so none is ever given after its correction."""
         # Not flushed: if this is lost, the updates are merely answered again.
         with self._database.writing(flush=False):
             self._database.rows("DELETE FROM owed WHERE serial <= ? AND product = ?", through, product)
 
     def last_answer(self, update: Update) -> tuple[int | None, str | None]:
-        """Its revision and its fingerprint."""
+        """The revision and the fingerprint of the last answer to this update, or two Nones."""
         query = "SELECT revision, fingerprint FROM answers WHERE product = ? AND issued = ?"
         return next(iter(self._database.rows(query, update.product, update.issued)), (None, None))
 

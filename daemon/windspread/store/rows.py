@@ -58,7 +58,7 @@ def _split(keys: Ints, columns: Sequence[ArrayLike]) -> Iterator[tuple[int, byte
 
 
 def checked(blob: bytes) -> memoryview:
-    """Without its checksum."""
+    """The data without its checksum. Raises `DamagedRowError` if the two do not match."""
     body = memoryview(blob)[:-_CHECKSUM_BYTES]
     if _checksum(body) != blob[-_CHECKSUM_BYTES:]:
         raise DamagedRowError

@@ -68,7 +68,7 @@ class LiveScore:
 
     def _add_to_metrics(self, scored: Scored) -> None:
         columns = [np.ones(len(scored.area)), scored.crps / scored.capacity, scored.bias / scored.capacity]
-        added = np.column_stack([*columns, scored.inside])[scored.area >= len(self._fleet.groups)].sum(axis=0)
+        added = np.column_stack([*columns, scored.inside])[scored.area >= len(self._fleet.sums)].sum(axis=0)
         if not added[0]:
             return
         self._totals += added

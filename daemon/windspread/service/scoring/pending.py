@@ -10,6 +10,7 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.records import Actuals, Update
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.censored import CensoredMixture
+from windspread.maths.scores import quantile_crps
 from windspread.messages.rounding import Grid
 from windspread.outlook.parts import AreaDistribution
 
@@ -39,8 +40,7 @@ def central_bands(levels: tuple[float, ...]) -> dict[float, tuple[int, int]]:
 def _crps_from_quantiles(levels: tuple[float, ...], quantiles: Floats, actual: Floats) -> Floats:
     """For [cell, level] quantiles, joined by straight lines over normal scores."""
     shares = np.array([np.interp(ndtri(_CRPS_LEVELS), ndtri(levels), unit) for unit in np.eye(len(levels))])
-    miss = actual[:, None] - quantiles @ shares
-    return np.asarray(2 * (miss * (_CRPS_LEVELS - (miss < 0))).mean(axis=1))
+    return quantile_crps(quantiles @ shares, _CRPS_LEVELS, actual)
 
 
 class PendingAnswer:
@@ -61,7 +61,7 @@ class PendingAnswer:
 
     @property
     def waiting_site_values(self) -> int:
-        return int(self._waiting[:, len(self._fleet.groups) :].sum())
+        return int(self._waiting[:, len(self._fleet.sums) :].sum())
 
     def take_in(self, actuals: Actuals) -> tuple[Ints, Ints, Floats]:
         """Strike off the cells that these decide. Gives step, area and actual MW of those that can be scored."""
@@ -70,7 +70,7 @@ class PendingAnswer:
         # Curtailed output says nothing of the forecast. Infinity marks it, and spreads to the sums that hold it.
         given = np.where(rows.curtailed == 1, np.inf, rows.mw)
         self._actual[steps] = np.where(np.isnan(given), self._actual[steps], given)
-        sums = [self._actual[:, members].sum(axis=1) for members in self._fleet.groups.values()]
+        sums = [area.sum(self._actual) for area in self._fleet.sums.values()]
         actual = np.column_stack([*sums, self._actual])
         step, area = np.nonzero(self._waiting & np.isfinite(actual))
         self._waiting &= np.isnan(actual)
@@ -80,7 +80,7 @@ class PendingAnswer:
         quantiles, capacity = self._quantiles[step, area], self._capacity[step, area]
         low, high = np.array(list(central_bands(self._levels).values()), int).reshape(-1, 2).T
         inside = (quantiles[:, low] <= actual[:, None]) & (actual[:, None] <= quantiles[:, high])
-        site = area - len(self._fleet.groups)
+        site = area - len(self._fleet.sums)
         crps, on_site = _crps_from_quantiles(self._levels, quantiles, actual), site >= 0
         if on_site.any():
             weights, means, stds = self._mixtures[:, step[on_site], site[on_site]]

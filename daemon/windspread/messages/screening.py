@@ -1,0 +1,158 @@
+"""Laying a sender's lists out by site, and leaving out what cannot be true."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from windspread.domain.areas import Area
+from windspread.domain.fleet import Fleet
+from windspread.domain.values import impossible
+from windspread.maths.arrays import Bools, Floats
+from windspread.messages.notices import Notice, Origin, label, nearest, quoted
+
+# By name: [step], or one number for all steps. NaN is a missing value.
+Lists = Mapping[str, Floats]
+# A stated capacity, in MW and as a multiple of the configured one. Beyond that it is in another unit.
+_LEAST_CAPACITY, _MOST_GROWTH = 0.001, 100
+# A sum is often forecast apart from its sites. It may differ from them by this share of its capacity.
+_SUM_TOLERANCE = 0.1
+# A notice names this many faults, and counts the rest.
+_NAMED = 3
+
+
+def count_steps(mw: Lists, most: int, origin: Origin) -> int:
+    """The length that all lists in `mw` share. Raises `NoticeError` if there is none, or it is 0 or above `most`."""
+    steps = np.size(next(iter(mw.values()), ()))
+    if steps > most:
+        raise origin.refusal("over_limit", f"mw has {steps} steps; send at most {most} in one message")
+    _check_form("mw", mw, steps, origin)
+    if not steps:
+        raise origin.refusal("bad_field", "mw holds no values; give at least one step for at least one site")
+    return steps
+
+
+def _check_form(field: str, lists: Lists, steps: int, origin: Origin) -> None:
+    for name, values in lists.items():
+        if np.shape(values) not in ((), (steps,)):
+            raise origin.refusal(
+                "bad_field",
+                f"{label(field, name)} has {np.size(values)} values where the first list in mw has {steps}; "
+                "give all lists the same length, with null for a missing value",
+            )
+        if (infinite := np.isinf(values)).any():
+            where = f"{label(field, name)}[{infinite.argmax()}]"
+            raise origin.refusal("bad_field", f"{where} is NaN or infinite; send null for a missing value")
+
+
+class Screening:
+    """The values of one update or one batch of actuals. It keeps a list of the faults that it meets."""
+
+    def __init__(
+        self, fleet: Fleet, origin: Origin, mw: Lists, capacity_mw: Lists, most_steps: int, misspelt: Mapping[str, str]
+    ) -> None:
+        self._fleet, self._origin, self._mw = fleet, origin, mw
+        self._faults: dict[str, list[str]] = {}
+        self.steps = count_steps(mw, most_steps, origin)
+        for name, meant in misspelt.items():
+            self.note("misspelt_field", f"the field {quoted(name)} was ignored; name it {meant}")
+        self.capacity_mw = self._capacities(self.by_site("capacity_mw", capacity_mw))
+
+    def note(self, code: str, fault: str) -> None:
+        self._faults.setdefault(code, []).append(fault)
+
+    def notices(self) -> tuple[Notice, ...]:
+        """One for each code that was noted."""
+        return tuple(self._origin.notice(code, _summary(faults)) for code, faults in self._faults.items())
+
+    def by_site(self, field: str, lists: Lists) -> Floats:
+        """[step, site], NaN where nothing is given."""
+        if field != "mw":
+            _check_form(field, lists, self.steps, self._origin)
+        table = np.full((self.steps, len(self._fleet.sites)), np.nan)
+        for column, site in enumerate(self._fleet.sites):
+            if site in lists:
+                table[:, column] = lists[site]
+        self._note_unknown(field, [name for name in lists if name not in self._fleet.capacities])
+        return table
+
+    def readings(self) -> Floats:
+        """Measured MW [step, site]."""
+        return self._sites(self._mw)
+
+    def forecasts(self) -> tuple[Floats, dict[str, Floats]]:
+        """Forecast MW [step, site], and MW [step] for each sum that has a forecast of its own."""
+        areas = self._fleet.sums
+        mw = self._sites({name: values for name, values in self._mw.items() if name not in areas})
+        sums = {}
+        for area in (area for area in areas.values() if area.name in self._mw):
+            stated = self._screened(area.name, self._mw[area.name], area.sum(self.capacity_mw))
+            if not np.isnan(stated).all():
+                sums[area.name] = stated
+                self._compare(area, stated, mw)
+        return mw, sums
+
+    def _sites(self, lists: Lists) -> Floats:
+        mw = self.by_site("mw", lists)
+        for column in np.flatnonzero(impossible(mw, self.capacity_mw).any(axis=0)).tolist():
+            mw[:, column] = self._screened(self._fleet.sites[column], mw[:, column], self.capacity_mw[:, column])
+        return mw
+
+    def _compare(self, area: Area, stated: Floats, mw: Floats) -> None:
+        """Bands follow the sites and reserves count from the stated sum, so a gap between them ends up in a reserve."""
+        sites, capacity = mw[:, area.members], self.capacity_mw[:, area.members]
+        least, most = np.nansum(sites, axis=1), np.where(np.isnan(sites), capacity, sites).sum(axis=1)
+        closest = np.clip(stated, least, most)
+        apart = (np.abs(stated - closest) > _SUM_TOLERANCE * capacity.sum(axis=1)) & ~np.isnan(sites).all(axis=1)
+        if apart.any():
+            first = int(apart.argmax())
+            bound = "" if least[first] == most[first] else "at least " if stated[first] < least[first] else "at most "
+            self.note(
+                "sum_disagrees",
+                f"{label('mw', area.name)}[{first}] is {stated[first]:g}, but its sites add up to {bound}"
+                f"{closest[first]:g} MW; check that it covers the same sites, or leave it out",
+            )
+
+    def _note_unknown(self, field: str, names: list[str]) -> None:
+        for index, name in enumerate(names):
+            meant = nearest(name, self._fleet.sites) if index < _NAMED else None
+            remedy = f"did you mean {quoted(meant)}?" if meant else "add it under sites in the configuration"
+            if name in self._fleet.sums:
+                remedy = "only an update's mw can name a sum, so give it site by site"
+            self.note("unknown_site", f"{label(field, name)} is not a site of this fleet and was left out; {remedy}")
+
+    def _capacities(self, stated: Floats) -> Floats:
+        configured = self._fleet.capacity_mw
+        wrong = (stated < _LEAST_CAPACITY) | (stated > _MOST_GROWTH * configured)
+        for column in np.flatnonzero(wrong.any(axis=0)).tolist():
+            self.note(
+                "impossible_value",
+                f"{label('capacity_mw', self._fleet.sites[column])} is {stated[wrong[:, column], column][0]:g}, so the "
+                f"configured {configured[column]:g} MW was used; send a capacity in MW, above zero",
+            )
+        return np.where(wrong | np.isnan(stated), configured, stated)
+
+    def _screened(self, name: str, values: Floats, capacity: Floats) -> Floats:
+        wrong = impossible(values, capacity)
+        if not wrong.any():
+            return values
+        first = int(wrong.argmax())
+        fault = f"{label('mw', name)}[{first}] is {values[first]:g} with a capacity of {capacity[first]:g} MW"
+        if _looks_like_kw(values, capacity, wrong):
+            # In a list of kW, the few values that would pass as MW are wrong too.
+            self.note("impossible_value", f"{fault}, and the whole list looks like kW and was left out; send MW")
+            return np.full_like(values, np.nan)
+        others = f", like {wrong.sum() - 1} more" if wrong.sum() > 1 else ""
+        remedy = "send MW (not kW), null for a missing value, and capacity_mw if the site has grown"
+        self.note("impossible_value", f"{fault} and was left out{others}; {remedy}")
+        return np.where(wrong, np.nan, values)
+
+
+def _looks_like_kw(mw: Floats, capacity: Floats, wrong: Bools) -> bool:
+    """Most values are too high, they vary as a sentinel would not, and a thousandth of each is possible."""
+    high = mw[wrong & (mw > 0)]
+    return len(set(high)) >= 3 and len(high) >= 0.75 * (mw > 0).sum() and not impossible(mw / 1000, capacity).any()
+
+
+def _summary(faults: list[str]) -> str:
+    rest = [f"And {len(faults) - _NAMED} more like these"] if len(faults) > _NAMED else []
+    return ". ".join(faults[:_NAMED] + rest).replace("?.", "?")
