@@ -148,22 +148,22 @@ def _never_missing(area: AreaDistribution) -> Iterator[Floats]:
 
 def _distribution_fields(header: AnswerFields, area: AreaDistribution) -> DistributionMessage:
     grid = Grid.under(area.capacity_mw)
-    fields: DistributionMessage = {
+    fields = DistributionMessage(
         **header,
-        "area": area.area,
-        "capacity_mw": grid.capacity_mw,
-        "forecast_mw": grid.nearest(area.forecast_mw),
-        "mean_mw": grid.inside(area.mean_mw),
-        "std_mw": grid.nearest(area.std_mw),
-        "levels": area.levels,
-        "quantiles_mw": grid.inside(area.quantiles_mw),
-        "reserve": {
+        area=area.area,
+        capacity_mw=grid.capacity_mw,
+        forecast_mw=grid.nearest(area.forecast_mw),
+        mean_mw=grid.inside(area.mean_mw),
+        std_mw=grid.nearest(area.std_mw),
+        levels=area.levels,
+        quantiles_mw=grid.inside(area.quantiles_mw),
+        reserve={
             "confidence": area.reserve.confidence,
             "up_mw": grid.nearest(area.reserve.up_mw),
             "down_mw": grid.nearest(area.reserve.down_mw),
         },
-        "ramps": [_ramp_fields(ramp, grid) for ramp in area.ramps],
-    }
+        ramps=[_ramp_fields(ramp, grid) for ramp in area.ramps],
+    )
     if area.mixture is not None:
         fields["mixture"] = _mixture_fields(area.mixture, grid)
     return fields
