@@ -1,13 +1,14 @@
-"""Removing what no longer holds: old history, and the debts and retained messages of earlier settings."""
+"""Removing what no longer holds: old history, and the owed answers and retained messages of earlier settings."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from functools import partial
 
 from windspread.domain.fleet import Fleet
 from windspread.messages.topics import Topics
 from windspread.models.base import CONTEXT
-from windspread.service.shared import Shared
+from windspread.service.outputs.announcer import Announcer
 from windspread.store.history import EVER
+from windspread.store.queue import AnswerQueue
 from windspread.store.store import Store
 
 
@@ -17,14 +18,14 @@ def apply_retention(fleet: Fleet, store: Store, retention: int) -> None:
     if not clocks:
         return
     needed = max(settings.window for settings in fleet.products.values()) + CONTEXT
-    debts = [debt for product in fleet.products if (debt := store.queue.next_owed(product))]
-    moment = min([max(clocks) - max(retention, needed), *(debt.update.issued - needed for debt in debts)])
+    waiting = [owed for product in fleet.products if (owed := store.queue.next_owed(product))]
+    moment = min([max(clocks) - max(retention, needed), *(owed.update.issued - needed for owed in waiting)])
     with store.database.writing():
         store.history.forget_before(moment)
         store.queue.forget_before(moment)
 
 
-def drop_stale_debts(fleet: Fleet, store: Store, tell: Callable[[str, str], None]) -> None:
+def drop_stale_answers(fleet: Fleet, store: Store, tell: Callable[[str, str], None]) -> None:
     for product, count in store.queue.owed_counts().items():
         if product not in fleet.products:
             store.queue.settle(product, EVER)
@@ -32,6 +33,7 @@ def drop_stale_debts(fleet: Fleet, store: Store, tell: Callable[[str, str], None
 
 
 def retained_topics(fleet: Fleet, topics: Topics) -> set[str]:
+    """The topics on which the fleet, as now configured, may retain a message."""
     found = set()
     for product, settings in fleet.products.items():
         found |= {topics.model(fleet.name, product)}
@@ -42,20 +44,14 @@ def retained_topics(fleet: Fleet, topics: Topics) -> set[str]:
 
 
 def clear_stale_topics(
-    fleet: Fleet, store: Store, shared: Shared, guarded: Callable[[], AbstractContextManager[None]]
+    fleet: Fleet, queue: AnswerQueue, announcer: Announcer, later: Callable[[Callable[[], None]], None]
 ) -> None:
-    """A topic stays on record until the broker has cleared it."""
-    ledger, topics = store.queue, shared.herald.topics
-    wanted = retained_topics(fleet, topics)
+    """A topic stays on record until the broker has cleared it. `later` has the work loop call something."""
+    topics, wanted = announcer.topics, retained_topics(fleet, announcer.topics)
     # A copy of a store may serve under another name or prefix while the original still does.
-    own = {each for each in ledger.retained_topics() if (address := topics.parse(each)) and address.fleet == fleet.name}
+    own = {each for each in queue.retained_topics() if (address := topics.parse(each)) and address.fleet == fleet.name}
     stale = own - wanted
-    ledger.set_retained_topics(stale | wanted)
-
-    def strike_off() -> None:
-        with guarded():
-            ledger.set_retained_topics(ledger.retained_topics() - stale)
-
+    queue.set_retained_topics(stale | wanted)
+    strike_off = partial(later, lambda: queue.set_retained_topics(queue.retained_topics() - stale))
     for index, topic in enumerate(sorted(stale), 1):
-        then = (lambda: shared.post(strike_off)) if index == len(stale) else lambda: None
-        shared.herald.clear(topic, then)
+        announcer.clear(topic, strike_off if index == len(stale) else lambda: None)

@@ -47,3 +47,8 @@ def configure_logging(settings: LogSettings) -> None:
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("windspread").setLevel(settings.level.upper())
     logging.captureWarnings(True)
+
+
+def bug_report(error: BaseException) -> str:
+    """What to tell an operator of an exception that nothing expected."""
+    return f"windspread failed unexpectedly ({error!r}); this is a bug, so please report it with the daemon's log"

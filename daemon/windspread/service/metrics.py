@@ -38,8 +38,6 @@ class Metrics:
 
     def _define_traffic(self) -> None:
         gauge, counter = self._gauge, self._counter
-        self.connected = gauge("broker_connected", "1 while connected to the broker and subscribed.")
-        self.size_limit = gauge("message_limit_bytes", "The size that outgoing messages are split to.")
         self.reload_ok = gauge("config_reload_ok", "0 if the last reload was refused.")
         self.messages = counter("messages", "Incoming messages.", *_FLEET, "kind", "outcome")
         self.answers = counter("answers", "Updates that were answered, or could not be.", *_PRODUCT, "outcome")

@@ -1,4 +1,4 @@
-"""The daemon as a process: its limits, its signals and its web server."""
+"""The daemon as a process: its limits, its adapters, its signals and its web server."""
 
 import gc
 import logging
@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from windspread.errors import InputError, WindspreadError
 from windspread.service.daemon import Daemon
+from windspread.service.inputs.mqtt import MqttAdapter
 from windspread.service.logs import configure_logging
 from windspread.service.plan import Plan
 from windspread.service.web.server import WebServer
@@ -34,7 +35,7 @@ def _web_server(daemon: Daemon, port: int | None) -> WebServer:
     http = daemon.plan.config.http
     settings = http if port is None else http.model_copy(update={"port": port})
     try:
-        return WebServer(settings, daemon.board, daemon.metrics.registry, daemon.health, daemon.readiness)
+        return WebServer(settings, daemon.live, daemon.metrics.registry, daemon.health, daemon.readiness)
     except WindspreadError as error:
         if isinstance(error, InputError) or port is not None or not daemon.plan.is_partial:
             raise
@@ -48,6 +49,7 @@ def serve(plan: Plan, http_port: int | None = None) -> None:
     configure_logging(plan.config.log)
     _tune()
     with closing(Daemon(plan)) as daemon:
+        daemon.attach(MqttAdapter(plan, daemon, daemon.metrics.registry))
         signal.signal(signal.SIGTERM, lambda *_: daemon.request_stop())
         signal.signal(signal.SIGINT, lambda *_: daemon.request_stop())
         signal.signal(signal.SIGHUP, lambda *_: daemon.request_reload())

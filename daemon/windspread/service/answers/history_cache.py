@@ -15,8 +15,8 @@ _MOST_PENDING = 6
 
 
 class HistoryCache:
-    def __init__(self, archive: HistoryStore) -> None:
-        self._archive = archive
+    def __init__(self, stored: HistoryStore) -> None:
+        self._stored = stored
         self._history: FleetHistory | None = None
         self._first = self._last = 0
         self._pending: list[Update | Actuals] = []
@@ -37,11 +37,11 @@ class HistoryCache:
         return len(record) > 0 and self._first <= record.start[-1] and record.start[0] <= self._last
 
     def around(self, issued: int) -> FleetHistory:
-        """At least all that an update of this issue time may draw on."""
+        """A history that holds at least all that an update of this issue time may draw on."""
         if self._history is None or not self._first + CONTEXT <= issued <= self._last:
             self.drop()
             self._first, self._last = issued - CONTEXT - _BEHIND, issued + _AHEAD
-            self._history = self._archive.read(self._first, self._last)
+            self._history = self._stored.read(self._first, self._last)
         history = self._history
         for record in self._pending:
             history = history.with_update(record) if isinstance(record, Update) else history.with_actuals(record)

@@ -1,192 +1,174 @@
-"""One update's way from the model to the broker. It runs on a lane's threads, never on the work loop."""
+"""One answer under way, as a sequence of named states.
+
+The work of each state runs on a pool. The work loop makes each transition, so it alone writes the revision.
+"""
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
+from typing import Any
+
+from prometheus_client import Histogram
 
 from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.domain.records import Update
 from windspread.errors import WindspreadError
 from windspread.messages.encoding import AnswerEncoder, fingerprint
-from windspread.messages.message import Message
-from windspread.messages.notices import Notice, NoticeError
+from windspread.messages.notices import Notice
 from windspread.models.base import FittedModel
 from windspread.outlook.chain import outlook
 from windspread.outlook.parts import FleetOutlook
 from windspread.outlook.reduction import reduce
-from windspread.service.answers.pools import Lane
-from windspread.service.session import ConnectionLostError, Parcel, Session
-from windspread.service.shared import Shared
-from windspread.store.database import StoreError
-from windspread.store.queue import AnswerQueue
+from windspread.service.answers.pools import WorkerPools
+from windspread.service.answers.publisher import Publisher
+from windspread.service.logs import bug_report
+from windspread.service.outputs.announcer import Announcer
+from windspread.service.outputs.transfer import OutputClosedError, Transfer
+from windspread.service.ports import Outcome, Output
+from windspread.store.queue import AnswerQueue, Revision
 
 log = logging.getLogger(__name__)
 
 
+class AnswerState(Enum):
+    COMPUTING = auto()
+    PUBLISHING = auto()  # the distributions and the scenarios
+    REDUCING = auto()
+    CONFIRMING = auto()  # all is sent, and the output has yet to say how that went
+    DONE = auto()  # delivered, but for what its notices name
+    REFUSED = auto()  # the output refused a part
+    INTERRUPTED = auto()  # the output closed, or the store failed
+    OUTDATED = auto()  # the answer that was to be put back no longer holds
+
+
+_ENDS = {
+    Outcome.DELIVERED: AnswerState.DONE,
+    Outcome.REFUSED: AnswerState.REFUSED,
+    Outcome.LOST: AnswerState.INTERRUPTED,
+}
+
+
 @dataclass(frozen=True)
-class Task:
+class Question:
+    """All that an answer is made from."""
+
     fleet: Fleet
     model: FittedModel
     update: Update
     history: FleetHistory
     received: float
-    serial: int | None  # of its debt. Without one, the task only puts the retained messages back
+    serial: int | None  # in the answer queue. Without one nothing is owed, and retained messages are only put back
 
 
-@dataclass
-class Report:
-    """Filled in as the answer goes. The work loop reads it once `ended` is set."""
-
-    outlook: FleetOutlook | None = None
-    first: bool = False  # the update had no answer before
-    outdated: bool = False  # what was to be put back no longer holds, so a whole new answer is due
-    notices: dict[str, Notice] = field(default_factory=dict)  # one for each code
-    trouble: StoreError | None = None
-    interrupted: bool = False  # it must be done again
-    batch_sent: bool = False
-    ended: bool = False
-
-
-class Answer:
+class AnswerJob:
     def __init__(
         self,
-        task: Task,
-        session: Session,
-        ledger: AnswerQueue,
-        lane: Lane,
-        shared: Shared,
-        on_progress: Callable[[], None],
+        question: Question,
+        output: Output,
+        pools: WorkerPools,
+        announcer: Announcer,
+        latency: Histogram,
+        wake: Callable[[], None],
     ) -> None:
-        self.task, self.lane, self.report = task, lane, Report()
-        self._session, self._ledger, self._shared, self._on_progress = session, ledger, shared, on_progress
-        self._parcel = Parcel(session)
-        self._names = task.fleet.name, task.update.product
-        self._settings = task.fleet.products[task.update.product]
-        self._newest = False
+        self.question, self.output = question, output
+        self._pools, self._announcer, self._latency, self._wake = pools, announcer, latency, wake
+        self._settings = question.fleet.products[question.update.product]
+        self.pool = pools.pool_for(question.update, self._settings.scenarios)
+        self._transfer = Transfer(output)
+        self.published: tuple[FleetOutlook, Revision] | None = None
+        self.notices: dict[str, Notice] = {}
+        self._enter(AnswerState.COMPUTING, self.pool.batches.submit(self._compute))
 
-    def start(self) -> None:
-        self.lane.batches.submit(self._first_half)
+    @property
+    def ended(self) -> bool:
+        return self.state is AnswerState.OUTDATED or self.state in _ENDS.values()
 
-    def _first_half(self) -> None:
-        encoder = None
-        with self._guarded(), self._shared.lanes.working(self.lane):
-            encoder = self._send_batch()
-        if encoder and self.report.outlook:
-            self.lane.reductions.submit(self._second_half, encoder, self.report.outlook)
-        else:
-            self._parcel.on_end(self._end)
-        self.report.batch_sent = True
-        self._on_progress()
+    def advance(self, queue: AnswerQueue) -> None:
+        """Make the transitions whose work is done. If the store fails, the answer is interrupted and this raises."""
+        while not self.ended and self._work.done():
+            if error := self._work.exception():
+                self._failed(error)
+            elif self.state is AnswerState.COMPUTING:
+                self._revise(queue, *self._work.result())
+            elif self.state is AnswerState.PUBLISHING:
+                self._enter(AnswerState.REDUCING, self.pool.reductions.submit(self._reduce, self._work.result()))
+            elif self.state is AnswerState.REDUCING:
+                self._enter(AnswerState.CONFIRMING, self._transfer.outcome())
+            else:
+                self.state = _ENDS[self._work.result()]
 
-    def _second_half(self, encoder: AnswerEncoder, result: FleetOutlook) -> None:
-        with self._guarded():
-            self._parcel.wait_until_delivered()
-            self._send_reduced(encoder, result)
-        self._parcel.on_end(self._end)
+    def _enter(self, state: AnswerState, work: Future[Any]) -> None:
+        self.state, self._work = state, work
+        work.add_done_callback(lambda _: self._wake())
 
-    def _end(self, delivered: bool) -> None:
-        self.report.interrupted |= not delivered
-        self.report.ended = True
-        self._on_progress()
+    def _failed(self, error: BaseException) -> None:
+        fleet, update = self.question.fleet.name, self.question.update
+        if not isinstance(error, OutputClosedError | WindspreadError):
+            log.error("an answer failed", exc_info=error, extra={"fleet": fleet})
+        if not isinstance(error, OutputClosedError):
+            cause = error if isinstance(error, WindspreadError) else bug_report(error)
+            message = f"the update is stored, but could not be answered in full: {cause}"
+            topic = self._announcer.topics.forecast(fleet, update.product)
+            self.notices["not_answered"] = Notice("not_answered", message, topic, update.id)
+        self._enter(AnswerState.CONFIRMING, self._transfer.outcome())
 
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
-        try:
-            yield
-        except ConnectionLostError:
-            self.report.interrupted = True
-        except StoreError as error:
-            self.report.interrupted, self.report.trouble = True, error
-        except WindspreadError as error:
-            self._give_up(str(error))
-        except Exception as error:
-            log.exception("an answer failed", extra={"fleet": self.task.fleet.name})
-            self._give_up(f"{error!r}; please report this with the daemon's log")
+    def _revise(self, queue: AnswerQueue, result: FleetOutlook, mark: str) -> None:
+        update, owed = self.question.update, self.question.serial is not None
+        self.state = AnswerState.INTERRUPTED  # which stands if the store fails
+        if not owed and queue.last_answer(update)[1] != mark:
+            self.state = AnswerState.OUTDATED
+            return
+        revision = queue.revise(update, mark)
+        publisher = Publisher(
+            result,
+            AnswerEncoder(result, revision.number, self._announcer.topics, self.output.max_bytes),
+            *(self._settings.scenarios, self._transfer, self._announcer),
+            give_way=partial(self._pools.give_way, self.pool.rank),
+            newest=queue.newest_answered(update.product) == update.issued,
+            retained_only=not owed,
+            notices=self.notices,
+        )
+        self.published = result, revision
+        self._enter(AnswerState.PUBLISHING, self.pool.batches.submit(self._publish, publisher))
 
-    def _give_up(self, cause: str) -> None:
-        topic, update = self._shared.herald.topics.forecast(*self._names), self.task.update
-        message = f"the update is stored, but could not be answered in full: {cause}"
-        self.report.notices["not_answered"] = Notice("not_answered", message, topic, update.id)
+    def _compute(self) -> tuple[FleetOutlook, str]:
+        """The outlook and its fingerprint."""
+        asked = self.question
+        self._observe("wait", asked.received)
+        with self._pools.working(self.pool.rank), self._timed("outlook"):
+            result = outlook(asked.model, asked.fleet, asked.update, asked.history)
+            return result, fingerprint(result, self._settings, self.output.max_bytes)
+
+    def _publish(self, publisher: Publisher) -> Publisher:
+        with self._pools.working(self.pool.rank), self._timed("publish"):
+            publisher.send_batch()
+        self._transfer.outcome().add_done_callback(self._batch_ended)
+        return publisher
+
+    def _batch_ended(self, outcome: Future[Outcome]) -> None:
+        if outcome.result() is Outcome.DELIVERED:
+            self._observe("total", self.question.received)
+
+    def _reduce(self, publisher: Publisher) -> None:
+        # Not before the batch has left, whose sending it would slow.
+        if self._transfer.outcome().result() is not Outcome.LOST:
+            self._pools.give_way(self.pool.rank + 1)
+            with self._timed("reduce"):
+                if reduced := reduce(publisher.outlook, self._settings.scenarios):
+                    publisher.send_reduced(reduced)
 
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:
-        began = time.perf_counter()
+        began = time.time()
         yield
-        self._observe(stage, time.perf_counter() - began)
+        self._observe(stage, began)
 
-    def _observe(self, stage: str, seconds: float) -> None:
-        if self.task.serial is not None:
-            self._shared.metrics.latency.labels(stage).observe(max(seconds, 0))
-
-    def _send_batch(self) -> AnswerEncoder | None:
-        task, topics = self.task, self._shared.herald.topics
-        self._observe("wait", time.time() - task.received)
-        with self._timed("outlook"):
-            result = outlook(task.model, task.fleet, task.update, task.history)
-        if (revision := self._revise(result)) is None:
-            return None
-        encoder = AnswerEncoder(result, revision, topics, self._session.max_bytes)
-        self.report.outlook = result
-        with self._timed("publish"):
-            for area in result.distributions:
-                self._send(partial(_distribution, encoder, area), topics.distribution(*self._names, area))
-            if task.serial is not None:
-                self._send(partial(encoder.scenarios, self._settings.scenarios.encoding))
-        self._parcel.on_end(self._batch_ended)
-        return encoder
-
-    def _batch_ended(self, delivered: bool) -> None:
-        if delivered:
-            self._observe("total", time.time() - self.task.received)
-
-    def _revise(self, result: FleetOutlook) -> int | None:
-        update, mark = self.task.update, fingerprint(result, self._settings, self._session.max_bytes)
-        if self.task.serial is None and self._ledger.last_answer(update)[1] != mark:
-            self.report.outdated = True
-            return None
-        revision = self._ledger.revise(update, mark)
-        self.report.first, self._newest = revision.first, self._ledger.newest_answered(update.product) == update.issued
-        return revision.number
-
-    def _send_reduced(self, encoder: AnswerEncoder, result: FleetOutlook) -> None:
-        settings = self._settings.scenarios
-        self._shared.lanes.give_way(self.lane.rank + 1)
-        with self._timed("reduce"):
-            if reduced := reduce(result, settings):
-                topic = self._shared.herald.topics.reduced(*self._names)
-                self._send(partial(encoder.reduced, reduced, settings.encoding), topic)
-
-    def _send(self, encode: Callable[[], Iterable[Message]], retained_topic: str | None = None) -> None:
-        """If nothing is then retained on `retained_topic`, what the broker holds there is cleared first."""
-        stale = retained_topic if self._newest else None
-        try:
-            for message in encode():
-                if stale and not message.retain:
-                    self._clear(stale)
-                stale = None
-                self._put(message)
-        except NoticeError as error:
-            self.report.notices.setdefault(error.notice.code, error.notice)
-        if stale:
-            self._clear(stale)
-
-    def _clear(self, topic: str) -> None:
-        if self._shared.herald.may_hold(topic):
-            self._put(Message(topic, b"", retain=True))
-
-    def _put(self, message: Message) -> None:
-        if message.retain and self._newest:
-            self._shared.herald.remember(message)
-        elif self.task.serial is None:
-            return
-        self._parcel.send(message if self._newest else replace(message, retain=False))
-        if self.lane.rank:
-            self._shared.lanes.give_way(self.lane.rank)
-
-
-def _distribution(encoder: AnswerEncoder, area: str) -> list[Message]:
-    return [encoder.distribution(area)]
+    def _observe(self, stage: str, began: float) -> None:
+        if self.question.serial is not None:
+            self._latency.labels(stage).observe(max(time.time() - began, 0))

@@ -1,15 +1,14 @@
-"""From messages to the store: a batch of them is decoded, and then stored in one transaction."""
+"""From deliveries to the store: a batch of them is read, and then stored in one transaction."""
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from windspread.domain.fleet import Fleet
 from windspread.domain.records import Actuals, Update
-from windspread.messages.decoding import decode_actuals, decode_update
 from windspread.messages.notices import Notice, NoticeError
-from windspread.service.inputs.queue import Incoming
-from windspread.store.queue import digest_of
+from windspread.service.logs import bug_report
+from windspread.service.ports import Delivery
 from windspread.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -17,49 +16,47 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Taken:
-    message: Incoming
+    """What became of one delivery."""
+
+    delivery: Delivery
     outcome: str  # accepted, refused or replayed
-    record: Update | Actuals | None = None
+    records: Sequence[Update | Actuals] = ()
     notices: Sequence[Notice] = ()
 
 
-def _decode(message: Incoming, fleet: Fleet) -> Taken:
-    topic, payload, now = message.topic, message.payload, int(message.received)
+def _read(delivery: Delivery, fleet: Fleet) -> Taken:
     try:
-        decoded = (
-            decode_update(topic, payload, fleet, message.address.product, now)
-            if message.address.kind == "forecast"
-            else decode_actuals(topic, payload, fleet, now)
-        )
+        records, notices = delivery.read(fleet)
     except NoticeError as error:
-        return Taken(message, "refused", notices=[error.notice])
+        return Taken(delivery, "refused", notices=[error.notice])
     except Exception as error:
         # Left unacknowledged, it would come again for ever and stop the fleet.
         log.exception("a message could not be decoded", extra={"fleet": fleet.name})
-        text = f"the message could not be read ({error!r}); please report this with the daemon's log"
-        return Taken(message, "refused", notices=[Notice("bad_json", text, topic)])
-    return Taken(message, "accepted", decoded.record, decoded.notices)
+        notice = Notice("internal_error", f"the message could not be read: {bug_report(error)}", delivery.source)
+        return Taken(delivery, "refused", notices=[notice])
+    return Taken(delivery, "accepted", records, notices)
 
 
 def _keep(taken: Taken, store: Store) -> Taken:
-    message, record = taken.message, taken.record
-    if record is None or (isinstance(record, Actuals) and not len(record)):
-        return taken
-    digest = digest_of(message.topic, message.payload)
-    if message.retained and store.queue.has_seen(digest):
-        return replace(taken, outcome="replayed", record=None, notices=())
-    if isinstance(record, Update):
-        store.queue.accept(record, message.received)
-    else:
-        store.history.put_actuals(record)
-    store.queue.note_seen(digest, record.issued if isinstance(record, Update) else int(record.start[-1]))
+    delivery, moments = taken.delivery, []
+    if delivery.replayed and delivery.digest is not None and store.queue.has_seen(delivery.digest):
+        return Taken(delivery, "replayed")
+    for record in taken.records:
+        if isinstance(record, Update):
+            store.queue.accept(record, delivery.received)
+            moments.append(record.issued)
+        elif len(record):
+            store.history.put_actuals(record)
+            moments.append(int(record.start[-1]))
+    if moments and delivery.digest is not None:
+        store.queue.note_seen(delivery.digest, max(moments))
     return taken
 
 
-def take_in(messages: Sequence[Incoming], fleet: Fleet, store: Store) -> list[Taken]:
-    """Once this returns, all that was accepted is on the disk. If it raises `StoreError`, none of it is."""
-    decoded = [_decode(message, fleet) for message in messages]
-    if all(taken.record is None for taken in decoded):
-        return decoded
+def take_in(deliveries: Sequence[Delivery], fleet: Fleet, store: Store) -> list[Taken]:
+    """What became of each. All that was accepted is then on the disk; after a `StoreError`, none of it is."""
+    batch = [_read(delivery, fleet) for delivery in deliveries]
+    if not any(taken.records for taken in batch):
+        return batch
     with store.database.writing():
-        return [_keep(taken, store) for taken in decoded]
+        return [_keep(taken, store) for taken in batch]

@@ -17,13 +17,13 @@ from windspread.store.history import HistoryStore
 from windspread.store.store import open_store
 
 
-def _window(archive: HistoryStore, job: FitJob) -> FleetHistory:
+def _window(stored: HistoryStore, job: FitJob) -> FleetHistory:
     reach = job.fleet.products[job.product].window + CONTEXT
-    history = archive.read(job.clock - reach).known_at(job.known_at)
+    history = stored.read(job.clock - reach).known_at(job.known_at)
     if (clock := history.clock(job.product)) == job.clock:
         return history
     # The two feeds do not overlap at their ends, so the window lies further back.
-    return (archive.read() if clock is None else archive.read(clock - reach)).known_at(job.known_at)
+    return (stored.read() if clock is None else stored.read(clock - reach)).known_at(job.known_at)
 
 
 def _fit(job: FitJob) -> FitResult:
