@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import yaml
+from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.brokers import PATIENCE, is_listening, wait_until
 from tests.support.daemons import Daemon, actuals_message, fleet_keys, update_message
@@ -14,7 +15,6 @@ from tests.support.needs import ROOT, program
 from windspread.domain.simulation import simulate
 from windspread.messages.notices import MEANINGS
 from windspread.mqtt.embedded_broker import LOOPBACK, free_port
-from windspread.service.metrics import Metrics
 
 FILES = ROOT / "deploy" / "prometheus"
 CASES = Path(__file__).with_name("alerts_test.yml")
@@ -34,10 +34,11 @@ def test_alerts_and_runbook_sections_match():
     assert [rule["annotations"]["runbook_url"] for rule in RULES] == links
 
 
-def test_the_operations_page_lists_exactly_the_metrics():
+def test_the_operations_page_lists_exactly_the_metrics(scene):
     page = (ROOT / "docs" / "operations.md").read_text().split("### Metrics")[1].split("\n## ")[0]
     listed = {name for cell in re.findall(r"^\| (`.+?) \|", page, re.MULTILINE) for name in re.findall(r"\w+", cell)}
-    families = [each for each in Metrics().registry.collect() if each.name.startswith("windspread_")]
+    served = text_string_to_metric_families(scene.daemon.get("/metrics")[1])
+    families = [each for each in served if each.name.startswith("windspread_")]
     assert listed == {each.name.removeprefix("windspread_") + "_total" * (each.type == "counter") for each in families}
 
 

@@ -150,4 +150,8 @@ class Daemon:
         wait_until(lambda: self.metric(name, **labels) == value, f"{name}{labels} to be {value}", timeout)
 
     def wait_idle(self, timeout=PATIENCE):
+        """Until all that has reached the daemon is answered. The gauge rises before the input queue falls."""
         self.wait_metric("queue_depth", 0, timeout)
+        for name in self.keys["fleets"]:
+            with self.store(name) as store:
+                wait_until(lambda store=store: not store.queue.owed_counts(), "the owed answers", timeout)

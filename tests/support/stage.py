@@ -1,9 +1,11 @@
+"""Fixtures for a daemon that already has a model."""
+
 import shutil
 
 import pytest
 
-from tests.support.brokers import Mosquitto
 from tests.support.daemons import Daemon
+from tests.support.in_process import InProcess
 from tests.support.scene import FLEET, PAST, Scene
 
 
@@ -11,10 +13,18 @@ from tests.support.scene import FLEET, PAST, Scene
 def fitted_state(tmp_path_factory):
     """The state of a daemon that has imported `PAST` and fitted its model, which spares each test that fit."""
     folder = tmp_path_factory.mktemp("fitted")
-    with Mosquitto(folder / "mosquitto") as broker, Daemon(folder, broker.mqtt, fleets={"north": FLEET}) as daemon:
-        daemon.add_history(PAST)
-        assert daemon.start().stop() == 0
+    files = Daemon(folder, {}, fleets={"north": FLEET})
+    files.add_history(PAST)
+    with InProcess(files.path):
+        pass
     return folder / "state"
+
+
+@pytest.fixture
+def files(tmp_path, fitted_state):
+    """A configuration and a state with a model, for `InProcess(files.path)`."""
+    shutil.copytree(fitted_state, tmp_path / "state")
+    return Daemon(tmp_path, {}, fleets={"north": FLEET})
 
 
 @pytest.fixture

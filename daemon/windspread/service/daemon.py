@@ -4,11 +4,8 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from queue import Empty, SimpleQueue
-
-from prometheus_client import Counter
 
 from windspread.errors import WindspreadError
 from windspread.messages.message import Message
@@ -22,7 +19,7 @@ from windspread.service.logs import configure_logging
 from windspread.service.metrics import Metrics
 from windspread.service.outputs.announcer import Announcer
 from windspread.service.plan import Plan
-from windspread.service.ports import Adapter, Delivery, Outcome, Output
+from windspread.service.ports import Adapter, Delivery, Output
 from windspread.service.refits.fitter import FitResult, Fitter
 from windspread.service.refits.product_model import ProductModel
 from windspread.service.scoring.worker import ScoringWorker
@@ -32,29 +29,6 @@ log = logging.getLogger(__name__)
 _TICK = 0.25
 _STUCK_AFTER = 30.0
 _PATIENCE_AT_EXIT = 3.0
-
-
-@dataclass(frozen=True, eq=False)
-class _CountingOutput:
-    """Counts refusals. Each call of `use` makes a new one, which tells a blocked queue to try again."""
-
-    output: Output
-    refusals: Counter
-
-    @property
-    def open(self) -> bool:
-        return self.output.open
-
-    @property
-    def max_bytes(self) -> int:
-        return self.output.max_bytes
-
-    def send(self, message: Message, on_end: Callable[[Outcome], None]) -> None:
-        def ended(outcome: Outcome) -> None:
-            self.refusals.inc(outcome is Outcome.REFUSED)
-            on_end(outcome)
-
-        self.output.send(message, ended)
 
 
 class Daemon:
@@ -100,10 +74,10 @@ class Daemon:
 
     def store_failing(self, fleet: str) -> bool:
         service = self._fleets.by_name.get(fleet)
-        return service is not None and service.failures.since is not None
+        return service is not None and service.failures.lasting
 
     def use(self, output: Output) -> None:
-        self._calls.put(partial(self._use, _CountingOutput(output, self.metrics.unsent)))
+        self._calls.put(partial(self._use, output))
 
     def notify(self, fleet: str | None, code: str, message: str, topic: str | None = None) -> None:
         self._calls.put(partial(self._notify, fleet, code, message, topic))
@@ -204,7 +178,7 @@ class Daemon:
         for service in self._fleets.by_name.values():
             service.wake()
             for product in service.products.values():
-                product.answers.restore_due |= before is None or before.max_bytes != output.max_bytes
+                product.answers.resume(resized=before is None or before.max_bytes != output.max_bytes)
 
     def _notify(self, fleet: str | None, code: str, message: str, topic: str | None = None) -> None:
         for name, service in self._fleets.by_name.items():
@@ -214,7 +188,6 @@ class Daemon:
     def _report_shed_notices(self) -> None:
         if self._announcer.shed and self._announcer.idle:
             count, self._announcer.shed = self._announcer.shed, 0
-            self.metrics.unsent.inc(count)
             self._notify(None, "shed", f"{count} notices came too fast to be published; they are in the daemon's log")
 
     def _start_fit(self) -> None:

@@ -18,13 +18,18 @@ class Failures:
     def __init__(self, fleet: str, tell: Callable[[str, str], None]) -> None:
         self._fleet, self._tell = fleet, tell
         self.announced: dict[str, str] = {}  # the cause, by notice code, for as long as the failure lasts
-        self.since: float | None = None  # monotonic seconds
+        self._since: float | None = None  # monotonic seconds
         self._retry_at = 0.0
 
     @property
     def paused(self) -> bool:
         """After a failure, until it is time to try again."""
         return time.monotonic() < self._retry_at
+
+    @property
+    def lasting(self) -> bool:
+        """Whether failures have gone on for longer than an import's lock explains. Safe on any thread."""
+        return bool(self.announced)
 
     @contextmanager
     def caught(self) -> Iterator[None]:
@@ -39,13 +44,13 @@ class Failures:
 
     def _failed(self, code: str, cause: str, patience: float) -> None:
         now = time.monotonic()
-        self.since, self._retry_at = self.since or now, now + _RETRY_AFTER
-        if now - self.since >= patience and code not in self.announced:
+        self._since, self._retry_at = self._since or now, now + _RETRY_AFTER
+        if now - self._since >= patience and code not in self.announced:
             self.announced = self.announced | {code: cause}
             self._tell(code, f"{cause}. Messages wait, and will be stored once it works again")
 
     def forget_if_well(self) -> None:
-        if self.since and time.monotonic() > self._retry_at + _WELL_AFTER:
+        if self._since and time.monotonic() > self._retry_at + _WELL_AFTER:
             if self.announced:
                 log.info("the fleet works again", extra={"fleet": self._fleet})
-            self.announced, self.since = {}, None
+            self.announced, self._since = {}, None

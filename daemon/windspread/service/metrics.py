@@ -42,7 +42,6 @@ class Metrics:
         self.messages = counter("messages", "Incoming messages.", *_FLEET, "kind", "outcome")
         self.answers = counter("answers", "Updates that were answered, or could not be.", *_PRODUCT, "outcome")
         self.notices = counter("notices", "Notices given.", *_FLEET, "code")
-        self.unsent = counter("unsent_messages", "Outgoing messages that were shed, or that the broker refused.")
         self.store_ok = gauge("store_ok", "0 while the fleet's store cannot be used.", *_FLEET)
         self.queue = gauge("queue_depth", "Messages to be stored, and updates to be answered.", *_FLEET, "queue")
         self.last_forecast = gauge("last_forecast_timestamp_seconds", "When an update was last accepted.", *_PRODUCT)

@@ -44,13 +44,19 @@ class Dispatcher:
         self._under_way: deque[AnswerJob] = deque()
         self._ended: deque[AnswerJob] = deque()
         self._cursor = 0  # the serial of the last owed answer that was started
-        self._refused_by: Output | None = None
+        self._resumed_at = 0.0
         self.restore_due = True  # the retained answer is to be put back, or given anew if it no longer holds
         self.lacks_room = False
 
     @property
     def idle(self) -> bool:
         return not self._under_way
+
+    def resume(self, *, resized: bool) -> None:
+        """There is a new output, or a refusal has ended. With another size limit, parts are cut differently."""
+        self._resumed_at, self.restore_due = time.monotonic(), self.restore_due or resized
+        if self.state is QueueState.BLOCKED:
+            self.state = QueueState.REWINDING
 
     def collect(self) -> None:
         """Move the jobs on, and free the room of those that have ended, even if the store fails."""
@@ -66,10 +72,13 @@ class Dispatcher:
         """While the store fails, ended jobs wait here rather than be published over and over."""
         while self._ended:
             job = self._ended[0]
-            if job.state is AnswerState.INTERRUPTED:
+            # A refusal that was met before the last `resume` may be over already.
+            if job.state is AnswerState.INTERRUPTED or (
+                job.state is AnswerState.REFUSED and job.began <= self._resumed_at
+            ):
                 self.state = QueueState.REWINDING
             elif job.state is AnswerState.REFUSED and self.state is QueueState.FLOWING:
-                self.state, self._refused_by = QueueState.BLOCKED, job.output
+                self.state = QueueState.BLOCKED
             elif job.state is AnswerState.OUTDATED:
                 self._queue.owe_newest(self._product, time.time())
             serial = job.question.serial if self.state is QueueState.FLOWING else None
@@ -80,8 +89,6 @@ class Dispatcher:
     def start_next(self, model: FittedModel, output: Output) -> None:
         """Start the next owed answer, if there is one and nothing stands in its way."""
         self.lacks_room = False
-        if self.state is QueueState.BLOCKED and output is not self._refused_by:
-            self.state = QueueState.REWINDING
         if self.state is QueueState.REWINDING and self.idle:
             self.state, self._cursor, self.restore_due = QueueState.FLOWING, 0, True
         if self.state is QueueState.REWINDING or self._busy():

@@ -67,6 +67,9 @@ class Question:
 
 
 class AnswerJob:
+    state: AnswerState
+    _work: Future[Any]  # of that state
+
     def __init__(
         self,
         question: Question,
@@ -76,7 +79,7 @@ class AnswerJob:
         latency: Histogram,
         wake: Callable[[], None],
     ) -> None:
-        self.question, self.output = question, output
+        self.question, self._output, self.began = question, output, time.monotonic()
         self._pools, self._announcer, self._latency, self._wake = pools, announcer, latency, wake
         self._settings = question.fleet.products[question.update.product]
         self.pool = pools.pool_for(question.update, self._settings.scenarios)
@@ -127,7 +130,7 @@ class AnswerJob:
         revision = queue.revise(update, mark)
         publisher = Publisher(
             result,
-            AnswerEncoder(result, revision.number, self._announcer.topics, self.output.max_bytes),
+            AnswerEncoder(result, revision.number, self._announcer.topics, self._output.max_bytes),
             *(self._settings.scenarios, self._transfer, self._announcer),
             give_way=partial(self._pools.give_way, self.pool.rank),
             newest=queue.newest_answered(update.product) == update.issued,
@@ -143,7 +146,7 @@ class AnswerJob:
         self._observe("wait", asked.received)
         with self._pools.working(self.pool.rank), self._timed("outlook"):
             result = outlook(asked.model, asked.fleet, asked.update, asked.history)
-            return result, fingerprint(result, self._settings, self.output.max_bytes)
+            return result, fingerprint(result, self._settings, self._output.max_bytes)
 
     def _publish(self, publisher: Publisher) -> Publisher:
         with self._pools.working(self.pool.rank), self._timed("publish"):

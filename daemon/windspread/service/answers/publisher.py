@@ -8,7 +8,7 @@ from windspread.domain.settings import ScenarioSettings
 from windspread.messages.encoding import AnswerEncoder
 from windspread.messages.message import Message
 from windspread.messages.notices import Notice, NoticeError
-from windspread.outlook.parts import FleetOutlook, Reduced
+from windspread.outlook.parts import FleetOutlook, ReducedScenarios
 from windspread.service.outputs.announcer import Announcer
 from windspread.service.outputs.transfer import Transfer
 
@@ -33,7 +33,7 @@ class Publisher:
         if not self.retained_only:
             self._send_all(partial(self.encoder.scenarios, self.settings.encoding))
 
-    def send_reduced(self, reduced: Reduced) -> None:
+    def send_reduced(self, reduced: ReducedScenarios) -> None:
         topic = self.announcer.topics.reduced(self.outlook.fleet, self.outlook.update.product)
         self._send_all(partial(self.encoder.reduced, reduced, self.settings.encoding), topic)
 
