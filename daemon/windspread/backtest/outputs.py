@@ -15,7 +15,8 @@ from windspread.backtest.walk import ProductResult
 from windspread.domain.records import Update
 from windspread.domain.times import to_datetime
 from windspread.errors import InputError
-from windspread.exports.tables import replacing, safe_name, time_texts
+from windspread.exports.names import safe_name
+from windspread.exports.tables import replacing, time_texts
 from windspread.maths.arrays import Floats
 
 QUANTILES, SCORES, REPORT = "quantiles.csv", "scores.json", "report.html"

@@ -9,9 +9,10 @@ import numpy as np
 
 from windspread.errors import InputError
 from windspread.exports.egret import write_egret
+from windspread.exports.names import safe_name
 from windspread.exports.pypsa_tables import write_pypsa_tables
 from windspread.exports.scenarios import Scenarios, rounded_mw
-from windspread.exports.tables import replacing, safe_name, time_texts
+from windspread.exports.tables import replacing, time_texts
 
 Format = Literal["csv", "npz", "pypsa", "egret"]
 _BY_ENDING: dict[str, Format] = {".csv": "csv", ".csv.gz": "csv", ".npz": "npz"}

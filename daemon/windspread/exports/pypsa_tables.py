@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from windspread.errors import InputError
+from windspread.exports.names import plain_name, safe_name
 from windspread.exports.scenarios import Scenarios
-from windspread.exports.tables import plain_name, replacing, safe_name
+from windspread.exports.tables import replacing
 
 _WEIGHTS, _GENERATORS, _PROFILES = "scenarios.csv", "generators.csv", "generators-p_max_pu.csv"
 _SNAPSHOTS = "snapshots.csv"

@@ -9,7 +9,7 @@ import pandas as pd
 from windspread.domain.times import to_datetime
 from windspread.errors import InputError
 from windspread.maths.arrays import Floats
-from windspread.outlook.parts import FleetOutlook, Reduced
+from windspread.outlook.parts import FleetOutlook, ReducedScenarios
 
 # Published MW are rounded, which can lift one at full power a hair above its capacity.
 _ROUNDING = 1.001
@@ -84,7 +84,7 @@ def aware(moment: datetime | str, name: str) -> pd.Timestamp:
     return stamp.tz_convert("UTC")
 
 
-def scenarios_of(outlook: FleetOutlook, reduced: Reduced | None = None) -> Scenarios:
+def scenarios_of(outlook: FleetOutlook, reduced: ReducedScenarios | None = None) -> Scenarios:
     """An outlook's whole batch, or the reduced set that stands for it."""
     update, count = outlook.update, len(outlook.scenarios_mw)
     if not count:

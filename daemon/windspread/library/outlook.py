@@ -91,7 +91,7 @@ class Outlook:
 
     def _distribution(self, area: str, origin_mw: Floats) -> Distribution:
         found, fleet = self._area(area), self._fleet
-        members = fleet.groups[area] if area in fleet.groups else np.array([fleet.sites.index(area)])
+        members = fleet.area(area).members
         draw = partial(self._draw, members)
         if len(members) == 1 and (mixture := self._area(fleet.sites[members[0]]).mixture):
             return Distribution(mixture, origin_mw, self.times, draw)

@@ -1,6 +1,5 @@
-"""A caller's forecast as an update. It goes through the daemon's decoder, so both make the same checks."""
+"""A caller's forecast as an update. It goes through the daemon's own checks."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from windspread.domain.fleet import Fleet
 from windspread.domain.records import Update
-from windspread.domain.times import format_duration, format_time
+from windspread.domain.times import format_duration
 from windspread.errors import InputError
+from windspread.maths.arrays import Floats
+from windspread.messages.checking import Checked, check_update
 from windspread.messages.decoding import decode_update
 
 # Away from the daemon nothing is stored, so an issue time ahead of the clock does no harm.
@@ -19,25 +20,25 @@ _ANY_TIME = 2**62
 
 
 def update_from_message(payload: bytes, fleet: Fleet, product: str) -> Update:
-    """Where the daemon leaves a value out and sends a notice, this raises: here someone is at hand to mend it."""
-    decoded = decode_update("", payload, fleet, product, _ANY_TIME)
-    if decoded.notices:
-        raise InputError("not answered, as the daemon would say: " + " ".join(each.message for each in decoded.notices))
-    return decoded.record
+    return _whole(decode_update("", payload, fleet, product, _ANY_TIME))
 
 
 def update_from_frame(
     forecast: pd.DataFrame, issued: int, capacity_mw: Mapping[str, ArrayLike], fleet: Fleet, product: str
 ) -> Update:
-    message = {
-        "issued": format_time(issued),
-        "start": format_time(_first_start(forecast, fleet.step)),
-        "mw": {str(name): _numbers(values, f"forecast column {name!r}") for name, values in forecast.items()},
-        "capacity_mw": {site: _numbers(values, f"capacity_mw of {site!r}") for site, values in capacity_mw.items()},
-    }
-    if len(message["mw"]) < forecast.shape[1]:
+    start = _first_start(forecast, fleet.step)
+    mw = {str(name): _numbers(values, f"forecast column {name!r}") for name, values in forecast.items()}
+    if len(mw) < forecast.shape[1]:
         raise InputError("the forecast has two columns of one name; give each site once")
-    return update_from_message(json.dumps(message).encode(), fleet, product)
+    capacities = {site: _numbers(values, f"capacity_mw of {site!r}") for site, values in capacity_mw.items()}
+    return _whole(check_update(fleet, product, issued, start, mw, capacities))
+
+
+def _whole(checked: Checked[Update]) -> Update:
+    """Raises where the daemon would leave a value out and send a notice: here someone is at hand to mend it."""
+    if checked.notices:
+        raise InputError("not answered, as the daemon would say: " + " ".join(each.message for each in checked.notices))
+    return checked.record
 
 
 def _first_start(forecast: pd.DataFrame, step: int) -> int:
@@ -55,12 +56,13 @@ def _first_start(forecast: pd.DataFrame, step: int) -> int:
     return int(times[0].timestamp())
 
 
-def _numbers(values: Any, label: str) -> Any:
-    """As JSON holds them: a list or a lone number, with null for NaN."""
+def _numbers(values: Any, label: str) -> Floats:
     try:
         numbers = (
             values.to_numpy(float, na_value=np.nan) if isinstance(values, pd.Series) else np.asarray(values, float)
         )
     except (TypeError, ValueError):
         raise InputError(f"{label} holds something that is not a number; give MW, or NaN") from None
-    return np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
+    if numbers.ndim > 1 or np.isinf(numbers).any():
+        raise InputError(f"{label} is a table, or holds an infinite value; give a number for each step, or NaN")
+    return numbers

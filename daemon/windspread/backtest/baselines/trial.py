@@ -14,8 +14,9 @@ from windspread.backtest.scoring.outcomes import Outcomes
 from windspread.backtest.scoring.row_scores import RowScores, distribution_scores, scenario_scores
 from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
+from windspread.domain.values import per_unit
 from windspread.maths.arrays import Floats
-from windspread.models.frame import Past, per_unit
+from windspread.models.frame import Past
 from windspread.models.readiness import training_frame
 
 BASELINES: dict[str, Callable[[Pairs], Baseline]] = {

@@ -11,8 +11,9 @@ import numpy as np
 from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.domain.records import Forecasts, Update
+from windspread.domain.values import per_unit
 from windspread.maths.arrays import Bools, Floats, Ints
-from windspread.models.frame import per_unit, site_forecasts
+from windspread.models.frame import site_forecasts
 
 
 @dataclass(frozen=True, eq=False)
