@@ -64,6 +64,3 @@ class DaemonProgress:
         elif self.awaited and notice.get("id") == self.awaited and code not in INPUT_WARNINGS:
             self.fitting = code == "awaiting_model"
             self.awaited = self.awaited if self.fitting else None
-
-
-Follower = DaemonProgress

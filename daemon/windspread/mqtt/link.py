@@ -43,7 +43,7 @@ class LinkListener(Protocol):
 
 
 class Link:
-    def __init__(self, settings: MqttSettings, client_id: str, will: Message, listener: LinkListener) -> None:
+    def __init__(self, settings: MqttSettings, client_id: str, will: Message | None, listener: LinkListener) -> None:
         self._settings, self._client_id, self._will, self._listener = settings, client_id, will, listener
         self._in_flight = _MOST_IN_FLIGHT
         self._stopping = threading.Event()
@@ -52,7 +52,7 @@ class Link:
         self._unconfirmed_requests = 0
         self._max_packet_bytes: int | None = None
         self._answered = self._renew = self._troubled = False
-        self._last_trouble = ""
+        self.trouble = ""  # why the last attempt failed; empty once subscribed
         self.subscribed = False
 
     def start(self) -> None:
@@ -73,9 +73,10 @@ class Link:
         self._stopping.set()
         session, said = self._session, threading.Event()
         if session.client.is_connected():
-            session.publish(self._will, lambda _: said.set())
+            if self._will:
+                session.publish(self._will, lambda _: said.set())
             # Without a DISCONNECT, the broker publishes the will for us.
-            if said.wait(patience):
+            if not self._will or said.wait(patience):
                 self.renew()
                 self._thread.join(patience)
         session.end()
@@ -84,15 +85,16 @@ class Link:
         client = make_client(self._settings, self._client_id, persistent=True, on_trouble=self._report)
         client.disconnect()  # nothing is open yet, but paho takes the next setting only from a closed client
         client.max_inflight_messages = self._in_flight
-        client.will_set(self._will.topic, self._will.payload, 1, self._will.retain)
+        if self._will:
+            client.will_set(self._will.topic, self._will.payload, 1, self._will.retain)
         client.on_connect, client.on_subscribe = self._connected, self._granted
         client.on_message = lambda _client, _data, packet: self._listener.on_message(self._session, packet)
         return Session(client)
 
     def _report(self, trouble: str) -> None:
-        if trouble != self._last_trouble and not self._stopping.is_set():
+        if trouble != self.trouble and not self._stopping.is_set():
             log.error("%s", trouble)
-        self._last_trouble, self._troubled = trouble, True
+        self.trouble, self._troubled = trouble, True
 
     def _keep_connected(self) -> None:
         pause = _SHORTEST_PAUSE
@@ -157,5 +159,5 @@ class Link:
         self._unconfirmed_requests -= 1
         if not self._unconfirmed_requests:
             log.info("connected to the broker at %s as %s", self._settings.address, self._client_id)
-            self.subscribed, self._last_trouble = True, ""
+            self.subscribed, self.trouble = True, ""
             self._listener.on_subscribed(self._session, self._max_packet_bytes)

@@ -2,12 +2,12 @@
 
 import logging
 import time
-from collections import Counter
+from collections import Counter as Tally
 from collections.abc import Sequence
 
 from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
-from prometheus_client import CollectorRegistry, Gauge
+from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from windspread.messages.announcements import status_message
 from windspread.messages.message import Message
@@ -37,7 +37,7 @@ class MqttAdapter:
         self._inputs: dict[str, FleetInput] = {}
         self._busy: set[str] = set()  # fleets whose input may have something to do
         self._declined: str | None = None  # the fleet that had no room, after which this connection takes no more
-        self._shed: Counter[tuple[str, str]] = Counter()
+        self._shed: Tally[tuple[str, str]] = Tally()
         self._output: MqttOutput | None = None
         self._refusals: dict[str, float] = {}
         self._next_tick = 0.0
@@ -46,6 +46,11 @@ class MqttAdapter:
         ).set_function(lambda: self._link.subscribed)
         self._limit_metric = Gauge(
             "windspread_message_limit_bytes", "The size that outgoing messages are split to.", registry=registry
+        )
+        self.unsent = Counter(
+            "windspread_unsent_messages",
+            "Outgoing messages that were shed, or that the broker refused.",
+            registry=registry,
         )
 
     @property
@@ -135,6 +140,7 @@ class MqttAdapter:
         return True
 
     def _refused(self, message: Message, reason: ReasonCode) -> None:
+        self.unsent.inc()
         address = self._topics.parse(message.topic)
         # Once a minute, and so not in a circle when notices are refused too.
         if address and time.monotonic() >= self._refusals.get(address.fleet, 0):
