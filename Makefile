@@ -43,6 +43,12 @@ $(VENV)/with-run: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --disable-pip-version-check --no-compile --editable .
 	@touch $@
 
+# pysparkplug asks for paho-mqtt 1, and works with 2.
+$(VENV)/with-test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --disable-pip-version-check --editable '.[test]'
+	$(BIN)/pip install --disable-pip-version-check --no-deps pysparkplug==0.6.1
+	@touch $@
+
 $(VENV)/with-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --disable-pip-version-check --editable '.[$*]'
 	@touch $@
