@@ -9,7 +9,7 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.records import Update
 from windspread.models.base import FittedModel
 from windspread.service.answers.history_cache import HistoryCache
-from windspread.service.answers.job import AnswerJob, AnswerState, Question
+from windspread.service.answers.job import AnswerJob, AnswerState, AnswerRequest
 from windspread.service.answers.pools import WorkerPools
 from windspread.service.ports import Output
 from windspread.store.queue import AnswerQueue
@@ -34,7 +34,7 @@ class Dispatcher:
         queue: AnswerQueue,
         history: HistoryCache,
         pools: WorkerPools,
-        start: Callable[[Question, Output], AnswerJob],
+        start: Callable[[AnswerRequest, Output], AnswerJob],
         on_end: Callable[[AnswerJob, bool], None],
     ) -> None:
         """`on_end` hears of each job in order, and whether its answer has been settled."""
@@ -81,7 +81,7 @@ class Dispatcher:
                 self.state = QueueState.BLOCKED
             elif job.state is AnswerState.OUTDATED:
                 self._queue.owe_newest(self._product, time.time())
-            serial = job.question.serial if self.state is QueueState.FLOWING else None
+            serial = job.request.serial if self.state is QueueState.FLOWING else None
             if serial is not None:
                 self._queue.settle(self._product, serial)
             self._on_end(self._ended.popleft(), serial is not None)
@@ -111,7 +111,7 @@ class Dispatcher:
         # Within a pool reductions keep their order. Across pools an old one could replace a newer.
         self.lacks_room = not pool.room or any(job.pool is not pool for job in self._under_way)
         if not self.lacks_room:
-            question = Question(self._fleet, model, update, self._history.around(update.issued), received, serial)
-            self._under_way.append(self._start(question, output))
+            request = AnswerRequest(self._fleet, model, update, self._history.around(update.issued), received, serial)
+            self._under_way.append(self._start(request, output))
             pool.room -= 1
         return not self.lacks_room

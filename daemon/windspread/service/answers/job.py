@@ -55,7 +55,7 @@ _ENDS = {
 
 
 @dataclass(frozen=True)
-class Question:
+class AnswerRequest:
     """All that an answer is made from."""
 
     fleet: Fleet
@@ -72,17 +72,17 @@ class AnswerJob:
 
     def __init__(
         self,
-        question: Question,
+        request: AnswerRequest,
         output: Output,
         pools: WorkerPools,
         announcer: Announcer,
         latency: Histogram,
         wake: Callable[[], None],
     ) -> None:
-        self.question, self._output, self.began = question, output, time.monotonic()
+        self.request, self._output, self.began = request, output, time.monotonic()
         self._pools, self._announcer, self._latency, self._wake = pools, announcer, latency, wake
-        self._settings = question.fleet.products[question.update.product]
-        self.pool = pools.pool_for(question.update, self._settings.scenarios)
+        self._settings = request.fleet.products[request.update.product]
+        self.pool = pools.pool_for(request.update, self._settings.scenarios)
         self._transfer = Transfer(output)
         self.published: tuple[FleetOutlook, Revision] | None = None
         self.notices: dict[str, Notice] = {}
@@ -111,7 +111,7 @@ class AnswerJob:
         work.add_done_callback(lambda _: self._wake())
 
     def _failed(self, error: BaseException) -> None:
-        fleet, update = self.question.fleet.name, self.question.update
+        fleet, update = self.request.fleet.name, self.request.update
         if not isinstance(error, OutputClosedError | WindspreadError):
             log.error("an answer failed", exc_info=error, extra={"fleet": fleet})
         if not isinstance(error, OutputClosedError):
@@ -122,7 +122,7 @@ class AnswerJob:
         self._enter(AnswerState.CONFIRMING, self._transfer.outcome())
 
     def _revise(self, queue: AnswerQueue, result: FleetOutlook, mark: str) -> None:
-        update, owed = self.question.update, self.question.serial is not None
+        update, owed = self.request.update, self.request.serial is not None
         self.state = AnswerState.INTERRUPTED  # which stands if the store fails
         if not owed and queue.last_answer(update)[1] != mark:
             self.state = AnswerState.OUTDATED
@@ -142,7 +142,7 @@ class AnswerJob:
 
     def _compute(self) -> tuple[FleetOutlook, str]:
         """The outlook and its fingerprint."""
-        asked = self.question
+        asked = self.request
         self._observe("wait", asked.received)
         with self._pools.working(self.pool.rank), self._timed("outlook"):
             result = outlook(asked.model, asked.fleet, asked.update, asked.history)
@@ -156,7 +156,7 @@ class AnswerJob:
 
     def _batch_ended(self, outcome: Future[Outcome]) -> None:
         if outcome.result() is Outcome.DELIVERED:
-            self._observe("total", self.question.received)
+            self._observe("total", self.request.received)
 
     def _reduce(self, publisher: Publisher) -> None:
         # Not before the batch has left, whose sending it would slow.
@@ -173,5 +173,5 @@ class AnswerJob:
         self._observe(stage, began)
 
     def _observe(self, stage: str, began: float) -> None:
-        if self.question.serial is not None:
+        if self.request.serial is not None:
             self._latency.labels(stage).observe(max(time.time() - began, 0))

@@ -46,7 +46,8 @@ class InputQueue:
         with self._lock:
             done = [self._waiting[fleet].popleft() for _ in range(count)]
             self._bytes[fleet] -= sum(delivery.size for delivery in done)
-            if not self._waiting[fleet]:
-                del self._waiting[fleet], self._bytes[fleet]
+            if not self._waiting.get(fleet):
+                self._waiting.pop(fleet, None)
+                del self._bytes[fleet]
         for delivery in done:
             delivery.on_stored()
