@@ -1,4 +1,4 @@
-"""An area is a weighted sum of a fleet's sites. A site, a region and the total differ only in their weights."""
+"""An area is a weighted sum of sites. A site, a region, the total and the net load differ only in their weights."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +12,7 @@ from windspread.maths.arrays import Floats, Ints
 class Area:
     name: str
     weights: Floats  # [site]: 1, 0 or -1
+    load: bool = False  # it holds demand, so more MW here means that other plants must give more
 
     @cached_property
     def members(self) -> Ints:

@@ -1,11 +1,12 @@
 """All that is known of one fleet: its actuals, and the updates of each product. Never changed in place."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from windspread.domain.marks import Mark
 from windspread.domain.records import UNSTATED, Actuals, Forecasts, Update
 from windspread.maths.arrays import Floats
 
@@ -18,6 +19,8 @@ class FleetHistory:
     step: int
     actuals: Actuals
     forecasts: Mapping[str, Forecasts]
+    marks: tuple[Mark, ...] = ()
+    kinds: Mapping[str, str] = field(default_factory=dict)  # `solar` or `demand` by site. Any other site is wind
 
     @classmethod
     def empty(cls, sites: Sequence[str], step: int) -> Self:
@@ -39,13 +42,13 @@ class FleetHistory:
         """Updates issued up to that moment, and actuals whose interval had ended. Nothing is copied."""
         actuals = self.actuals[: np.searchsorted(self.actuals.start, moment - self.step, "right")]
         forecasts = {name: rows.issued_between(-_EVER, moment) for name, rows in self.forecasts.items()}
-        return FleetHistory(self.sites, self.step, actuals, forecasts)
+        return replace(self, actuals=actuals, forecasts=forecasts)
 
     def since(self, moment: int) -> "FleetHistory":
         """Updates issued, and intervals that start, from that moment on. Nothing is copied."""
         actuals = self.actuals[np.searchsorted(self.actuals.start, moment) :]
         forecasts = {name: rows.issued_between(moment, _EVER) for name, rows in self.forecasts.items()}
-        return FleetHistory(self.sites, self.step, actuals, forecasts)
+        return replace(self, actuals=actuals, forecasts=forecasts)
 
     def with_update(self, update: Update) -> "FleetHistory":
         return replace(self, forecasts={**self.forecasts, update.product: self.product(update.product).merged(update)})
@@ -62,12 +65,13 @@ class FleetHistory:
         return int(paired[-1]) + self.step if len(paired) else None
 
     def latest_capacity_mw(self) -> Floats:
-        """[site]: the capacity that came with each site's newest value."""
+        """[site]: the capacity that came with each site's newest value, passing over an outage's 0."""
         tables: list[Actuals | Forecasts] = [self.actuals, *self.forecasts.values()]
         capacity, newest = np.ones(len(self.sites)), np.full(len(self.sites), -_EVER - 1)
         columns = np.arange(len(self.sites))
         for table in filter(len, tables):
             start = np.where(np.isnan(table.mw), -_EVER, table.start[:, None])
+            start[table.capacity_mw == 0] = -_EVER - 1
             rows = start.argmax(axis=0)
             capacity = np.where(start[rows, columns] > newest, table.capacity_mw[rows, columns], capacity)
             newest = np.maximum(newest, start[rows, columns])
@@ -93,8 +97,11 @@ class FleetHistory:
                 mw=pick(rows.mw),
                 capacity_mw=pick(rows.capacity_mw, rated),
                 bands={level: pick(values) for level, values in rows.bands.items()},
+                inputs={name: pick(values) for name, values in rows.inputs.items()},
             )
             for name, rows in self.forecasts.items()
         }
         actuals = Actuals(old.start, pick(old.mw), pick(old.capacity_mw, rated), flags)
-        return FleetHistory(sites, self.step, actuals, forecasts)
+        marks = tuple(mark for mark in self.marks if mark.site in capacities)
+        kinds = {site: kind for site, kind in self.kinds.items() if site in capacities}
+        return FleetHistory(sites, self.step, actuals, forecasts, marks, kinds)

@@ -7,7 +7,9 @@ from windspread.domain.values import HIGHEST_POSSIBLE as HIGHEST_POSSIBLE
 from windspread.domain.values import LOWEST_POSSIBLE as LOWEST_POSSIBLE
 from windspread.errors import InputError
 
-TOTAL = "total"
+TOTAL, NET_LOAD = "total", "net_load"
+# The most that a site may have, in MW. A demand without a capacity has this until the store has estimated one.
+MAX_CAPACITY = 1e7
 MAX_STEPS = 2016
 MAX_ACTUAL_STEPS = 10 * MAX_STEPS
 MAX_LEAD = 60 * DAY
@@ -17,6 +19,9 @@ MAX_SCENARIOS = 100_000
 MAX_REDUCED = 1000
 # Scenarios x steps x sites in one batch: 200 MB as float32.
 MAX_SCENARIO_VALUES = 50_000_000
+MAX_INPUTS = 32
+# Inputs x steps x sites in one update.
+MAX_INPUT_VALUES = 2_000_000
 
 
 def check_name(name: str) -> str:
@@ -34,4 +39,10 @@ def check_area_name(name: str) -> str:
         raise InputError(f"the name {TOTAL!r} is reserved for the whole fleet; choose another")
     if not (0 < len(name) <= 64 and name.isprintable()) or set(name) & set("/+#"):
         raise InputError(f"{name!r} is not a valid name; use 1 to 64 printable characters without / + #")
+    return name
+
+
+def check_input_name(name: str) -> str:
+    if not (0 < len(name) <= 64 and name.isprintable()):
+        raise InputError(f"{name[:80]!r} is not a valid name for an input; use 1 to 64 printable characters")
     return name

@@ -1,4 +1,4 @@
-"""Forecasts and measurements as arrays. NaN is a missing value; capacities are always finite and positive."""
+"""Forecasts and measurements as arrays. NaN is a missing value. A capacity is finite, and 0 while a site is out."""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from windspread.domain.values import believable
 from windspread.maths.arrays import Bools, Floats, Ints
 
 # A curtailment flag that a message left out. Like a null, it erases nothing.
@@ -30,6 +31,8 @@ class Update:
     sums: Mapping[str, Floats] = field(default_factory=dict)  # [step], MW by region or `total`
     id: str | None = None
     warnings: tuple[str, ...] = ()  # codes for what was left out on the way in
+    inputs: Mapping[str, Floats] = field(default_factory=dict)  # [step, site] by name: what else was known at `issued`
+    partial: bool = False  # it holds only some sites, and is to be merged into the update of the same issue time
 
     @property
     def starts(self) -> Ints:
@@ -39,7 +42,10 @@ class Update:
     def digest(self) -> str:
         """A hash of the content, in 16 hex digits. The sender's `id` is no part of it."""
         content = hashlib.sha256(f"{self.product} {self.issued} {self.start} {sorted(self.sums)}".encode())
-        for values in (self.mw, self.capacity_mw, *(self.sums[area] for area in sorted(self.sums))):
+        if self.inputs:
+            content.update(repr(sorted(self.inputs)).encode())
+        named = [table[name] for table in (self.sums, self.inputs) for name in sorted(table)]
+        for values in (self.mw, self.capacity_mw, *named):
             # NaN and zero each have several bit patterns.
             content.update(np.where(np.isnan(values), np.inf, values + 0.0).astype("<f8").tobytes())
         return content.hexdigest()[:16]
@@ -78,6 +84,9 @@ class Actuals:
         capacity = np.insert(self.capacity_mw, before, newer.capacity_mw[new], axis=0)
         curtailed = np.insert(self.curtailed, before, UNSTATED, axis=0)
         rows, given = np.searchsorted(start, newer.start), ~np.isnan(newer.mw)
+        # A value that cannot be real is kept as evidence of a fault, but never in place of one that can.
+        most = np.maximum(capacity[rows], newer.capacity_mw)
+        given &= believable(newer.mw, most) | ~believable(mw[rows], most)
         mw[rows] = np.where(given, newer.mw, mw[rows])
         capacity[rows] = np.where(given, newer.capacity_mw, capacity[rows])
         curtailed[rows] = np.where(newer.curtailed == UNSTATED, curtailed[rows], newer.curtailed)
@@ -94,6 +103,7 @@ class Forecasts:
     capacity_mw: Floats  # [row, site]
     sums: Mapping[str, Floats] = field(default_factory=dict)  # [row], MW by region or `total`
     bands: Mapping[float, Floats] = field(default_factory=dict)  # [row, site], MW by level: the user's own quantiles
+    inputs: Mapping[str, Floats] = field(default_factory=dict)  # [row, site], by name
 
     @classmethod
     def empty(cls, width: int) -> Self:
@@ -101,13 +111,15 @@ class Forecasts:
 
     @classmethod
     def of(cls, update: Update) -> Self:
-        return cls(np.full(len(update.mw), update.issued), update.starts, update.mw, update.capacity_mw, update.sums)
+        issued = np.full(len(update.mw), update.issued)
+        return cls(issued, update.starts, update.mw, update.capacity_mw, update.sums, inputs=update.inputs)
 
     @classmethod
     def joined(cls, parts: Sequence["Forecasts"]) -> Self:
         """One or more tables end to end. They must be in order of issue already."""
         areas = dict.fromkeys(area for part in parts for area in part.sums)
         levels = dict.fromkeys(level for part in parts for level in part.bands)
+        names = dict.fromkeys(name for part in parts for name in part.inputs)
         return cls(
             np.concatenate([part.issued for part in parts]),
             np.concatenate([part.start for part in parts]),
@@ -115,6 +127,7 @@ class Forecasts:
             np.concatenate([part.capacity_mw for part in parts]),
             {area: np.concatenate([p.sums.get(area, np.full(len(p), np.nan)) for p in parts]) for area in areas},
             {level: np.concatenate([p.bands.get(level, p.mw * np.nan) for p in parts]) for level in levels},
+            {name: np.concatenate([p.inputs.get(name, p.mw * np.nan) for p in parts]) for name in names},
         )
 
     def __len__(self) -> int:
@@ -123,7 +136,9 @@ class Forecasts:
     def __getitem__(self, rows: Rows) -> "Forecasts":
         sums = {area: values[rows] for area, values in self.sums.items()}
         bands = {level: values[rows] for level, values in self.bands.items()}
-        return Forecasts(self.issued[rows], self.start[rows], self.mw[rows], self.capacity_mw[rows], sums, bands)
+        inputs = {name: values[rows] for name, values in self.inputs.items()}
+        mw, capacity = self.mw[rows], self.capacity_mw[rows]
+        return Forecasts(self.issued[rows], self.start[rows], mw, capacity, sums, bands, inputs)
 
     def issued_between(self, first: int, last: int) -> "Forecasts":
         """The rows issued from `first` to `last`, both included. Nothing is copied."""
@@ -146,8 +161,14 @@ class Forecasts:
         present = self.start[rows] == starts
         mw = np.where(present[:, None], self.mw[rows], np.nan)
         sums = {area: np.where(present, values[rows], np.nan) for area, values in self.sums.items()}
-        sums = {area: values for area, values in sums.items() if not np.isnan(values).all()}
-        return Update(product, int(self.issued[0]), int(starts[0]), step, mw, self.capacity_mw[rows], sums)
+        inputs = {name: np.where(present[:, None], values[rows], np.nan) for name, values in self.inputs.items()}
+        times = int(self.issued[0]), int(starts[0]), step
+        return Update(product, *times, mw, self.capacity_mw[rows], without_empty(sums), inputs=without_empty(inputs))
+
+
+def without_empty(tables: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Those of the tables that hold at least one value."""
+    return {name: values for name, values in tables.items() if not np.isnan(values).all()}
 
 
 def _contains(ordered: Ints, values: Ints) -> Bools:

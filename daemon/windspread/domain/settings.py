@@ -4,10 +4,20 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
-from windspread.domain.limits import MAX_REDUCED, MAX_SCENARIOS, check_area_name, check_name
+from windspread.domain.limits import (
+    MAX_CAPACITY,
+    MAX_REDUCED,
+    MAX_SCENARIO_VALUES,
+    MAX_SCENARIOS,
+    MAX_STEPS,
+    NET_LOAD,
+    check_area_name,
+    check_name,
+)
 from windspread.domain.times import DAY, HOUR, format_duration, parse_duration
 
 ModelKind = Literal["refined", "joint"]
+SiteKind = Literal["wind", "solar", "demand"]
 # The least history that any model is fitted on.
 LEAST_HISTORY = 7 * DAY
 
@@ -71,6 +81,9 @@ class ProductSettings(Settings):
     # These two concern `joint` alone.
     components: Annotated[int | Literal["auto"], BeforeValidator(_components)] = 20
     other_products: bool = False
+    # With these, the daemon issues the product's updates itself.
+    follows: Annotated[tuple[Name, ...], Field(max_length=20)] = ()
+    horizon: Duration = Field(12 * HOUR, gt=0)
 
     @model_validator(mode="after")
     def _window_can_carry_a_model(self) -> Self:
@@ -84,7 +97,15 @@ class ProductSettings(Settings):
 
 
 class SiteSettings(Settings):
-    capacity_mw: float = Field(ge=0.001, le=1e7)
+    capacity_mw: float = Field(ge=0.001, le=MAX_CAPACITY)
+    kind: SiteKind = "wind"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _demand_needs_no_capacity(cls, keys: object) -> object:
+        if isinstance(keys, dict) and keys.get("kind") == "demand":
+            return {"capacity_mw": MAX_CAPACITY, **keys}
+        return keys
 
 
 class FleetSettings(ProductSettings):
@@ -114,6 +135,39 @@ class FleetSettings(ProductSettings):
             if len(set(members)) < len(members):
                 raise ValueError(f"regions: {region!r} names a site twice; list each once")
         return self
+
+    @model_validator(mode="after")
+    def _net_load_is_reserved(self) -> Self:
+        if NET_LOAD in {*self.sites, *self.regions} and any(site.kind == "demand" for site in self.sites.values()):
+            raise ValueError(f"the name {NET_LOAD!r} is reserved in a fleet with demand; choose another")
+        return self
+
+    @model_validator(mode="after")
+    def _products_follow_feeds(self) -> Self:
+        if self.follows:
+            raise ValueError("follows belongs to one product; write it as `live: {follows: [...]}` under products")
+        for name, own in self.products.items():
+            if own.follows:
+                self._check_following(name, self.product(name))
+            elif "horizon" in own.model_fields_set:
+                raise ValueError(f"products: {name} has a horizon but follows nothing; add follows, or drop horizon")
+        return self
+
+    def _check_following(self, name: str, settings: ProductSettings) -> None:
+        feeds = [product for product, own in self.products.items() if not own.follows]
+        if wrong := [product for product in settings.follows if product not in feeds]:
+            remedy = f"choose among {', '.join(feeds)}" if feeds else "add the product that your forecasts come as"
+            raise ValueError(f"products: {name} follows {wrong[0]}, which is not a product that is sent; {remedy}")
+        if len(set(settings.follows)) < len(settings.follows):
+            raise ValueError(f"products: {name} follows a product twice; list each once")
+        steps = -(-settings.horizon // self.step)
+        if steps > MAX_STEPS:
+            raise ValueError(f"products: the horizon of {name} has {steps} steps; make it {MAX_STEPS} or fewer")
+        if steps * len(self.sites) * settings.scenarios.count > MAX_SCENARIO_VALUES:
+            raise ValueError(
+                f"products: a batch of {name} would hold more than {MAX_SCENARIO_VALUES} values; "
+                "shorten its horizon, or lower scenarios.count"
+            )
 
     def product(self, name: str) -> ProductSettings:
         """A product's own keys laid over the fleet's."""

@@ -6,6 +6,10 @@ from windspread.maths.arrays import Bools, Floats
 
 # Per unit of capacity. Idle turbines draw a little power, and listed capacities are often slightly low.
 LOWEST_POSSIBLE, HIGHEST_POSSIBLE = -0.1, 1.2
+# Up to here, a value that is too high may still be real: the site may have outgrown its stated capacity.
+HIGHEST_BELIEVABLE = 3.0
+# What loggers write for a missing value.
+SENTINELS = (-99999, -9999, -999, -99, 999, 9999, 99999)
 # A value on a bound is possible, however the product of bound and capacity happens to round.
 _SLACK = 1 + 1e-12
 
@@ -18,6 +22,12 @@ def possible(mw: Floats, capacity_mw: Floats | float) -> Bools:
 def impossible(mw: Floats, capacity_mw: Floats | float) -> Bools:
     """True where a value is given and cannot be true at that capacity. A missing value is not impossible."""
     return ~(possible(mw, capacity_mw) | np.isnan(mw))
+
+
+def believable(mw: Floats, capacity_mw: Floats | float) -> Bools:
+    """True where a value is possible, or too high by no more than a site that has grown would explain."""
+    grown = (mw > 0) & (mw <= HIGHEST_BELIEVABLE * capacity_mw) & ~np.isin(mw, SENTINELS)
+    return np.asarray(possible(mw, capacity_mw) | grown)
 
 
 def per_unit(mw: Floats, capacity_mw: Floats) -> Floats:
