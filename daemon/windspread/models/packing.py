@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,14 +30,22 @@ def _flatten(value: Any, path: str, arrays: _Arrays) -> Any:
     if isinstance(value, np.ndarray):
         arrays[path] = np.ascontiguousarray(value)
         return None
+    if isinstance(value, tuple):
+        return [_flatten(each, f"{path}.{index}", arrays) for index, each in enumerate(value)]
     return dict(value) if isinstance(value, Mapping) else value
 
 
 def _restore(kind: Any, value: Any, path: str, arrays: _Arrays) -> Any:
-    if isinstance(kind, type) and is_dataclass(kind):
-        kinds = get_type_hints(kind)
-        return kind(**{name: _restore(kinds[name], each, f"{path}.{name}", arrays) for name, each in value.items()})
-    return arrays.get(path, tuple(value) if isinstance(value, list) else value)
+    """The value of type `kind` that `_flatten` was given. Of a union, it is the first dataclass with these fields."""
+    if isinstance(value, list):
+        inner = next(iter(get_args(kind)), Any)
+        return tuple(_restore(inner, each, f"{path}.{index}", arrays) for index, each in enumerate(value))
+    classes = [each for each in (kind, *get_args(kind)) if isinstance(each, type) and is_dataclass(each)]
+    if not classes or value is None:
+        return arrays.get(path, value)
+    found = next((each for each in classes if set(value) <= {field.name for field in fields(each)}), classes[0])
+    kinds = get_type_hints(found)
+    return found(**{name: _restore(kinds[name], each, f"{path}.{name}", arrays) for name, each in value.items()})
 
 
 def _hash(document: Any, arrays: _Arrays) -> str:
