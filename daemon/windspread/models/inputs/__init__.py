@@ -1,0 +1,1 @@
+"""A learned correction of the forecast from what else an update carries: weather, other vendors, their spread."""
