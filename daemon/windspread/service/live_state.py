@@ -6,15 +6,16 @@ sees one consistent state. All shaping happens later, on the thread of the reque
 
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.domain.times import DAY
 from windspread.models.base import ModelInfo
-from windspread.outlook.parts import AreaDistribution, FleetOutlook
+from windspread.outlook.parts import AreaDistribution, FleetOutlook, ReducedScenarios
 from windspread.store.notices import Entry
 
 KEPT_NOTICES = 20
@@ -38,6 +39,17 @@ class Score:
     forecast_error_mw: float | None = None  # mean absolute error of the point forecast, which is its CRPS
 
 
+@dataclass(frozen=True)
+class MeterStatus:
+    """The last sample of one source of a site's meter."""
+
+    site: str
+    source: str  # the topic, or the Sparkplug device and metric
+    mw: float | None  # None before the first sample
+    moment: float | None
+    silent: bool  # it no longer counts towards the site's actuals
+
+
 @dataclass(frozen=True, eq=False)
 class PastAnswer:
     """An outlook without its scenarios, which are too large to keep."""
@@ -47,11 +59,14 @@ class PastAnswer:
     start: int
     cells: int
     distributions: Mapping[str, AreaDistribution]
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class ProductState:
     outlook: FleetOutlook | None = None
+    revision: int = 0  # under which `outlook` was published
+    reduced: ReducedScenarios | None = None
     answers: tuple[PastAnswer, ...] = ()  # oldest first; the last is `outlook`
     model: ModelInfo | None = None
     waiting: str | None = None  # why there is no model
@@ -69,10 +84,12 @@ class FleetState:
 class LiveState:
     """Safe from any thread. What is posted for a fleet or product that is not served is ignored."""
 
-    def __init__(self, clock: Callable[[], float] = time.time) -> None:
-        self.clock = clock
+    def __init__(self, clock: Callable[[], float] = time.time, *, state_dir: Path = Path("state")) -> None:
+        self.clock, self.state_dir = clock, state_dir
         self.fleets: Mapping[str, FleetState] = {}
+        self.meters: Mapping[str, Callable[[], Sequence[MeterStatus]]] = {}  # by fleet
         self.connected = False
+        self.standby = False
         self._lock = threading.Lock()
 
     def set_fleets(self, fleets: Iterable[Fleet]) -> None:
@@ -82,6 +99,15 @@ class LiveState:
 
     def set_connected(self, connected: bool) -> None:
         self.connected = connected
+
+    def set_standby(self, waiting: bool) -> None:
+        """Post whether this daemon is a standby that publishes nothing."""
+        self.standby = waiting
+
+    def set_meters(self, fleet: str, read: Callable[[], Sequence[MeterStatus]]) -> None:
+        """`read` is called on a request's thread. It may be posted before the fleet is served."""
+        with self._lock:
+            self.meters = {**self.meters, fleet: read}
 
     def set_history(self, fleet: str, history: FleetHistory) -> None:
         """Post the last few days of a fleet's history, whenever they change."""
@@ -98,11 +124,12 @@ class LiveState:
         """`score` is called with an area's name on a request's thread, and gives None if nothing is scored there."""
         self._change_product(fleet, product, lambda _: {"score": score})
 
-    def set_outlook(self, outlook: FleetOutlook) -> None:
+    def set_outlook(self, outlook: FleetOutlook, revision: int = 0, reduced: ReducedScenarios | None = None) -> None:
         """Post an answer. One to an older update, or for the areas of before a reload, is ignored."""
-        self._change_product(outlook.fleet, outlook.update.product, lambda state: self._answered(state, outlook))
+        newest = {"outlook": outlook, "revision": revision, "reduced": reduced}
+        self._change_product(outlook.fleet, outlook.update.product, lambda old: self._answered(old, outlook, newest))
 
-    def _answered(self, state: ProductState, outlook: FleetOutlook) -> dict[str, Any]:
+    def _answered(self, state: ProductState, outlook: FleetOutlook, newest: dict[str, Any]) -> dict[str, Any]:
         update, earlier, posted = outlook.update, state.answers, self.clock()
         superseded = earlier and update.issued < earlier[-1].issued
         if superseded or tuple(outlook.distributions) != self.fleets[outlook.fleet].fleet.areas:
@@ -111,8 +138,8 @@ class LiveState:
             # A repeat must not make a feed that is stuck look alive.
             earlier, posted = earlier[:-1], earlier[-1].posted
         cells = len(outlook.distributions) * (len(update.mw) + _STEPS_OF_OVERHEAD)
-        answer = PastAnswer(posted, update.issued, update.start, cells, outlook.distributions)
-        return {"outlook": outlook, "answers": (*_worth_keeping(earlier, update.issued), answer)}
+        answer = PastAnswer(posted, update.issued, update.start, cells, outlook.distributions, outlook.warnings)
+        return newest | {"answers": (*_worth_keeping(earlier, update.issued), answer)}
 
     def _change_fleet(self, name: str, changes: Callable[[FleetState], dict[str, Any]]) -> None:
         with self._lock:
