@@ -17,6 +17,7 @@ class Plan:
     path: Path
     config: Config
     chosen: tuple[str, ...] = ()  # fleets; none means all
+    standby: bool = False
 
     @cached_property
     def fleets(self) -> dict[str, Fleet]:
@@ -28,6 +29,12 @@ class Plan:
 
     @property
     def client_id(self) -> str:
+        """A standby's differs from the first's, even when both read the same file."""
+        base = self.base_client_id
+        return f"{base}-standby" if self.standby and "standby" not in base else base
+
+    @property
+    def base_client_id(self) -> str:
         mqtt = self.config.mqtt
         # Processes that share a configuration would otherwise throw each other off the broker.
         shared_id = mqtt.client_id and self.is_partial
