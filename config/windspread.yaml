@@ -27,6 +27,8 @@ fleets:
       alpha: {capacity_mw: 148.3}
       bravo: {capacity_mw: 799.1}
       charlie: {capacity_mw: 60}
+      # roofs: {capacity_mw: 90, kind: solar}
+      # town: {kind: demand}  # adds the area net_load
     regions:                  # each gets a distribution of its own, as does `total`
       coast: [alpha, bravo]
 
@@ -48,3 +50,6 @@ fleets:
       day_ahead: {}
       intraday:
         scenarios: {count: 200}
+      live:                   # the next hours, issued anew with every measurement
+        follows: [day_ahead, intraday]
+        horizon: 12h

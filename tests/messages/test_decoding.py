@@ -159,10 +159,10 @@ def test_a_list_in_kw_is_left_out_whole_but_one_with_sentinels_is_not():
 
 
 def test_a_stated_capacity_moves_the_bounds_unless_it_is_impossible():
-    found = update(mw={"alpha": [250, 250]}, capacity_mw={"alpha": [300, None], "Rødsand": 0})
+    found = update(mw={"alpha": [250, 250]}, capacity_mw={"alpha": [300, None], "Rødsand": -1})
     assert_array_equal(found.record.capacity_mw, [[300, 800], [148.3, 800]])
     assert_array_equal(found.record.mw[:, 0], [250, NAN])
-    assert "capacity_mw.Rødsand is 0" in found.notices[0].message
+    assert "capacity_mw.Rødsand is -1" in found.notices[0].message
 
 
 def test_a_sum_is_held_to_the_capacity_of_its_sites():

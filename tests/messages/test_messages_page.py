@@ -41,7 +41,8 @@ def test_the_limits_are_those_of_the_code():
     stated = [int(text.replace(",", "")) for text in re.findall(r"\| ([\d,]+) \|", section("Limits"))]
     form = [fields.MAX_BYTES, fields.MAX_NESTING, fields.MAX_CONTAINERS, fields.MAX_KEYS, fields.MAX_ID_LENGTH]
     sizes = [limits.MAX_STEPS, limits.MAX_ACTUAL_STEPS, limits.MAX_SCENARIO_VALUES]
-    assert stated == [*form, *sizes, limits.MAX_LEAD // DAY, limits.CLOCK_TOLERANCE // MINUTE]
+    inputs = [limits.MAX_INPUTS, limits.MAX_INPUT_VALUES]
+    assert stated == [*form, *sizes, *inputs, limits.MAX_LEAD // DAY, limits.CLOCK_TOLERANCE // MINUTE]
 
 
 def test_the_example_messages_suit_the_example_configuration():

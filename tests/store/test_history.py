@@ -113,8 +113,8 @@ def test_a_history_of_another_step_is_refused(store):
 
 
 def test_a_later_format_is_refused(store, tmp_path):
-    store.database.rows("PRAGMA user_version = 2")
-    with pytest.raises(StoreError, match="has format 2"), open_store(tmp_path, FLEET):
+    store.database.rows("PRAGMA user_version = 3")
+    with pytest.raises(StoreError, match="has format 3"), open_store(tmp_path, FLEET):
         pass
 
 

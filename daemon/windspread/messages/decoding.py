@@ -21,6 +21,8 @@ def decode_update(topic: str, payload: bytes, fleet: Fleet, product: str, now: i
         fields.time("start"),
         fields.mw(MAX_STEPS),
         fields.capacities(),
+        inputs=fields.inputs(),
+        partial=fields.partial(),
         now=now,
         origin=fields.origin,
         misspelt=fields.misspelt(UpdateMessage.__annotations__),

@@ -149,7 +149,7 @@ def _never_missing(area: AreaDistribution) -> Iterator[Floats]:
 def _distribution_fields(header: AnswerFields, area: AreaDistribution) -> DistributionMessage:
     grid = Grid.under(area.capacity_mw)
     fields = DistributionMessage(
-        **header,
+        **header,  # type: ignore[typeddict-item]  # mypy misses `mixture`, though that is optional
         area=area.area,
         capacity_mw=grid.capacity_mw,
         forecast_mw=grid.nearest(area.forecast_mw),

@@ -11,7 +11,7 @@ from windspread.domain.times import parse_time
 from windspread.errors import InputError
 from windspread.maths.arrays import Floats
 from windspread.messages.notices import NoticeError, Origin, label, nearest, quoted
-from windspread.messages.screening import count_steps
+from windspread.messages.screening import check_input_count, count_steps
 from windspread.messages.text import decode_text
 
 MAX_BYTES = 16 * 2**20
@@ -23,7 +23,7 @@ _LONGEST_TIME = 64
 # An unset clock gives 1970 or the year 1.
 _EARLIEST = parse_time("1980-01-01T00:00:00Z")
 # Optional fields that change an answer. Misspelt, they would be ignored without a word.
-_EASILY_MISSED = ("capacity_mw", "curtailed")
+_EASILY_MISSED = ("capacity_mw", "curtailed", "partial", "inputs")
 _KINDS = {str: "text", bool: "true or false", float: "a number", list: "a list", dict: "an object", type(None): "null"}
 
 
@@ -66,16 +66,30 @@ class Fields:
 
     def capacities(self) -> dict[str, Floats]:
         """MW by name: [step], or one number for all steps."""
-        return self._by_site("capacity_mw", self._numbers)
+        return self._by_site("capacity_mw", self._optional_object("capacity_mw"), self._numbers)
 
     def curtailed(self) -> dict[str, Floats]:
         """By name: [step], or one number for all steps. Each is 1, 0, or NaN for null."""
-        return self._by_site("curtailed", self._flags)
+        return self._by_site("curtailed", self._optional_object("curtailed"), self._flags)
 
-    def _by_site(self, field: str, read: Callable[[str, list[Any]], Floats]) -> dict[str, Floats]:
+    def partial(self) -> bool:
+        return self._values.get("partial") is not None and bool(self._required("partial", bool, "true or false"))
+
+    def inputs(self) -> dict[str, dict[str, Floats]]:
+        """By name and then by site: [step], or one number for all steps."""
+        given = {name: sites for name, sites in self._optional_object("inputs").items() if sites is not None}
+        check_input_count(len(given), self.origin)
+        for name, sites in given.items():
+            if not isinstance(sites, dict):
+                raise self._wrong_type(label("inputs", name), sites, 'lists by site, such as {"alpha": [7.1, 7.9]}')
+        return {name: self._by_site(label("inputs", name), sites, self._numbers) for name, sites in given.items()}
+
+    def _by_site(
+        self, field: str, sites: dict[str, Any], read: Callable[[str, list[Any]], Floats]
+    ) -> dict[str, Floats]:
         return {
             name: read(label(field, name), given) if isinstance(given, list) else read(label(field, name), [given])[0]
-            for name, given in self._optional_object(field).items()
+            for name, given in sites.items()
         }
 
     def _parse(self, payload: bytes) -> dict[str, Any]:
@@ -135,7 +149,9 @@ class Fields:
         return self._values[name]
 
     def _optional_object(self, name: str) -> dict[str, Any]:
-        return {} if self._values.get(name) is None else self._required(name, dict, "an object with a key per site")
+        return (
+            {} if self._values.get(name) is None else self._required(name, dict, "an object with a key for each name")
+        )
 
     def _list(self, where: str, values: object) -> list[Any]:
         if not isinstance(values, list):

@@ -9,7 +9,7 @@ from windspread.errors import InputError
 # An update with one of these faults is answered with the same code as a warning.
 INPUT_WARNINGS = {
     "unknown_site": "A name is not a site of the fleet. Its values were left out.",
-    "impossible_value": "A value or a capacity cannot be true of its site. It was left out.",
+    "impossible_value": "A value or a capacity cannot be true of its site. No model uses it.",
     "misspelt_field": "A field's name is close to one that has a meaning. It was ignored.",
     "sum_disagrees": "A sum is far from what its sites add up to. Its band follows the sites, its reserves the sum.",
 }
@@ -17,10 +17,11 @@ MEANINGS = {
     "bad_json": "The payload is not one JSON object, or holds a key twice. It was refused.",
     "bad_field": "A field is missing, of the wrong type or not finite, or lists differ in length. It was refused.",
     "bad_time": "A time is unreadable, lacks an offset, lies off the step grid or is implausible. It was refused.",
-    "future_time": "An issue time or a measured interval lies ahead of the daemon's clock. It was refused.",
+    "future_time": "A time lies ahead of the daemon's clock. The message was refused, or only its padding left out.",
     "over_limit": "The message passes a limit on bytes, nesting, keys, steps or scenario values. It was refused.",
-    "unknown_product": "The topic names a product that the fleet does not have. The update was refused.",
+    "unknown_product": "The fleet lacks the topic's product, or issues its updates itself. The update was refused.",
     **INPUT_WARNINGS,
+    "sites_erased": "An update replaced one of the same issue time that had other sites. `partial` would merge them.",
     "too_large": "An answer cannot be split to fit the size limit. That message was not sent.",
     "not_finite": "The model gave a number that is not finite. That message was not sent.",
     "no_model": "The update is stored, but there is too little history for a model, or its fit failed.",
@@ -30,6 +31,7 @@ MEANINGS = {
     "refit_failed": "A fit crashed or passed its time limit. The old model stays, and the fit is tried again.",
     "model_damaged": "A saved model cannot be read. The last good one serves until the next fit.",
     "store_failed": "The store is full, locked or damaged. Nothing is acknowledged until it works again.",
+    "internal_error": "windspread itself failed, which is a bug. The work is tried again, or the message was refused.",
     "shed": "Messages of QoS 0, or notices, came faster than they could be handled and were dropped.",
     "reload_refused": "The configuration was reloaded but is wrong. The old settings stay in force.",
 }

@@ -21,12 +21,16 @@ class Grid:
 
     decimals: int
     top: Floats  # [step], ticks: the capacity, rounded down so that no value passes the true one
+    lowest_mw: Floats | float  # [step], rounded up. It is 0 but for a net load
 
     @classmethod
-    def under(cls, capacity_mw: Floats) -> Self:
-        decimals = max(2, 3 - math.floor(math.log10(capacity_mw.min())))
+    def under(cls, capacity_mw: Floats, lowest_mw: Floats | float = 0.0) -> Self:
+        """For an area with these bounds [step]. The narrowest step that is not out sets the decimals."""
+        span = capacity_mw - lowest_mw
+        decimals = max(2, 3 - math.floor(math.log10(span.min(where=span > 0, initial=1e3))))
         # The margin keeps a capacity such as 148.3, which is a hair less in binary, from losing a tick.
-        return cls(decimals, np.floor(capacity_mw * (10.0**decimals * (1 + 1e-13))))
+        scale = 10.0**decimals * (1 + 1e-13)
+        return cls(decimals, np.floor(capacity_mw * scale), np.ceil(lowest_mw * scale) / 10.0**decimals + 0.0)
 
     @property
     def capacity_mw(self) -> Floats:
@@ -36,5 +40,5 @@ class Grid:
         return rounded(mw, self.decimals)
 
     def inside(self, mw: Floats) -> Floats:
-        """[..., step], within [0, capacity]. Values that were in order stay in order."""
-        return np.minimum(np.maximum(self.nearest(mw), 0.0), self.capacity_mw)
+        """[..., step], within the bounds. Values that were in order stay in order."""
+        return np.minimum(np.maximum(self.nearest(mw), self.lowest_mw), self.capacity_mw)

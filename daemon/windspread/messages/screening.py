@@ -6,7 +6,10 @@ import numpy as np
 
 from windspread.domain.areas import Area
 from windspread.domain.fleet import Fleet
-from windspread.domain.values import impossible
+from windspread.domain.limits import MAX_INPUT_VALUES, MAX_INPUTS, check_input_name
+from windspread.domain.records import without_empty
+from windspread.domain.values import HIGHEST_BELIEVABLE, SENTINELS, believable, impossible
+from windspread.errors import InputError
 from windspread.maths.arrays import Bools, Floats
 from windspread.messages.notices import Notice, Origin, label, nearest, quoted
 
@@ -14,6 +17,10 @@ from windspread.messages.notices import Notice, Origin, label, nearest, quoted
 Lists = Mapping[str, Floats]
 # A stated capacity, in MW and as a multiple of the configured one. Beyond that it is in another unit.
 _LEAST_CAPACITY, _MOST_GROWTH = 0.001, 100
+# Readings up to this multiple of capacity are stored, so that a grown site or a rescaled meter can be named.
+_HIGHEST_KEPT = 20
+# An input beyond this is a logger's mark for a missing value, and its square would overflow single precision.
+_LARGEST_INPUT = 1e15
 # A sum is often forecast apart from its sites. It may differ from them by this share of its capacity.
 _SUM_TOLERANCE = 0.1
 # A notice names this many faults, and counts the rest.
@@ -29,6 +36,11 @@ def count_steps(mw: Lists, most: int, origin: Origin) -> int:
     if not steps:
         raise origin.refusal("bad_field", "mw holds no values; give at least one step for at least one site")
     return steps
+
+
+def check_input_count(count: int, origin: Origin) -> None:
+    if count > MAX_INPUTS:
+        raise origin.refusal("over_limit", f"inputs has {count} names; send at most {MAX_INPUTS}")
 
 
 def _check_form(field: str, lists: Lists, steps: int, origin: Origin) -> None:
@@ -56,6 +68,8 @@ class Screening:
         for name, meant in misspelt.items():
             self.note("misspelt_field", f"the field {quoted(name)} was ignored; name it {meant}")
         self.capacity_mw = self._capacities(self.by_site("capacity_mw", capacity_mw))
+        # A lowered capacity caps a forecast later on. It does not make it impossible.
+        self._rated_mw = np.maximum(self.capacity_mw, fleet.capacity_mw)
 
     def note(self, code: str, fault: str) -> None:
         self._faults.setdefault(code, []).append(fault)
@@ -75,31 +89,47 @@ class Screening:
         self._note_unknown(field, [name for name in lists if name not in self._fleet.capacities])
         return table
 
-    def readings(self) -> Floats:
-        """Measured MW [step, site]."""
-        return self._sites(self._mw)
+    def readings(self, mw: Floats) -> Floats:
+        """Measured MW [step, site], without those that are not worth storing."""
+        return self._sites(mw, measured=True)
 
     def forecasts(self) -> tuple[Floats, dict[str, Floats]]:
         """Forecast MW [step, site], and MW [step] for each sum that has a forecast of its own."""
-        areas = self._fleet.sums
-        mw = self._sites({name: values for name, values in self._mw.items() if name not in areas})
-        sums = {}
-        for area in (area for area in areas.values() if area.name in self._mw):
-            stated = self._screened(area.name, self._mw[area.name], area.sum(self.capacity_mw))
-            if not np.isnan(stated).all():
-                sums[area.name] = stated
-                self._compare(area, stated, mw)
-        return mw, sums
+        areas = {name: area for name, area in self._fleet.sums.items() if name in self._mw and _plain_sum(area)}
+        mw = self._sites(self.by_site("mw", {name: each for name, each in self._mw.items() if name not in areas}))
+        sums = {name: self._screened(name, self._mw[name], area.sum(self._rated_mw)) for name, area in areas.items()}
+        for name, stated in sums.items():
+            self._compare(areas[name], stated, mw)
+        return mw, without_empty(sums)
 
-    def _sites(self, lists: Lists) -> Floats:
-        mw = self.by_site("mw", lists)
-        for column in np.flatnonzero(impossible(mw, self.capacity_mw).any(axis=0)).tolist():
-            mw[:, column] = self._screened(self._fleet.sites[column], mw[:, column], self.capacity_mw[:, column])
+    def inputs(self, inputs: Mapping[str, Lists]) -> dict[str, Floats]:
+        """[step, site] by name, for those that hold any value."""
+        check_input_count(len(inputs), self._origin)
+        if len(inputs) * self.capacity_mw.size > MAX_INPUT_VALUES:
+            fault = f"inputs: {len(inputs)} for each site and step are more than {MAX_INPUT_VALUES} values"
+            raise self._origin.refusal("over_limit", f"{fault}; send fewer inputs or steps")
+        tables = {}
+        for name, lists in inputs.items():
+            try:
+                check_input_name(name)
+            except InputError as error:
+                raise self._origin.refusal("bad_field", f"inputs: {error}") from None
+            tables[name] = table = self.by_site(label("inputs", name), lists)
+            if (huge := np.abs(table) > _LARGEST_INPUT).any():
+                fault = f"{label('inputs', name)} holds {table[huge][0]:g}, which was left out"
+                self.note("impossible_value", f"{fault}; send null for a missing value")
+                table[huge] = np.nan
+        return without_empty(tables)
+
+    def _sites(self, mw: Floats, *, measured: bool = False) -> Floats:
+        for column in np.flatnonzero(impossible(mw, self._rated_mw).any(axis=0)).tolist():
+            site, capacity = self._fleet.sites[column], self._rated_mw[:, column]
+            mw[:, column] = self._screened(site, mw[:, column], capacity, measured=measured)
         return mw
 
     def _compare(self, area: Area, stated: Floats, mw: Floats) -> None:
         """Bands follow the sites and reserves count from the stated sum, so a gap between them ends up in a reserve."""
-        sites, capacity = mw[:, area.members], self.capacity_mw[:, area.members]
+        sites, capacity = mw[:, area.members], self._rated_mw[:, area.members]
         least, most = np.nansum(sites, axis=1), np.where(np.isnan(sites), capacity, sites).sum(axis=1)
         closest = np.clip(stated, least, most)
         apart = (np.abs(stated - closest) > _SUM_TOLERANCE * capacity.sum(axis=1)) & ~np.isnan(sites).all(axis=1)
@@ -117,34 +147,44 @@ class Screening:
             meant = nearest(name, self._fleet.sites) if index < _NAMED else None
             remedy = f"did you mean {quoted(meant)}?" if meant else "add it under sites in the configuration"
             if name in self._fleet.sums:
-                remedy = "only an update's mw can name a sum, so give it site by site"
+                remedy = "only an update's mw can name a sum, and not a net load, so give it site by site"
             self.note("unknown_site", f"{label(field, name)} is not a site of this fleet and was left out; {remedy}")
 
     def _capacities(self, stated: Floats) -> Floats:
         configured = self._fleet.capacity_mw
-        wrong = (stated < _LEAST_CAPACITY) | (stated > _MOST_GROWTH * configured)
+        wrong = ((stated < _LEAST_CAPACITY) & (stated != 0)) | (stated > _MOST_GROWTH * configured)
         for column in np.flatnonzero(wrong.any(axis=0)).tolist():
             self.note(
                 "impossible_value",
                 f"{label('capacity_mw', self._fleet.sites[column])} is {stated[wrong[:, column], column][0]:g}, so the "
-                f"configured {configured[column]:g} MW was used; send a capacity in MW, above zero",
+                f"configured {configured[column]:g} MW was used; send a capacity in MW, or 0 if the site is out",
             )
-        return np.where(wrong | np.isnan(stated), configured, stated)
+        return np.where(wrong | np.isnan(stated), configured, stated + 0.0)
 
-    def _screened(self, name: str, values: Floats, capacity: Floats) -> Floats:
+    def _screened(self, name: str, values: Floats, capacity: Floats, *, measured: bool = False) -> Floats:
         wrong = impossible(values, capacity)
         if not wrong.any():
             return values
         first = int(wrong.argmax())
         fault = f"{label('mw', name)}[{first}] is {values[first]:g} with a capacity of {capacity[first]:g} MW"
-        if _looks_like_kw(values, capacity, wrong):
+        highest = (_HIGHEST_KEPT if measured else HIGHEST_BELIEVABLE) * capacity
+        if (values > highest).any() and _looks_like_kw(values, capacity, wrong):
             # In a list of kW, the few values that would pass as MW are wrong too.
             self.note("impossible_value", f"{fault}, and the whole list looks like kW and was left out; send MW")
             return np.full_like(values, np.nan)
         others = f", like {wrong.sum() - 1} more" if wrong.sum() > 1 else ""
         remedy = "send MW (not kW), null for a missing value, and capacity_mw if the site has grown"
-        self.note("impossible_value", f"{fault} and was left out{others}; {remedy}")
-        return np.where(wrong, np.nan, values)
+        if believable(values, capacity)[wrong].all():
+            remedy = f"if it has outgrown its capacity, set capacity_mw to {values[wrong].max():g} or more"
+        kept = measured & (values > 0) & (values <= highest) & ~np.isin(values, SENTINELS)
+        fate = "is stored, but left out of every model" if kept[first] else "was left out"
+        self.note("impossible_value", f"{fault} and {fate}{others}; {remedy}")
+        return np.where(wrong & ~kept, np.nan, values)
+
+
+def _plain_sum(area: Area) -> bool:
+    """Whether a feed may forecast it as a whole. A net load's forecast would not say how much of it is wind."""
+    return len(area.members) > 0 and bool((area.weights >= 0).all())
 
 
 def _looks_like_kw(mw: Floats, capacity: Floats, wrong: Bools) -> bool:

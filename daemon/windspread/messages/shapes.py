@@ -42,7 +42,7 @@ class InputFields(Shape):
     id: NotRequired[Annotated[Annotated[str, Field(max_length=MAX_ID_LENGTH)] | None, _OPTIONAL]]
     """Repeated on answers and notices."""
     capacity_mw: NotRequired[Annotated[dict[str, float | list[float | None] | None] | None, _OPTIONAL]]
-    """By site, for all steps or [step], where it differs from the configuration."""
+    """By site, for all steps or [step], where it differs from the configuration. 0 says that the site is out."""
 
 
 class UpdateMessage(InputFields):
@@ -52,6 +52,10 @@ class UpdateMessage(InputFields):
     """When the forecast was made."""
     mw: dict[str, Annotated[list[float | None], Field(min_length=1, max_length=MAX_STEPS)] | None]
     """[step] by site, region or total. All lists have one length; null is a missing value."""
+    partial: NotRequired[Annotated[bool | None, _OPTIONAL]]
+    """It holds only some sites, and merges into the update with the same issue time."""
+    inputs: NotRequired[Annotated[dict[str, dict[str, float | list[float | None] | None] | None] | None, _OPTIONAL]]
+    """By name and then by site, [step]: whatever else was known at the issue time, such as wind speeds."""
 
 
 class ActualsMessage(InputFields):

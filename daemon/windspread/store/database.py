@@ -1,31 +1,16 @@
-"""One fleet's SQLite file: its tables, its transactions, and its failures in plain words."""
+"""An SQLite file: its format, its transactions, and its failures in plain words."""
 
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from windspread.errors import WindspreadError
+from windspread.store.layout import MIGRATIONS
 
-FORMAT = 1
-_TABLES = (
-    "facts (name TEXT PRIMARY KEY, value) WITHOUT ROWID",
-    "sites (position INTEGER PRIMARY KEY, name TEXT UNIQUE, capacity_mw REAL)",
-    "updates (product TEXT, issued INTEGER, width INTEGER, sums TEXT, data BLOB, PRIMARY KEY (product, issued))",
-    "actuals (block INTEGER PRIMARY KEY, width INTEGER, data BLOB)",
-    "seen (digest INTEGER PRIMARY KEY, moment INTEGER)",
-    "owed (serial INTEGER PRIMARY KEY AUTOINCREMENT, product TEXT, issued INTEGER, width INTEGER, sums TEXT,"
-    " data BLOB, label TEXT, received REAL)",
-    "answers (product TEXT, issued INTEGER, label TEXT, revision INTEGER, fingerprint TEXT,"
-    " PRIMARY KEY (product, issued)) WITHOUT ROWID",
-    "models (serial INTEGER PRIMARY KEY AUTOINCREMENT, product TEXT, id TEXT, kind TEXT, fitted INTEGER,"
-    " data_until INTEGER, held INTEGER, data BLOB)",
-    "attempts (product TEXT PRIMARY KEY, began INTEGER, clock INTEGER, imports INTEGER, recipe TEXT, outcome TEXT,"
-    " message TEXT) WITHOUT ROWID",
-    "notices (serial INTEGER PRIMARY KEY, moment INTEGER, code TEXT, topic TEXT, id TEXT, message TEXT)",
-)
 DAMAGED = "is damaged and has been left as it is; bring back a backup with `windspread restore`, or move it away"
 _CAUSES = {
     sqlite3.SQLITE_BUSY: "is locked by another process; let that finish, or end it",
@@ -53,8 +38,9 @@ class DamagedRowError(Exception):
 class Database:
     """Threads may share it: each statement and each transaction has the connection to itself."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, migrations: Sequence[Sequence[str]] = MIGRATIONS) -> None:
+        """A file that is new, or of an earlier format, is brought up to the last of `migrations`."""
+        self.path, self._migrations = path, migrations
         self._lock = threading.RLock()
         with self._guarded():
             self._connection = sqlite3.connect(path, timeout=60, isolation_level=None, check_same_thread=False)
@@ -67,20 +53,27 @@ class Database:
     def _prepare(self) -> None:
         self.rows("PRAGMA cache_size = -512")
         self.rows("PRAGMA journal_size_limit = 8388608")
-        if not self.value("SELECT count(*) FROM sqlite_master"):
-            self._create()
-        if (found := self.value("PRAGMA user_version")) != FORMAT:
-            raise StoreError(
-                f"the store {self.path} has format {found}, and this version of windspread reads format {FORMAT}; "
-                "upgrade windspread, or choose another state_dir"
-            )
+        if self._format() < len(self._migrations):
+            self._migrate()
         self.rows("PRAGMA journal_mode = WAL")
 
-    def _create(self) -> None:
+    def _format(self) -> int:
+        with self.reading():
+            found, tables = self.value("PRAGMA user_version"), self.value("SELECT count(*) FROM sqlite_master")
+        if not (1 if tables else 0) <= found <= len(self._migrations):
+            raise StoreError(
+                f"the store {self.path} has format {found}, and this version of windspread reads up to format "
+                f"{len(self._migrations)}; upgrade windspread, or choose another state_dir"
+            )
+        return int(found)
+
+    def _migrate(self) -> None:
+        """In one transaction, so that a process that is killed leaves the earlier format whole."""
         with self.writing():
-            for table in _TABLES:
-                self.rows(f"CREATE TABLE IF NOT EXISTS {table}")
-            self.rows(f"PRAGMA user_version = {FORMAT}")
+            # Another process may have done it while this one waited for the lock.
+            for statement in chain.from_iterable(self._migrations[self._format() :]):
+                self.rows(statement)
+            self.rows(f"PRAGMA user_version = {len(self._migrations)}")
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -135,6 +128,10 @@ class Database:
     def set_fact(self, name: str, value: object) -> None:
         with self.writing():
             self.rows("REPLACE INTO facts VALUES (?, ?)", name, value)
+
+    def increment(self, name: str) -> None:
+        with self.writing():
+            self.set_fact(name, (self.fact(name) or 0) + 1)
 
     def size(self) -> int:
         """The size of the file in bytes."""

@@ -10,9 +10,12 @@ from windspread.domain.history import FleetHistory
 from windspread.domain.records import Actuals, Forecasts, Update
 from windspread.domain.times import format_duration
 from windspread.errors import InputError
+from windspread.maths.arrays import Floats
 from windspread.store.database import Database
+from windspread.store.marks import MarkStore
 from windspread.store.merging import Tally, merge_actuals, merge_forecasts
 from windspread.store.rows import (
+    UPDATE_COLUMNS,
     Columns,
     UpdateRow,
     checked,
@@ -21,6 +24,7 @@ from windspread.store.rows import (
     unpack_actuals,
     unpack_forecasts,
 )
+from windspread.store.sites import SiteStore
 
 EVER = 2**62
 # Intervals in one row of actuals: few enough to rewrite for each message, and enough to read a year quickly.
@@ -42,6 +46,7 @@ class HistoryStore:
 
     def __init__(self, database: Database, fleet: Fleet) -> None:
         self._database, self._fleet = database, fleet
+        self._sites = SiteStore(database, fleet)
         self._block_seconds = _BLOCK_STEPS * fleet.step
         self._check_grid()
 
@@ -57,27 +62,15 @@ class HistoryStore:
             )
         return stored == configured
 
-    def _stored_sites(self) -> dict[str, float]:
-        return dict(self._database.rows("SELECT name, capacity_mw FROM sites ORDER BY position"))
-
-    def _columns(self, capacities: Mapping[str, float] | None = None) -> Columns:
-        capacities = capacities or self._fleet.capacities
-        position = {site: index for index, site in enumerate(self._stored_sites())}
-        positions = np.array([position.get(site, len(position)) for site in capacities])
-        return Columns(positions, np.array(list(capacities.values())), len(position))
-
-    def _enrol(self, capacities: Mapping[str, float]) -> dict[str, float]:
-        """Prepare for writing these sites. Returns the capacities of all sites that the store then has."""
+    def _enrol(self, history: FleetHistory, capacities: Mapping[str, float]) -> dict[str, float]:
+        """Prepare for writing this history. Returns the capacities of all sites that the store then has."""
         if not self._check_grid():
             self._database.set_fact("step", self._fleet.step)
             self._database.set_fact("grid_offset", self._fleet.grid_offset)
-        stored = self._stored_sites()
-        new = {site: capacity for site, capacity in capacities.items() if site not in stored}
-        self._database.each("INSERT INTO sites (name, capacity_mw) VALUES (?, ?)", new.items())
-        return {**stored, **capacities}
+        return self._sites.enrol(history, capacities)
 
     def _forecasts(self, product: str, first: int, last: int, columns: Columns) -> Forecasts:
-        query = "SELECT issued, width, sums, data FROM updates WHERE product = ? AND issued BETWEEN ? AND ? ORDER BY 1"
+        query = f"SELECT {UPDATE_COLUMNS} FROM updates WHERE product = ? AND issued BETWEEN ? AND ? ORDER BY 1"
         return unpack_forecasts(self._database.rows(query, product, first, last), columns)
 
     def _blocks(self, first: int, last: int, columns: Columns) -> Actuals:
@@ -88,33 +81,38 @@ class HistoryStore:
     def actuals(self, first: int, last: int, capacities: Mapping[str, float] | None = None) -> Actuals:
         """Intervals that start from `first` to `last`."""
         with self._database.reading():
-            rows = self._blocks(first, last, self._columns(capacities))
+            rows = self._blocks(first, last, self._sites.columns(capacities))
         return rows[np.searchsorted(rows.start, first) : np.searchsorted(rows.start, last, "right")]
 
     def read(self, first: int = -EVER, last: int = EVER) -> FleetHistory:
         """The fleet's updates issued, and intervals that start, from `first` to `last`."""
-        return self._history(self._fleet.capacities, list(self._fleet.products), first, last)
+        return self._history(self._fleet.capacities, list(self._fleet.feeds), first, last)
 
     def everything(self) -> FleetHistory:
         """All that is stored, with the sites and products that are no longer configured."""
         with self._database.reading():
-            retired = {site: mw for site, mw in self._stored_sites().items() if site not in self._fleet.capacities}
+            retired = {site: mw for site, mw in self._sites.capacities().items() if site not in self._fleet.capacities}
             products = [row[0] for row in self._database.rows("SELECT DISTINCT product FROM updates")]
             return self._history({**self._fleet.capacities, **retired}, products, -EVER, EVER)
 
     def _history(self, capacities: Mapping[str, float], products: list[str], first: int, last: int) -> FleetHistory:
         with self._database.reading():
-            columns = self._columns(capacities)
+            columns = self._sites.columns(capacities)
             forecasts = {product: self._forecasts(product, first, last, columns) for product in products}
             actuals = self.actuals(first, last, capacities)
-        return FleetHistory(
-            tuple(capacities), self._fleet.step, actuals, {p: f for p, f in forecasts.items() if len(f)}
-        )
+            marks = tuple(mark for mark in MarkStore(self._database).in_force() if mark.site in capacities)
+            kinds = {site: kind for site, kind in self._sites.kinds().items() if site in capacities}
+        forecasts = {product: rows for product, rows in forecasts.items() if len(rows)}
+        return FleetHistory(tuple(capacities), self._fleet.step, actuals, forecasts, marks, kinds)
+
+    def usual_capacity_mw(self) -> Floats:
+        """[site]: the configured capacities, with the store's estimate for a demand that has none."""
+        return self._sites.columns().capacity_mw
 
     def update(self, product: str, issued: int) -> Update | None:
         with self._database.reading():
             return next(
-                self._forecasts(product, issued, issued, self._columns()).updates(product, self._fleet.step), None
+                self._forecasts(product, issued, issued, self._sites.columns()).updates(product, self._fleet.step), None
             )
 
     def latest_update(self, product: str) -> Update | None:
@@ -131,7 +129,7 @@ class HistoryStore:
         before, count = EVER, 1
         with self._database.reading():
             while blocks := self._database.rows(query, before, count):
-                until = unpack_actuals(reversed(blocks), self._columns()).measured_until(self._fleet.step)
+                until = unpack_actuals(reversed(blocks), self._sites.columns()).measured_until(self._fleet.step)
                 if until is not None:
                     return until
                 before, count = blocks[-1][0], min(4 * count, 256)
@@ -139,44 +137,48 @@ class HistoryStore:
 
     def clock(self, product: str) -> int | None:
         """The moment up to which there are both forecasts of this product and readings, ignoring gaps."""
-        latest, measured = self.latest_update(product), self.measured_until()
-        return None if latest is None or measured is None else min(int(latest.starts[-1]) + latest.step, measured)
+        feeds, measured = self._fleet.products[product].follows or (product,), self.measured_until()
+        ends = [int(latest.starts[-1]) + latest.step for feed in feeds if (latest := self.latest_update(feed))]
+        return min(max(ends), measured) if ends and measured is not None else None
 
     def imports(self) -> int:
-        """How many imports have changed something."""
+        """How often the history has changed other than by a message: by an import, a mark or a new ceiling."""
         return self._database.fact("imports") or 0
 
     def unpack(self, product: str, row: UpdateRow) -> Update:
         with self._database.reading():
-            return next(unpack_forecasts([row], self._columns()).updates(product, self._fleet.step))
+            return next(unpack_forecasts([row], self._sites.columns()).updates(product, self._fleet.step))
 
     def pack(self, update: Update) -> UpdateRow:
         with self._database.writing():
-            self._enrol(self._fleet.capacities)
-            return next(pack_forecasts(Forecasts.of(update), self._columns()))
+            history = FleetHistory.empty(self._fleet.sites, self._fleet.step)
+            self._enrol(replace(history, forecasts={update.product: Forecasts.of(update)}), self._fleet.capacities)
+            return next(pack_forecasts(Forecasts.of(update), self._sites.columns()))
 
     def put_update(self, product: str, row: UpdateRow) -> None:
         """Store an update, in place of any that was issued at the same moment."""
         with self._database.writing():
-            self._database.rows("REPLACE INTO updates VALUES (?, ?, ?, ?, ?)", product, *row)
+            self._database.rows("REPLACE INTO updates VALUES (?, ?, ?, ?, ?, ?)", product, *row)
 
-    def put_actuals(self, actuals: Actuals) -> None:
+    def put_actuals(self, actuals: Actuals) -> Actuals:
+        """Merge them into what is stored. Returns them as given, but with the ceilings that the store estimates."""
+        given = FleetHistory(self._fleet.sites, self._fleet.step, actuals, {})
         with self._database.writing():
-            sites = self._enrol(self._fleet.capacities)
-            given = FleetHistory(self._fleet.sites, self._fleet.step, actuals, {}).for_sites(sites)
-            self._merge_actuals(given.actuals, self._columns(sites))
+            sites = self._enrol(given, self._fleet.capacities)
+            self._merge_actuals(given.for_sites(sites).actuals, self._sites.columns(sites))
+            return replace(actuals, capacity_mw=self._sites.columns().with_ceilings(actuals.capacity_mw))
 
     def add(self, history: FleetHistory) -> Imported:
         """Import a history, all or nothing. Its values replace stored ones, and its gaps erase nothing."""
         self._check_fits(history)
         with self._database.writing():
-            sites = self._enrol(dict(zip(history.sites, history.latest_capacity_mw().tolist(), strict=True)))
-            given, columns = history.for_sites(sites), self._columns(sites)
+            sites = self._enrol(history, dict(zip(history.sites, history.latest_capacity_mw().tolist(), strict=True)))
+            given, columns = history.for_sites(sites), self._sites.columns(sites)
             before = self._database.value("SELECT total_changes()")
             tallies = [self._merge_forecasts(product, rows, columns) for product, rows in given.forecasts.items()]
             imported = Imported(sum(tallies, Tally()), self._merge_actuals(given.actuals, columns))
             if self._database.value("SELECT total_changes()") > before:
-                self._database.set_fact("imports", self.imports() + 1)
+                self._database.increment("imports")
         return imported
 
     def _check_fits(self, history: FleetHistory) -> None:
@@ -191,15 +193,17 @@ class HistoryStore:
         if not len(given):
             return Tally()
         stored = self._forecasts(product, int(given.issued[0]), int(given.issued[-1]), columns)
-        changed, tally = merge_forecasts(stored, replace(given, bands={}))
+        given = replace(given, capacity_mw=columns.with_ceilings(given.capacity_mw), bands={})
+        changed, tally = merge_forecasts(stored, given)
         rows = ((product, *row) for row in pack_forecasts(changed, columns))
-        self._database.each("REPLACE INTO updates VALUES (?, ?, ?, ?, ?)", rows)
+        self._database.each("REPLACE INTO updates VALUES (?, ?, ?, ?, ?, ?)", rows)
         return tally
 
     def _merge_actuals(self, given: Actuals, columns: Columns) -> Tally:
         if not len(given):
             return Tally()
         stored = self._blocks(int(given.start[0]), int(given.start[-1]), columns)
+        given = replace(given, capacity_mw=columns.with_ceilings(given.capacity_mw))
         merged, changed, tally = merge_actuals(stored, given)
         touched = merged[np.isin(merged.start // self._block_seconds, changed // self._block_seconds)]
         self._database.each(

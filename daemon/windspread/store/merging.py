@@ -63,4 +63,8 @@ def merge_forecasts(stored: Forecasts, given: Forecasts) -> tuple[Forecasts, Tal
     lay(merged.mw, given.mw, resized)
     for area, values in given.sums.items():
         lay(merged.sums[area][:, None], values[:, None])
-    return merged[np.isin(merged.issued, given.issued[changed])], tally
+    # Inputs are not counted as values.
+    counted = tally
+    for name, values in given.inputs.items():
+        lay(merged.inputs[name], values)
+    return merged[np.isin(merged.issued, given.issued[changed])], counted

@@ -4,10 +4,14 @@ import hashlib
 import json
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from windspread.domain.fleet import Fleet
+from windspread.domain.partial import covered, merge_partial
 from windspread.domain.records import Update
 from windspread.store.database import Database
 from windspread.store.history import HistoryStore
-from windspread.store.rows import UpdateRow
+from windspread.store.rows import UPDATE_COLUMNS, UpdateRow
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,13 @@ class Revision:
     first: bool  # the update had no answer before
 
 
+@dataclass(frozen=True)
+class Accepted:
+    update: Update  # as it now stands in the history
+    incomplete: bool  # it is partial and waits for other sites, so no answer is owed yet
+    erased: tuple[str, ...]  # sites that the update which it replaced had, and that it lacks
+
+
 def digest_of(topic: str, payload: bytes) -> int:
     content = hashlib.sha256(topic.encode() + b"\0" + payload)
     return int.from_bytes(content.digest()[:8], signed=True)
@@ -40,8 +51,8 @@ def _labelled(update: Update, label: str) -> Update:
 
 
 class AnswerQueue:
-    def __init__(self, database: Database, history: HistoryStore) -> None:
-        self._database, self._history = database, history
+    def __init__(self, database: Database, history: HistoryStore, fleet: Fleet) -> None:
+        self._database, self._history, self._fleet = database, history, fleet
 
     def has_seen(self, digest: int) -> bool:
         return self._database.value("SELECT 1 FROM seen WHERE digest = ?", digest) is not None
@@ -51,16 +62,69 @@ class AnswerQueue:
         with self._database.writing():
             self._database.rows("INSERT OR IGNORE INTO seen VALUES (?, ?)", digest, moment)
 
-    def accept(self, update: Update, received: float) -> None:
-        """Store an update that came as a message, and owe its answer."""
+    def accept(self, update: Update, received: float) -> Accepted:
+        """Store an update that came live, and owe its answer unless it is incomplete.
+
+        Raises `InputError`, with no update stored, if a partial one grows over a limit by merging.
+        """
+        product, fleet = update.product, self._fleet
+        with self._database.writing():
+            before = self._history.update(product, update.issued)
+            if update.partial and before:
+                update = self._merged(before, update)
+            row = self._history.pack(update)
+            self._history.put_update(product, row)
+            has = covered(update, fleet)
+            incomplete = update.partial and not has.all()
+            if incomplete:
+                self._database.rows(
+                    "INSERT INTO incomplete VALUES (?1, ?2, ?3, ?4) "
+                    "ON CONFLICT (product, issued) DO UPDATE SET label = ?3",
+                    *(product, update.issued, _label(update), received),
+                )
+            else:
+                self._owe(update, row, received)
+            if fleet.unrated.any():
+                update = _labelled(self._history.unpack(product, row), _label(update))
+        erased = np.flatnonzero(covered(before, fleet) & ~has) if before else ()
+        return Accepted(replace(update, partial=False), incomplete, tuple(fleet.sites[site] for site in erased))
+
+    def _merged(self, before: Update, part: Update) -> Update:
+        usual = self._history.usual_capacity_mw()
+        unstated = self._fleet.unrated & (part.capacity_mw == self._fleet.capacity_mw)
+        part = replace(part, capacity_mw=np.where(unstated, usual, part.capacity_mw))
+        merged = merge_partial(before, part, self._fleet, usual)
+        query = "SELECT label FROM incomplete WHERE product = ? AND issued = ?"
+        if label := self._database.value(query, part.product, part.issued):
+            before = _labelled(before, label)
+        warnings = tuple(dict.fromkeys(before.warnings + part.warnings))
+        return replace(merged, id=before.id if part.id is None else part.id, warnings=warnings)
+
+    def incomplete_since(self) -> float | None:
+        """When the first part of the longest waiting incomplete update was received. None if none waits."""
+        received: float | None = self._database.value("SELECT min(received) FROM incomplete")
+        return received
+
+    def release(self, received_by: float, now: float) -> list[Update]:
+        """Owe the answers to the incomplete updates whose first part came by then. Returns those updates."""
+        query = "SELECT product, issued, label FROM incomplete WHERE received <= ? ORDER BY issued"
+        if not (due := self._database.rows(query, received_by)):
+            return []
+        with self._database.writing():
+            found = ((self._history.update(product, issued), label) for product, issued, label in due)
+            updates = [_labelled(update, label) for update, label in found if update]
+            for update in updates:
+                self._owe(update, self._history.pack(update), now)
+            self._database.rows("DELETE FROM incomplete WHERE received <= ?", received_by)
+        return updates
+
+    def owe_following(self, update: Update, received: float) -> None:
+        """Owe the answer to a following product's update, in place of any that it still owes. It is not history."""
         with self._database.writing():
             row = self._history.pack(update)
-            self._history.put_update(update.product, row)
-            self._database.rows(
-                "INSERT INTO answers VALUES (?1, ?2, ?3, NULL, NULL) "
-                "ON CONFLICT (product, issued) DO UPDATE SET label = ?3",
-                *(update.product, update.issued, _label(update)),
-            )
+            self._database.rows("DELETE FROM owed WHERE product = ?", update.product)
+            values = update.product, *row, _label(update)
+            self._database.rows("REPLACE INTO following VALUES (?, ?, ?, ?, ?, ?, ?)", *values)
             self._owe(update, row, received)
 
     def owe_newest(self, product: str, now: float) -> None:
@@ -69,8 +133,17 @@ class AnswerQueue:
                 self._owe(update, self._history.pack(update), now)
 
     def _owe(self, update: Update, row: UpdateRow, received: float) -> None:
-        values = update.product, *row, _label(update), received
-        self._database.rows("INSERT INTO owed VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", *values)
+        product, issued, label = update.product, update.issued, _label(update)
+        self._database.rows("DELETE FROM incomplete WHERE product = ? AND issued = ?", product, issued)
+        self._database.rows(
+            "INSERT INTO answers VALUES (?1, ?2, ?3, NULL, NULL) "
+            "ON CONFLICT (product, issued) DO UPDATE SET label = ?3",
+            *(product, issued, label),
+        )
+        self._database.rows(
+            f"INSERT INTO owed (product, {UPDATE_COLUMNS}, label, received) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            *(product, *row, label, received),
+        )
 
     def newest_issue(self, product: str) -> int | None:
         issued: int | None = self._database.value("SELECT max(issued) FROM answers WHERE product = ?", product)
@@ -83,6 +156,10 @@ class AnswerQueue:
 
     def newest(self, product: str) -> Update | None:
         """The newest update that came live. Imported ones are history, and get no answer."""
+        if product not in self._fleet.feeds:
+            query = f"SELECT label, {UPDATE_COLUMNS} FROM following WHERE product = ?"
+            found = self._database.rows(query, product)
+            return _labelled(self._history.unpack(product, found[0][1:]), found[0][0]) if found else None
         query = "SELECT issued, label FROM answers WHERE product = ? ORDER BY issued DESC LIMIT 1"
         for issued, label in self._database.rows(query, product):
             if update := self._history.update(product, issued):
@@ -91,7 +168,7 @@ class AnswerQueue:
 
     def next_owed(self, product: str, after: int = 0) -> OwedAnswer | None:
         query = (
-            "SELECT serial, label, received, issued, width, sums, data FROM owed "
+            f"SELECT serial, label, received, {UPDATE_COLUMNS} FROM owed "
             "WHERE serial > ? AND product = ? ORDER BY serial LIMIT 1"
         )
         for serial, label, received, *row in self._database.rows(query, after, product):

@@ -1,24 +1,27 @@
 """Arrays as stored: rows of little-endian float64, followed by their CRC-32.
 
 A store numbers its sites once and for all. A row of `width` holds the first so many of them, with NaN for any that
-its writer did not know. An update's rows are [start, mw..., capacity..., sums...], and a block of actuals has
-[start, mw..., capacity..., curtailed...].
+its writer did not know. An update's rows are [start, mw..., capacity..., sums..., inputs...], with `width`
+columns for each input. A block of actuals has [start, mw..., capacity..., curtailed...].
 """
 
 import json
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from windspread.domain.limits import MAX_CAPACITY, MAX_INPUTS
 from windspread.domain.records import UNSTATED, Actuals, Forecasts
-from windspread.maths.arrays import Floats, Ints
+from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.store.database import DamagedRowError
 
-UpdateRow = tuple[int, int, str, bytes]  # issued, width, the names of its sums as JSON, data
+UpdateRow = tuple[int, int, str, bytes, str]  # `sums` and `inputs` are lists of names in JSON
+UPDATE_COLUMNS = "issued, width, sums, data, inputs"
 ActualsRow = tuple[int, int, bytes]  # block, width, data
 _CHECKSUM_BYTES = 4
 
@@ -30,12 +33,23 @@ class Columns:
     positions: Ints  # [site]; `width` for one that the store has never had
     capacity_mw: Floats  # [site], for rows that state none
     width: int
+    unrated: Bools  # [site]: a demand whose `capacity_mw` is the store's own estimate
 
     def spread(self, values: Floats) -> Floats:
         """[row, site] to [row, width]."""
         table = np.full((len(values), self.width), np.nan)
         table[:, self.positions] = values
         return table
+
+    def spread_capacities(self, capacity_mw: Floats) -> Floats:
+        """Like `spread`. An estimate is not stored, so that all rows follow when it is raised."""
+        return self.spread(
+            np.where(self.unrated & (self.with_ceilings(capacity_mw) == self.capacity_mw), np.nan, capacity_mw)
+        )
+
+    def with_ceilings(self, capacity_mw: Floats) -> Floats:
+        """Capacities [row, site], with the store's estimate where a demand has none."""
+        return np.where(self.unrated & (capacity_mw == MAX_CAPACITY), self.capacity_mw, capacity_mw)
 
     def pick(self, table: Floats, otherwise: Floats | float = np.nan) -> Floats:
         """[row, any width] to [row, site]."""
@@ -70,32 +84,40 @@ def _joined(blobs: Iterable[bytes], columns: int) -> Floats:
 
 
 def pack_forecasts(rows: Forecasts, columns: Columns) -> Iterator[UpdateRow]:
-    names = json.dumps(list(rows.sums))
-    table = [rows.start, columns.spread(rows.mw), columns.spread(rows.capacity_mw), *rows.sums.values()]
-    return ((issued, columns.width, names, data) for issued, data in _split(rows.issued, table))
+    sums, inputs = json.dumps(list(rows.sums)), json.dumps(list(rows.inputs))
+    table = [rows.start, columns.spread(rows.mw), columns.spread_capacities(rows.capacity_mw), *rows.sums.values()]
+    table += map(columns.spread, rows.inputs.values())
+    return ((issued, columns.width, sums, data, inputs) for issued, data in _split(rows.issued, table))
 
 
 def unpack_forecasts(stored: Iterable[UpdateRow], columns: Columns) -> Forecasts:
-    parts = [_alike_forecasts(list(run), columns) for _, run in groupby(stored, lambda row: row[1:3])]
+    """Of the inputs, the `MAX_INPUTS` that were sent last are kept, so that ever new names cannot fill the memory."""
+    parts = [_alike_forecasts(list(run), columns) for _, run in groupby(stored, itemgetter(1, 2, 4))]
+    names = list(dict.fromkeys(name for part in reversed(parts) for name in part.inputs))
+    if surplus := set(names[MAX_INPUTS:]):
+        parts = [replace(part, inputs={n: v for n, v in part.inputs.items() if n not in surplus}) for part in parts]
     return parts[0] if len(parts) == 1 else Forecasts.joined([Forecasts.empty(len(columns.positions)), *parts])
 
 
 def _alike_forecasts(run: Sequence[UpdateRow], columns: Columns) -> Forecasts:
-    width, names = run[0][1], json.loads(run[0][2])
-    table = _joined((row[3] for row in run), 1 + 2 * width + len(names))
+    width, areas, names = run[0][1], json.loads(run[0][2]), json.loads(run[0][4])
+    first_input = 1 + 2 * width + len(areas)
+    table = _joined((row[3] for row in run), first_input + width * len(names))
     steps = [len(row[3]) // (8 * table.shape[1]) for row in run]
-    start, mw, capacity, sums = np.split(table, [1, 1 + width, 1 + 2 * width], axis=1)
+    start, mw, capacity, sums, inputs = np.split(table, [1, 1 + width, 1 + 2 * width, first_input], axis=1)
     return Forecasts(
         np.repeat([row[0] for row in run], steps),
         start[:, 0].astype(np.int64),
         columns.pick(mw),
         columns.pick(capacity, columns.capacity_mw),
-        dict(zip(names, sums.T.copy(), strict=True)),
+        dict(zip(areas, sums.T.copy(), strict=True)),
+        inputs={name: columns.pick(inputs[:, index * width :][:, :width]) for index, name in enumerate(names)},
     )
 
 
 def pack_actuals(rows: Actuals, columns: Columns, block_seconds: int) -> Iterator[ActualsRow]:
-    table = [rows.start, *map(columns.spread, (rows.mw, rows.capacity_mw, rows.curtailed.astype(float)))]
+    table = [rows.start, columns.spread(rows.mw), columns.spread_capacities(rows.capacity_mw)]
+    table.append(columns.spread(rows.curtailed.astype(float)))
     return ((block, columns.width, data) for block, data in _split(rows.start // block_seconds, table))
 
 

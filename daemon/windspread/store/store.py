@@ -8,6 +8,7 @@ from windspread.domain.fleet import Fleet
 from windspread.errors import InputError
 from windspread.store.database import Database
 from windspread.store.history import HistoryStore
+from windspread.store.marks import MarkStore
 from windspread.store.models import ModelStore
 from windspread.store.notices import NoticeLog
 from windspread.store.queue import AnswerQueue
@@ -19,7 +20,8 @@ class Store:
     def __init__(self, database: Database, fleet: Fleet) -> None:
         self.database = database
         self.history = HistoryStore(database, fleet)
-        self.queue = AnswerQueue(database, self.history)
+        self.queue = AnswerQueue(database, self.history, fleet)
+        self.marks = MarkStore(database)
         self.models = ModelStore(database)
         self.notices = NoticeLog(database)
 

@@ -1,0 +1,67 @@
+"""The sites that a store has ever had, and the ceilings that it estimates for demands without a capacity."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import MAX_CAPACITY
+from windspread.domain.records import Actuals, Forecasts
+from windspread.domain.values import SENTINELS, believable
+from windspread.store.database import Database
+from windspread.store.rows import Columns
+
+# A ceiling is set this far above the highest value, and set anew once a value comes near it.
+_HEADROOM, _NEAR = 1.5, 0.9
+
+
+class SiteStore:
+    def __init__(self, database: Database, fleet: Fleet) -> None:
+        self._database, self._fleet = database, fleet
+        self._unrated = {site for site, unrated in zip(fleet.sites, fleet.unrated, strict=True) if unrated}
+
+    def capacities(self) -> dict[str, float]:
+        """MW by site, in the store's order: the capacity with which each was first stored, or its ceiling."""
+        return dict(self._database.rows("SELECT name, capacity_mw FROM sites ORDER BY position"))
+
+    def kinds(self) -> dict[str, str]:
+        """For sites that are not wind. The configuration decides for those that it has."""
+        stored = self._database.rows("SELECT name, kind FROM sites WHERE kind NOT NULL")
+        return {site: kind for site, kind in stored if site not in self._fleet.capacities} | dict(self._fleet.kinds)
+
+    def columns(self, capacities: Mapping[str, float] | None = None) -> Columns:
+        """Where these sites are stored; by default, the fleet's."""
+        stored, given = self.capacities(), capacities or self._fleet.capacities
+        position = {site: index for index, site in enumerate(stored)}
+        positions = np.array([position.get(site, len(position)) for site in given])
+        usual = {**given, **{site: stored[site] for site in self._unrated if site in stored and site in given}}
+        return Columns(
+            positions,
+            np.array(list(usual.values())),
+            len(position),
+            np.array([site in self._unrated for site in given]),
+        )
+
+    def enrol(self, history: FleetHistory, capacities: Mapping[str, float]) -> dict[str, float]:
+        """Prepare for writing this history. Returns the capacities of all sites that the store then has."""
+        stored, kinds = self.capacities(), {**history.kinds, **self._fleet.kinds}
+        new = [(site, capacity, kinds.get(site)) for site, capacity in capacities.items() if site not in stored]
+        self._database.each("INSERT INTO sites (name, capacity_mw, kind) VALUES (?, ?, ?)", new)
+        for site in self._unrated.intersection(history.sites):
+            before = stored.get(site, capacities[site])
+            if (ceiling := _ceiling(history, history.sites.index(site), before)) != before:
+                self._database.rows("UPDATE sites SET capacity_mw = ? WHERE name = ?", ceiling, site)
+                self._database.increment("imports")
+        return {**stored, **capacities}
+
+
+def _ceiling(history: FleetHistory, column: int, before: float) -> float:
+    tables: list[Actuals | Forecasts] = [history.actuals, *history.forecasts.values()]
+    mw = np.concatenate([table.mw[:, column] for table in tables])
+    highest = float(mw[believable(mw, before) & ~np.isin(mw, SENTINELS)].max(initial=0))
+    if highest <= (0 if before == MAX_CAPACITY else _NEAR * before):
+        return before
+    unit = 10.0 ** (math.floor(math.log10(_HEADROOM * highest)) - 1)
+    return float(np.clip(math.ceil(_HEADROOM * highest / unit) * unit, 0.001, MAX_CAPACITY))
