@@ -114,3 +114,13 @@ def test_a_reading_that_cannot_be_real_does_not_replace_one_that_can(store):
     for mw, kept in [(0.0, 0), (200.0, 200), (1500.0, 200)]:
         store.history.put_actuals(check_actuals(FLEET, FIRST, {"alpha": np.array([mw])}).record)
         assert store.history.actuals(FIRST, FIRST).mw[0, 0] == kept
+
+
+def test_another_daemons_revision_is_taken_over_unless_it_is_lower(store):
+    sent = update({"alpha": [1]}, origin=Origin(id="u"))
+    store.queue.accept(sent, 0)
+    for issued, revision, fingerprint in [(FIRST, 3, "a"), (FIRST, 2, "b"), (FIRST - 1, 0, None)]:
+        store.queue.note_revision("p", issued, revision, fingerprint)
+    assert store.queue.recent_revisions("p", 5) == [(FIRST, 3, "a"), (FIRST - 1, 0, None)]
+    assert (store.queue.highest_revision("p"), store.queue.newest("p").id) == (3, "u")
+    assert store.queue.revise(sent, "c").number == 4

@@ -6,7 +6,7 @@ from typing import Literal
 from windspread.domain.times import format_time, iso_duration
 from windspread.messages.message import SCHEMA, Message, model_fields, payload_room, to_json
 from windspread.messages.notices import Notice
-from windspread.messages.shapes import ModelMessage, StatusMessage
+from windspread.messages.shapes import ModelMessage, PairFields, StatusMessage
 from windspread.messages.topics import Topics
 from windspread.models.base import ModelInfo
 
@@ -36,5 +36,8 @@ def notice_message(topics: Topics, fleet: str, notice: Notice, max_bytes: int) -
     return Message(topic, to_json(texts))
 
 
-def status_message(topics: Topics, client_id: str, state: Literal["online", "offline"]) -> Message:
-    return Message(topics.status(client_id), to_json(StatusMessage(state=state)), retain=True)
+def status_message(
+    topics: Topics, client_id: str, state: Literal["online", "offline"], pair: PairFields | None = None
+) -> Message:
+    fields = StatusMessage(state=state, pair=pair) if pair else StatusMessage(state=state)
+    return Message(topics.status(client_id), to_json(fields), retain=True)

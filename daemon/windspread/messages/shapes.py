@@ -187,7 +187,21 @@ class NoticeMessage(Shape):
     """That message's id, if it could be read."""
 
 
+class PairFields(Shape):
+    """A daemon's part in a pair with a standby."""
+
+    standby: bool
+    fleets: str
+    """A hash of the fleets that it serves."""
+    products: Annotated[int, Field(ge=0)]
+    """How many products it can answer now."""
+    answering: bool
+    turn: str
+    """Names its present spell of answering."""
+
+
 class StatusMessage(Shape):
     """Whether a daemon is connected. The broker sets it to offline if the daemon dies."""
 
     state: Literal["online", "offline"]
+    pair: NotRequired[PairFields]

@@ -3,7 +3,16 @@
 from dataclasses import dataclass
 
 # How many levels follow the kind: a product, then an area.
-_DEPTHS = {"forecast": 1, "actual": 0, "distribution": 2, "scenarios": 1, "reduced": 1, "model": 1, "notice": 0}
+_DEPTHS = {
+    "forecast": 1,
+    "actual": 0,
+    "distribution": 2,
+    "scenarios": 1,
+    "reduced": 1,
+    "model": 1,
+    "notice": 0,
+    "progress": 1,
+}
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,10 @@ class Topics:
 
     def model(self, fleet: str, product: str) -> str:
         return f"{self.prefix}/{fleet}/model/{product}"
+
+    def progress(self, fleet: str, product: str) -> str:
+        """What a daemon of a pair has answered, for the other one."""
+        return f"{self.prefix}/{fleet}/progress/{product}"
 
     def notice(self, fleet: str) -> str:
         return f"{self.prefix}/{fleet}/notice"

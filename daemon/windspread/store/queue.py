@@ -13,6 +13,8 @@ from windspread.store.database import Database
 from windspread.store.history import HistoryStore
 from windspread.store.rows import UPDATE_COLUMNS, UpdateRow
 
+_NO_LABEL = '{"id": null, "warnings": []}'
+
 
 @dataclass(frozen=True)
 class OwedAnswer:
@@ -204,6 +206,27 @@ class AnswerQueue:
                 *(update.product, update.issued, _label(update), revision.number, fingerprint),
             )
         return revision
+
+    def note_revision(self, product: str, issued: int, revision: int, fingerprint: str | None) -> None:
+        """Record what another daemon published, unless a higher revision is on record."""
+        with self._database.writing(flush=False):
+            self._database.rows(
+                "INSERT INTO answers VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (product, issued) "
+                "DO UPDATE SET revision = ?4, fingerprint = ?5 WHERE revision IS NULL OR revision <= ?4",
+                *(product, issued, _NO_LABEL, revision, fingerprint),
+            )
+
+    def recent_revisions(self, product: str, count: int) -> list[tuple[int, int, str | None]]:
+        """The issue time, revision and fingerprint of the updates that were answered, newest first."""
+        return self._database.rows(
+            "SELECT issued, revision, fingerprint FROM answers WHERE product = ? AND revision NOT NULL "
+            "ORDER BY issued DESC LIMIT ?",
+            *(product, count),
+        )
+
+    def highest_revision(self, product: str) -> int:
+        """Of any update of this product; 0 if none was answered."""
+        return self._database.value("SELECT max(revision) FROM answers WHERE product = ?", product) or 0
 
     def retained_topics(self) -> set[str]:
         """The topics on which the broker may hold a message of this fleet."""
