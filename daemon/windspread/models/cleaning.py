@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from windspread.domain.limits import HIGHEST_POSSIBLE, LOWEST_POSSIBLE
 from windspread.domain.times import HOUR
+from windspread.domain.values import SENTINELS, possible
 from windspread.maths.arrays import Bools, Floats, Ints
 
 REASONS = ("curtailed", "sentinel", "impossible", "zeros", "stuck")
-_SENTINELS = (-99999, -9999, -999, -99, 999, 9999, 99999)
 # A sentinel that could be real output is believed if the forecast was this near, per unit.
 _PLAUSIBLE_ERROR = 0.25
 # Between calm and full power, wind never holds one value this long.
@@ -17,10 +16,6 @@ _CALM, _FULL = 0.02, 0.9
 # series must contradict it: by more than a usual error, adding up to this many hours at full load.
 _BOUND_STUCK_AFTER = 12 * HOUR
 _USUAL_ERROR, _CONTRADICTION = 0.15, 3 * HOUR
-
-
-def possible(per_unit: Floats) -> Bools:
-    return (per_unit >= LOWEST_POSSIBLE) & (per_unit <= HIGHEST_POSSIBLE)
 
 
 def frozen(mw: Floats, per_unit: Floats, other: Floats, step: int) -> Bools:
@@ -60,11 +55,11 @@ def contradicted(other: Floats, own: Floats, issued: Ints) -> Bools:
 
 def faults(mw: Floats, capacity_mw: Floats, curtailed: Bools, forecast: Floats, step: int) -> dict[str, Bools]:
     """For each of `REASONS`, a mask [time, site] of the actuals to leave out. Each has the first reason that fits."""
-    per_unit, present = mw / capacity_mw, ~np.isnan(mw)
+    per_unit, present = mw / np.where(capacity_mw > 0, capacity_mw, np.nan), ~np.isnan(mw)
     curtailed = curtailed & present
-    impossible = present & ~curtailed & ~possible(per_unit)
+    impossible = present & ~curtailed & ~possible(mw, capacity_mw)
     sentinel = impossible | (~curtailed & (np.abs(per_unit - forecast) > _PLAUSIBLE_ERROR))
-    sentinel[sentinel] = np.isin(mw[sentinel], _SENTINELS)
+    sentinel[sentinel] = np.isin(mw[sentinel], SENTINELS)
     gone = curtailed | impossible | sentinel
     per_unit[gone] = np.nan
     held = frozen(np.where(gone, np.nan, mw), per_unit, forecast, step)

@@ -7,11 +7,11 @@ from windspread.domain.settings import LEAST_HISTORY
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats
 from windspread.models.base import Experience, FittedModel
+from windspread.models.conditions.condition import CONDITION_MEANINGS
 from windspread.models.frame import Frame, sums_per_unit
 
 MEANINGS = {
     "forecast_missing": "A site has no forecast at some step. Its band rests on the rest of the fleet, and is wider.",
-    "forecast_zeros": "A site's forecast has been stuck at zero while the wind blew, so it is taken as missing.",
     "forecast_unusual": "A forecast lies far outside those the model learned from. Its band is an extrapolation.",
     "lead_unusual": "The update reaches much further ahead than those the model learned from.",
     "level_unsupported": "The history is too short for the outermost level or reserve confidence.",
@@ -19,6 +19,7 @@ MEANINGS = {
     "actuals_stale": "A site has no recent usable actual. The bands are widened to what is still known.",
     "product_missing": "Another product that usually informs this one is silent. The bands are widened.",
     "model_old": "The newest data in the model is over 45 days older than the update.",
+    **CONDITION_MEANINGS,
 }
 # A level is supported once about this many hours of history should have fallen beyond it.
 _HOURS_BEYOND = 5
@@ -31,9 +32,9 @@ def _far_outside(forecast: Floats, lowest: Floats, highest: Floats) -> bool:
 
 
 def _sum_is_unusual(seen: Experience, frame: Frame) -> bool:
-    groups = frame.past.fleet.groups
+    sums = frame.past.fleet.sums
     return any(
-        _far_outside(values, seen.lowest[groups[area]].min(), seen.highest[groups[area]].max())
+        _far_outside(values, seen.lowest[sums[area].members].min(), seen.highest[sums[area].members].max())
         for area, values in sums_per_unit(frame.rows, frame.past.fleet).items()
     )
 

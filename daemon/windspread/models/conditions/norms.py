@@ -1,0 +1,42 @@
+"""How each site's meter and feed behave when they are sound. A fit measures this, and its model carries it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windspread.maths.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RatioNorms:
+    """The log of output over forecast, in means of some hours."""
+
+    centre: Floats  # [site, level of forecast]
+    spread: Floats  # [site, level of forecast]
+    independence: Floats  # [site]: what one mean is worth as an independent sample; 0 with too little history
+    drift: Floats  # [site]: how far the log wanders from its centre for weeks
+    top_forecast: Floats  # [site], per unit
+    top_output: Floats  # [site], per unit
+
+
+@dataclass(frozen=True, eq=False)
+class RunNorms:
+    """The longest runs that are still ordinary."""
+
+    zero_output: Floats  # [site]: seconds of zero readings while output is forecast
+    zero_forecast: Floats  # [site]: seconds of exactly zero forecasts that came true
+
+
+@dataclass(frozen=True, eq=False)
+class Norms:
+    ratio: RatioNorms
+    runs: RunNorms
+    timing: Floats  # [shift, site, then the fleet]: log likelihood for each unit of `shift.gains`
+    peak: Floats  # [site]: the highest reading, per unit
+    limit: Floats  # [site]: the reading, per unit, above which the site has grown
+    repeats: Bools  # [site]: its feed often sends the same values again
+
+
+_NONE = np.empty(0)
+# Of a model that was saved without norms. They are then measured on the history at hand.
+NO_NORMS = Norms(RatioNorms(*[_NONE] * 6), RunNorms(_NONE, _NONE), _NONE, _NONE, _NONE, np.empty(0, bool))

@@ -1,0 +1,38 @@
+"""Cutting a series into spans of one state each, where every change of state has to be paid for in evidence."""
+
+import numpy as np
+
+from windspread.maths.arrays import Floats
+
+# Costs are log likelihoods. Chance pays a cost c with a probability of about exp(-c) at each try.
+FAULT_COST, RECOVERY_COST = 9.0, 3.0
+
+
+def likeliest_spans(evidence: Floats, cost: Floats) -> list[tuple[int, int, int]]:
+    """Return the state, first block and end block of each span, in order, that together have the highest score.
+
+    The score is the sum of `evidence` [state, block], less `cost` [state, block or 1] where a span begins.
+    This is Viterbi's path, found by allowing one more span in each pass, which needs no loop over the blocks.
+    """
+    gathered = np.zeros((len(evidence), evidence.shape[1] + 1))
+    np.cumsum(evidence, axis=1, out=gathered[:, 1:])
+    entry, best = -cost - gathered[:, :-1], np.r_[0.0, np.full(evidence.shape[1], -np.inf)]
+    while True:
+        scores = np.maximum.accumulate(best[:-1] + entry, axis=1) + gathered[:, 1:]
+        if ((better := scores.max(axis=0)) <= best[1:] + 1e-9).all():
+            break
+        best[1:] = better
+    spans, end = [], evidence.shape[1]
+    while end:
+        state = int(scores[:, end - 1].argmax())
+        # Of equally good beginnings, take the last: a span starts with its evidence.
+        first = end - 1 - int((best[:end] + entry[state, :end]).round(6)[::-1].argmax())
+        spans.append((state, first, end))
+        end = first
+    return spans[::-1]
+
+
+def strongest_run(evidence: Floats) -> Floats:
+    """Return the highest sum [...] over any consecutive blocks of evidence [..., block]: Page's CUSUM at its peak."""
+    gathered = np.cumsum(evidence, axis=-1)
+    return np.asarray((gathered - np.minimum(np.minimum.accumulate(gathered, axis=-1), 0)).max(axis=-1))

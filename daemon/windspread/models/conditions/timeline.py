@@ -1,0 +1,115 @@
+"""Readings and forecasts side by side on whole days of steps, neither clipped nor cleaned."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.marks import OPEN_END
+from windspread.domain.records import Forecasts
+from windspread.domain.times import DAY
+from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.models.conditions.condition import Fault
+from windspread.models.frame import last_before_end, site_forecasts
+
+# Per unit. A site that stands still reads a little above or below zero.
+IDLE = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The arrays are [time, site], and NaN where nothing is known. Each search erases or repairs what it finds."""
+
+    first: int
+    step: int
+    reading_mw: Floats  # without curtailed readings
+    capacity_mw: Floats  # the forecast's, or else the reading's; NaN where the site is out
+    reading: Floats  # per unit, float32
+    forecast: Floats  # per unit, float32: the newest of each interval
+    sum_fed: Bools  # [site]: forecast only as part of a sum
+    solar: Bools  # [site]
+
+    @classmethod
+    def of(cls, history: FleetHistory, fleet: Fleet, feeds: Sequence[str]) -> Self:
+        """From the first reading or issue to the end of the last forecast of these products."""
+        step, actuals, tables = fleet.step, history.actuals, [history.product(feed) for feed in feeds]
+        ends = [*actuals.start[:1], *actuals.start[-1:]]
+        ends += [each for rows in filter(len, tables) for each in (rows.start[0], rows.start[-1])]
+        first = int(min(ends, default=0))
+        first -= (first - first % step) % DAY
+        shape = ((int(max(ends, default=0)) - first) // DAY + 1) * (DAY // step), len(fleet.sites)
+        mw, capacity = np.full((2, *shape), np.nan)
+        times = (actuals.start - first) // step
+        mw[times], capacity[times] = np.where(actuals.curtailed == 1, np.nan, actuals.mw), actuals.capacity_mw
+        forecast, issued = np.full(shape, np.nan, np.float32), np.full(shape[0], -OPEN_END)
+        sum_fed = np.zeros(shape[1], bool)
+        for rows in filter(len, tables):
+            found = last_before_end(rows, first, shape[0], step)
+            times = np.flatnonzero((found >= 0) & (rows.issued[found] > issued))
+            newest = Forecasts(rows.issued, rows.start, rows.mw, rows.capacity_mw, rows.sums)[found[times]]
+            sum_fed |= fed_by_sums(newest, fleet)
+            forecast[times], capacity[times] = unclipped(newest, fleet, sum_fed), newest.capacity_mw
+            issued[times] = newest.issued
+        capacity[capacity == 0] = np.nan
+        solar = np.array([fleet.kinds.get(site) == "solar" for site in fleet.sites])
+        return cls(first, step, mw, capacity, (mw / capacity).astype(np.float32), forecast, sum_fed, solar)
+
+    def moment(self, index: int) -> int:
+        """Return the start of an interval, or `OPEN_END` past the last."""
+        return self.first + int(index) * self.step if index < len(self.reading) else OPEN_END
+
+    def cells(self, fault: Fault) -> tuple[slice, int]:
+        """Return the index of a fault's span in the arrays."""
+        return slice(*(max(each - self.first, 0) // self.step for each in (fault.start, fault.end))), fault.site
+
+    def steps_in(self, seconds: int) -> int:
+        """Return the most steps, and at least one, that fit in so long and divide a day."""
+        return next(count for count in range(max(seconds // self.step, 1), 0, -1) if DAY % (count * self.step) == 0)
+
+
+def fed_by_sums(rows: Forecasts, fleet: Fleet) -> Bools:
+    """Return which sites [site] are mostly forecast as part of a sum."""
+    if not rows.sums:
+        return np.zeros(len(fleet.sites), bool)
+    own, with_sums = (np.isfinite(site_forecasts(rows, fleet, fed)).sum(axis=0) for fed in (False, True))
+    return np.asarray(own < with_sums / 2)
+
+
+def unclipped(rows: Forecasts, fleet: Fleet, sum_fed: Bools) -> Floats:
+    """Return forecasts [row, site], per unit, that may exceed 1. NaN where the site is out."""
+    own = rows.mw / np.where(rows.capacity_mw > 0, rows.capacity_mw, np.nan)
+    return np.where(sum_fed, site_forecasts(rows, fleet, sum_fed), own) if sum_fed.any() else own
+
+
+def block_sums(values: Floats, size: int) -> Floats:
+    """Return sums [block, site] over `size` consecutive rows of values [time, site]."""
+    return np.asarray(np.einsum("bts->bs", values.reshape(-1, size, values.shape[1])))
+
+
+def runs(inside: Bools) -> tuple[Ints, Ints, Ints]:
+    """Return the site, first index and end index [run] of each run of True in `inside` [time, site]."""
+    padded = np.zeros((inside.shape[1], len(inside) + 2), bool)
+    padded[:, 1:-1] = inside.T
+    sites, edges = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), len(inside) + 1)
+    return sites[::2], edges[::2], edges[1::2]
+
+
+def weeks(values: Floats, per_day: int) -> Floats:
+    """Return values [time, site] as [week, time, site], filled up with NaN at the start."""
+    missing = np.full((-len(values) % (7 * per_day), values.shape[1]), np.nan, values.dtype)
+    return np.concatenate([missing, values]).reshape(-1, 7 * per_day, values.shape[1])
+
+
+def median(values: Floats) -> Floats:
+    """Return the lower median along the first axis, leaving out NaN. It is always one of the values, or NaN."""
+    middle = np.maximum((~np.isnan(values)).sum(axis=0, keepdims=True) - 1, 0) // 2
+    return np.asarray(np.take_along_axis(np.sort(values, axis=0), middle, axis=0)[0])
+
+
+def earlier_half(values: Floats) -> Floats:
+    """Return values [time, site] with NaN for each site's later half, where a recent fault would lie."""
+    seen = np.cumsum(~np.isnan(values), axis=0)
+    return np.where(2 * seen <= seen[-1] + 1, values, np.nan)
