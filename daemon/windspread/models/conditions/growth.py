@@ -15,13 +15,13 @@ _CEILING_WEEKS, _OVER_CEILING = 4, 1.1
 _LEAST_TIME, _LEAST_READINGS, _REMEMBERED = 3 * HOUR, 3, 30 * DAY
 
 
-def peak_norms(timeline: Timeline, wind: Floats) -> tuple[Floats, Floats]:
-    """Return `Norms.peak` and `Norms.limit`. Only `wind` sites [site] meet their ceiling in every season."""
+def peak_norms(timeline: Timeline) -> tuple[Floats, Floats]:
+    """Return `Norms.peak` and `Norms.limit`. Only wind sites meet their ceiling in every season."""
     reading = earlier_half(np.where(timeline.reading <= _MOST_EXCESS + 0.05, timeline.reading, np.nan))
     highs = np.nan_to_num(np.fmax.reduce(weeks(reading, DAY // timeline.step), axis=1))
     highs = np.sort(np.vstack([np.zeros((_CEILING_WEEKS, highs.shape[1])), highs]), axis=0)
     peak, limit = highs[-1], np.clip(_LEAST_EXCESS * highs[-1], _LEAST_EXCESS, _MOST_EXCESS)
-    has_ceiling = wind & (highs[-_CEILING_WEEKS] > 0.98 * peak) & (peak > 0.5)
+    has_ceiling = timeline.wind & (highs[-_CEILING_WEEKS] > 0.98 * peak) & (peak > 0.5)
     return np.where(has_ceiling, peak, np.maximum(peak, 1)), np.where(
         has_ceiling, np.minimum(limit, _OVER_CEILING * peak), limit
     )

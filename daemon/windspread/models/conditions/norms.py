@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from windspread.maths.arrays import Bools, Floats
 
 
@@ -29,14 +27,10 @@ class RunNorms:
 
 @dataclass(frozen=True, eq=False)
 class Norms:
+    feed: str  # the product that they were measured against
     ratio: RatioNorms
     runs: RunNorms
     timing: Floats  # [shift, site, then the fleet]: log likelihood for each unit of `shift.gains`
     peak: Floats  # [site]: the highest reading, per unit
     limit: Floats  # [site]: the reading, per unit, above which the site has grown
     repeats: Bools  # [site]: its feed often sends the same values again
-
-
-_NONE = np.empty(0)
-# Of a model that was saved without norms. They are then measured on the history at hand.
-NO_NORMS = Norms(RatioNorms(*[_NONE] * 6), RunNorms(_NONE, _NONE), _NONE, _NONE, _NONE, np.empty(0, bool))

@@ -12,7 +12,7 @@ from windspread.models.base import CONTEXT, FittedModel
 from windspread.models.conditions.condition import Condition, Fault, describe
 from windspread.models.conditions.flat import find_stuck_meters, find_zero_forecasts, find_zero_outputs, run_norms
 from windspread.models.conditions.growth import find_outgrown, peak_norms
-from windspread.models.conditions.norms import NO_NORMS, Norms
+from windspread.models.conditions.norms import Norms
 from windspread.models.conditions.repair import declared, repaired_actuals, repaired_forecasts
 from windspread.models.conditions.repeats import find_repeats, repeats_by_habit
 from windspread.models.conditions.scale import find_rescaled, ratio_norms
@@ -22,52 +22,55 @@ from windspread.models.conditions.timeline import Timeline
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    history: FleetHistory  # repaired; as it was given where nothing is wrong
-    norms: Norms
+    history: FleetHistory  # repaired; with the same values where nothing is wrong
+    norms: tuple[Norms, ...]  # for each feed: the product itself, or those that it follows
     faults: tuple[Fault, ...]  # those that have ended too
     conditions: tuple[Condition, ...]  # those that hold at the end of the history
     left_out: Counter[str]  # values made missing, by reason
 
 
-def review(history: FleetHistory, fleet: Fleet, product: str, norms: Norms, answered: int | None = None) -> Review:
+def _search(
+    timeline: Timeline, feed: str, rows: Forecasts, fleet: Fleet, norms: Norms | None
+) -> tuple[list[Fault], Norms]:
+    """Return the faults of the meters and of one feed, and the norms: those given, or else measured on the way.
+
+    Plain faults are found first and erased, so that they mislead neither the later searches nor the norms.
+    """
+    repeats = norms.repeats if norms else repeats_by_habit(rows, fleet, timeline)
+    faults = find_repeats(rows, fleet, timeline, repeats)
+    runs = norms.runs if norms else run_norms(timeline)
+    faults += find_zero_forecasts(timeline, runs.zero_forecast)
+    faults += find_zero_outputs(timeline, runs.zero_output)
+    faults += find_stuck_meters(timeline)
+    ratio = norms.ratio if norms else ratio_norms(timeline)
+    faults += find_rescaled(timeline, ratio)
+    timing = norms.timing if norms else timing_norms(timeline)
+    faults += find_shifted(timeline, timing)
+    peak, limit = (norms.peak, norms.limit) if norms else peak_norms(timeline)
+    faults += find_outgrown(timeline, peak, limit, faults)
+    return faults, Norms(feed, ratio, runs, timing, peak, limit, repeats)
+
+
+def review(
+    history: FleetHistory, fleet: Fleet, product: str, norms: tuple[Norms, ...] = (), answered: int | None = None
+) -> Review:
     """Search a history of the fleet's sites for faults of the meters and of the feeds behind one product.
 
-    Plain faults are found first and erased, so that they mislead neither the later searches nor the norms. Those are
-    measured on the way if `norms` is `NO_NORMS`. `answered` is the issue time of an update that is being answered.
+    Without `norms`, they are measured on this history. `answered` is the issue time of an update being answered.
     """
-    names = fleet.products[product].follows or (product,)
-    history = declared(history, fleet, names, answered)
-    feeds = {name: history.product(name) for name in names if len(history.product(name))}
-    timeline, known = Timeline.of(history, fleet, names), len(norms.peak) == len(fleet.sites)
-
-    habits = (repeats_by_habit(rows, fleet, timeline) for rows in feeds.values())
-    repeats = norms.repeats if known else np.logical_or.reduce([np.zeros(len(fleet.sites), bool), *habits])
-    repeated = {name: find_repeats(rows, fleet, timeline, repeats) for name, rows in feeds.items()}
-    runs = norms.runs if known else run_norms(timeline)
-    faults = find_zero_forecasts(timeline, runs.zero_forecast) + find_zero_outputs(timeline, runs.zero_output)
-    faults += find_stuck_meters(timeline)
-    ratio = norms.ratio if known else ratio_norms(timeline)
-    faults += find_rescaled(timeline, ratio)
-    timing = norms.timing if known else timing_norms(timeline)
-    faults += find_shifted(timeline, timing)
-    wind = np.array([fleet.kinds.get(site, "wind") == "wind" for site in fleet.sites])
-    peak, limit = (norms.peak, norms.limit) if known else peak_norms(timeline, wind)
-    faults += find_outgrown(timeline, peak, limit, faults)
-
-    left_out = Counter[str]()
-    actuals = repaired_actuals(history.actuals, timeline, faults, left_out)
-    forecasts = {
-        name: repaired_forecasts(rows, fleet, timeline, repeated[name] + faults, left_out)
-        for name, rows in feeds.items()
-    }
-    holding = [each for name, rows in feeds.items() for each in _holding(repeated[name] + faults, rows, fleet)]
-    return Review(
-        history=replace(history, actuals=actuals, forecasts={**history.forecasts, **forecasts}),
-        norms=Norms(ratio, runs, timing, peak, limit, repeats),
-        faults=(*(fault for each in repeated.values() for fault in each), *faults),
-        conditions=tuple({(each.code, each.site): each for each in holding}.values()),
-        left_out=left_out,
-    )
+    feeds = fleet.products[product].follows or (product,)
+    history, known = declared(history, fleet, feeds, answered), {each.feed: each for each in norms}
+    measured, faults, holding, left_out = list[Norms](), list[Fault](), list[Condition](), Counter[str]()
+    for feed in feeds:
+        if len(rows := history.product(feed)):
+            timeline = Timeline.of(history.actuals, rows, fleet)
+            found, usual = _search(timeline, feed, rows, fleet, known.get(feed))
+            measured, faults, holding = [*measured, usual], faults + found, holding + _holding(found, rows, fleet)
+            actuals = repaired_actuals(history.actuals, timeline, found, left_out)
+            rows = repaired_forecasts(rows, fleet, timeline, found, left_out)
+            history = replace(history, actuals=actuals, forecasts={**history.forecasts, feed: rows})
+    distinct = {(each.code, each.site): each for each in reversed(holding)}
+    return Review(history, tuple(measured), tuple(faults), tuple(reversed(distinct.values())), left_out)
 
 
 def _holding(faults: list[Fault], rows: Forecasts, fleet: Fleet) -> list[Condition]:
@@ -90,7 +93,7 @@ def sound_history(history: FleetHistory, fleet: Fleet, product: str) -> Review:
     clocks = [history.clock(name) for name in fleet.products[product].follows or (product,)]
     if clock := max(filter(None, clocks), default=None):
         history = history.known_at(clock).since(clock - fleet.products[product].window - CONTEXT)
-    return review(history if clock else FleetHistory.empty(fleet.sites, fleet.step), fleet, product, NO_NORMS)
+    return review(history if clock else FleetHistory.empty(fleet.sites, fleet.step), fleet, product)
 
 
 def conditions(
@@ -99,4 +102,4 @@ def conditions(
     """Return the conditions that hold by what was known at a moment: those that an update issued then would carry."""
     known = history.known_at(moment).since(moment - CONTEXT).for_sites(fleet.capacities)
     suits = model is not None and model.info.sites == fleet.sites
-    return review(known, fleet, product, model.experience.norms if model and suits else NO_NORMS).conditions
+    return review(known, fleet, product, model.experience.norms if model and suits else ()).conditions

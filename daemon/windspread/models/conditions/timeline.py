@@ -1,15 +1,13 @@
 """Readings and forecasts side by side on whole days of steps, neither clipped nor cleaned."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from windspread.domain.fleet import Fleet
-from windspread.domain.history import FleetHistory
 from windspread.domain.marks import OPEN_END
-from windspread.domain.records import Forecasts
+from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import DAY
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.conditions.condition import Fault
@@ -30,32 +28,32 @@ class Timeline:
     reading: Floats  # per unit, float32
     forecast: Floats  # per unit, float32: the newest of each interval
     sum_fed: Bools  # [site]: forecast only as part of a sum
+    wind: Bools  # [site]
     solar: Bools  # [site]
 
     @classmethod
-    def of(cls, history: FleetHistory, fleet: Fleet, feeds: Sequence[str]) -> Self:
-        """From the first reading or issue to the end of the last forecast of these products."""
-        step, actuals, tables = fleet.step, history.actuals, [history.product(feed) for feed in feeds]
-        ends = [*actuals.start[:1], *actuals.start[-1:]]
-        ends += [each for rows in filter(len, tables) for each in (rows.start[0], rows.start[-1])]
-        first = int(min(ends, default=0))
-        first -= (first - first % step) % DAY
-        shape = ((int(max(ends, default=0)) - first) // DAY + 1) * (DAY // step), len(fleet.sites)
-        mw, capacity = np.full((2, *shape), np.nan)
+    def of(cls, actuals: Actuals, rows: Forecasts, fleet: Fleet) -> Self:
+        """From the first reading or forecast to the last. There must be a forecast."""
+        step, ends = fleet.step, [*actuals.start[:1], *actuals.start[-1:], rows.start[0], rows.start[-1]]
+        first = int(min(ends))
+        first -= first % DAY - first % step
+        count = ((int(max(ends)) - first) // DAY + 1) * (DAY // step)
+        mw, capacity = np.full((2, count, len(fleet.sites)), np.nan)
         times = (actuals.start - first) // step
         mw[times], capacity[times] = np.where(actuals.curtailed == 1, np.nan, actuals.mw), actuals.capacity_mw
-        forecast, issued = np.full(shape, np.nan, np.float32), np.full(shape[0], -OPEN_END)
-        sum_fed = np.zeros(shape[1], bool)
-        for rows in filter(len, tables):
-            found = last_before_end(rows, first, shape[0], step)
-            times = np.flatnonzero((found >= 0) & (rows.issued[found] > issued))
-            newest = Forecasts(rows.issued, rows.start, rows.mw, rows.capacity_mw, rows.sums)[found[times]]
-            sum_fed |= fed_by_sums(newest, fleet)
-            forecast[times], capacity[times] = unclipped(newest, fleet, sum_fed), newest.capacity_mw
-            issued[times] = newest.issued
+        found = last_before_end(rows, first, count, step)
+        times = np.flatnonzero(found >= 0)
+        newest = Forecasts(rows.issued, rows.start, rows.mw, rows.capacity_mw, rows.sums)[found[times]]
+        forecast, sum_fed = np.full(mw.shape, np.nan, np.float32), _fed_by_sums(newest, fleet)
+        forecast[times], capacity[times] = newest.mw, newest.capacity_mw
         capacity[capacity == 0] = np.nan
-        solar = np.array([fleet.kinds.get(site) == "solar" for site in fleet.sites])
-        return cls(first, step, mw, capacity, (mw / capacity).astype(np.float32), forecast, sum_fed, solar)
+        narrow = capacity.astype(np.float32)
+        forecast /= narrow
+        if sum_fed.any():
+            forecast[times] = np.where(sum_fed, site_forecasts(newest, fleet, sum_fed), forecast[times])
+        kinds = np.array([fleet.kinds.get(site, "wind") for site in fleet.sites])
+        reading = mw.astype(np.float32) / narrow
+        return cls(first, step, mw, capacity, reading, forecast, sum_fed, kinds == "wind", kinds == "solar")
 
     def moment(self, index: int) -> int:
         """Return the start of an interval, or `OPEN_END` past the last."""
@@ -70,18 +68,12 @@ class Timeline:
         return next(count for count in range(max(seconds // self.step, 1), 0, -1) if DAY % (count * self.step) == 0)
 
 
-def fed_by_sums(rows: Forecasts, fleet: Fleet) -> Bools:
+def _fed_by_sums(rows: Forecasts, fleet: Fleet) -> Bools:
     """Return which sites [site] are mostly forecast as part of a sum."""
     if not rows.sums:
         return np.zeros(len(fleet.sites), bool)
     own, with_sums = (np.isfinite(site_forecasts(rows, fleet, fed)).sum(axis=0) for fed in (False, True))
     return np.asarray(own < with_sums / 2)
-
-
-def unclipped(rows: Forecasts, fleet: Fleet, sum_fed: Bools) -> Floats:
-    """Return forecasts [row, site], per unit, that may exceed 1. NaN where the site is out."""
-    own = rows.mw / np.where(rows.capacity_mw > 0, rows.capacity_mw, np.nan)
-    return np.where(sum_fed, site_forecasts(rows, fleet, sum_fed), own) if sum_fed.any() else own
 
 
 def block_sums(values: Floats, size: int) -> Floats:
