@@ -14,9 +14,11 @@ mqtt:
   #   cert_file: client.pem   # only if the broker wants a client certificate
   #   key_file: client.key
 
-http:                         # /metrics, /healthz, /readyz, and the console at /
+http:                         # /metrics, /healthz, /readyz, the API, and the console at /
   host: 127.0.0.1
   port: 9477
+  # allowed_hosts: [localhost]  # advised: the names that a browser may use. An IP address always passes
+  # web_config_file: web.yml    # users and TLS, as for Prometheus
 
 state_dir: state              # history and models; like every path here, relative to this file
 

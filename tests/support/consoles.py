@@ -11,6 +11,7 @@ from windspread.models.fitting import fit
 from windspread.outlook.chain import outlook
 from windspread.service.live_state import LiveState
 from windspread.service.web.server import WebServer
+from windspread.store.store import open_store
 
 
 class FittedFleet:
@@ -34,11 +35,16 @@ class FittedFleet:
 
 
 class FakeDaemon:
-    def __init__(self, *fleets):
+    """Posts to a `LiveState` what the daemon would."""
+
+    def __init__(self, state_dir, *fleets):
         self.fitted, self.now, self.trouble = fleets[0], 0, None
-        self.live = LiveState(lambda: self.now)
+        self.live = LiveState(lambda: self.now, state_dir=state_dir)
         self.live.set_fleets(fitted.fleet for fitted in fleets)
         self.live.set_connected(True)
+
+    def store(self):
+        return open_store(self.live.state_dir, self.fitted.fleet, create=True)
 
     def play(self, product="day_ahead", index=-1, *, fitted=None, at=None):
         """Answer an update when it is issued, or else `at` another moment."""

@@ -13,5 +13,5 @@ def fitted():
 
 
 @pytest.fixture
-def fake(fitted):
-    return FakeDaemon(fitted)
+def fake(fitted, tmp_path):
+    return FakeDaemon(tmp_path, fitted)

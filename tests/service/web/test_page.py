@@ -231,9 +231,9 @@ def test_it_fits_each_screen_in_either_theme(fake, url, screen):
             screen(f"#{chart} .main-svg >> nth=0").to_be_in_viewport(ratio=0.99)
 
 
-def test_one_of_264_sites_is_found_by_typing(fitted, screen):
+def test_one_of_264_sites_is_found_by_typing(fitted, screen, tmp_path):
     large = FittedFleet(simulate(264, 12), "south", components=1, scenarios={"count": 0}, ramps=[], levels=[0.1, 0.5])
-    fake = FakeDaemon(fitted, large)
+    fake = FakeDaemon(tmp_path, fitted, large)
     fake.play(fitted=large)
     with fake.served() as server:
         screen.open(server.url)

@@ -1,1 +1,1 @@
-"""The one HTTP server: metrics, health checks and the console."""
+"""The one HTTP server: metrics, health checks, the console and the API."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,9 +10,12 @@ from pathlib import Path
 import orjson
 from flask import Flask, Response, render_template, request, send_file
 from prometheus_client import CollectorRegistry, make_wsgi_app
+from werkzeug.exceptions import HTTPException
 
 from windspread.errors import WindspreadError
 from windspread.service.live_state import LiveState
+from windspread.service.web.api import openapi
+from windspread.service.web.api.routes import PREFIX, ROUTES, Api
 from windspread.service.web.console.view import Views
 
 Check = Callable[[], str | None]
@@ -44,8 +47,31 @@ def make_app(live: LiveState, registry: CollectorRegistry, health: Check, readin
     app.add_url_rule("/", "page", lambda: render_template("index.html", unwanted_styles=_map_style_ids()))
     app.add_url_rule("/console/view", "view", view)
     app.add_url_rule("/console/plotly.js", "plotly", lambda: send_file(_plotly_script()))
+    _add_api(app, Api(live))
+    app.register_error_handler(HTTPException, _refusal)
     app.after_request(_with_headers)
     return app
+
+
+def _add_api(app: Flask, api: Api) -> None:
+    for route in ROUTES:
+        rule = PREFIX + route.path.replace("{", "<").replace("}", ">")
+        app.add_url_rule(rule, route.name, partial(api.reply, route))
+    app.add_url_rule(
+        openapi.DOCUMENT_PATH, "openapi", lambda: Response(openapi.document(), mimetype="application/json")
+    )
+
+
+def _refusal(error: HTTPException) -> Response:
+    """JSON under /api, and plain text elsewhere."""
+    headers = [header for header in error.get_headers() if header[0] != "Content-Type"]
+    if not request.path.startswith("/api/"):
+        return Response(f"{error.description}\n", error.code, headers, mimetype="text/plain")
+    message = error.description
+    if error is request.routing_exception:
+        message = f"there is no such route, or it is not read with GET; {openapi.DOCUMENT_PATH} lists the routes"
+    problem = {"code": error.name.lower().replace(" ", "_"), "message": message}
+    return Response(orjson.dumps(problem), error.code, headers, mimetype="application/json")
 
 
 def _check_response(problem: str | None) -> Response:

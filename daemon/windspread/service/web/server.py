@@ -10,10 +10,14 @@ from prometheus_client import CollectorRegistry
 from waitress import create_server, wasyncore
 
 from windspread.config.http import HttpSettings
+from windspread.config.web_access import exposure
 from windspread.errors import InputError, WindspreadError
 from windspread.service.live_state import LiveState
+from windspread.service.web.access import Guard
 from windspread.service.web.app import Check, make_app
+from windspread.service.web.tls import TlsProxy
 
+log = logging.getLogger(__name__)
 _THREADS = 4
 # A browser holds up to six connections open, and a control room has many screens.
 _CONNECTIONS = 400
@@ -29,8 +33,12 @@ class WebServer:
         self, settings: HttpSettings, live: LiveState, registry: CollectorRegistry, health: Check, readiness: Check
     ) -> None:
         app = make_app(live, registry, health, readiness)
-        listener = _listen(settings)
+        guard = Guard(settings)
+        app.before_request(guard.check)
+        access, listener = guard.access.current(), _listen(settings)
         self.host, self.port = listener.getsockname()[:2]
+        if warning := exposure(self.host, access):
+            log.warning(warning)
         # A page's first load queues its files for a moment, which is nothing to warn of.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         self._channels: dict[int, Any] = {}
@@ -46,18 +54,31 @@ class WebServer:
             ident="windspread",
         )
         self._thread = threading.Thread(target=self._server.run, name="http", daemon=True)
+        self._tls = None
+        if access.tls:
+            self._server.accepting = False
+            self._tls = TlsProxy(listener, lambda: guard.access.current().tls, self._serve, _CONNECTIONS)
+
+    def _serve(self, plain: socket.socket, address: tuple[str, int]) -> None:
+        """Hand waitress a connection as if it had accepted it."""
+        server = self._server
+        server.trigger.pull_trigger(lambda: server.channel_class(server, plain, address, server.adj, self._channels))
 
     @property
     def url(self) -> str:
         """Where a browser on this machine finds the console."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
-        return f"http://[{host}]:{self.port}/" if ":" in host else f"http://{host}:{self.port}/"
+        return f"{'https' if self._tls else 'http'}://{f'[{host}]' if ':' in host else host}:{self.port}/"
 
     def start(self) -> None:
         self._thread.start()
+        if self._tls:
+            self._tls.start()
 
     def stop(self) -> None:
         """Free the port and drop every connection. Harmless before `start`, or a second time."""
+        if self._tls:
+            self._tls.stop()
         self._server.task_dispatcher.shutdown(timeout=1)
         if self._thread.is_alive():
             # The sockets belong to the server's own loop, which ends once it has none left.

@@ -1,0 +1,1 @@
+"""The read-only HTTP API: JSON and CSV, described by OpenAPI."""
