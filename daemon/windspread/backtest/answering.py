@@ -66,11 +66,18 @@ class ChunkAnswers:
 def _mixtures(outlooks: Sequence[FleetOutlook]) -> CensoredMixture:
     """The sites' mixtures [row, site], in MW."""
     rows = [[each.distributions[site].mixture for site in each.sites] for each in outlooks]
-    parts = (
-        np.concatenate([np.stack([getattr(mixture, part) for mixture in row], axis=1) for row in rows])
-        for part in ("weights", "means", "stds", "upper")
-    )
-    return CensoredMixture(*parts)
+    most = max(mixture.weights.shape[-1] for row in rows for mixture in row if mixture)
+
+    def joined(part: str, spare: float | None = None) -> Floats:
+        """While a condition holds, a mixture has more components. The others get spare ones, of no weight."""
+        tables = (np.stack([getattr(mixture, part) for mixture in row], axis=1) for row in rows)
+        if spare is not None:
+            tables = (
+                np.pad(each, [(0, 0), (0, 0), (0, most - each.shape[2])], constant_values=spare) for each in tables
+            )
+        return np.concatenate(list(tables))
+
+    return CensoredMixture(joined("weights", 0), joined("means", 0), joined("stds", 1), joined("upper"))
 
 
 def _quantiles(outlooks: Sequence[FleetOutlook]) -> Floats:

@@ -10,6 +10,7 @@ from windspread.domain.settings import ModelKind
 from windspread.domain.times import DAY
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.maths.censored import CensoredMixture
+from windspread.models.conditions.norms import Norms
 from windspread.models.frame import Frame
 
 # An answer depends on no history from further back than this before its issue time.
@@ -84,6 +85,7 @@ class Experience:
     highest: Floats  # [site]
     longest_lead: int
     sum_fed: Bools  # [site]: forecast only as part of a sum
+    norms: tuple[Norms, ...] = ()  # for each feed behind the product: how it and the meters usually behave
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """From history to a model, and whether that model should replace the one in service."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from windspread.domain.history import FleetHistory
 from windspread.domain.times import DAY
 from windspread.errors import TooLittleHistoryError
 from windspread.models.base import Experience, FitReport, FittedModel, ModelInfo
+from windspread.models.conditions.norms import Norms
+from windspread.models.conditions.review import Review, sound_history
 from windspread.models.frame import Frame
 from windspread.models.holdout import Trained, score, split
 from windspread.models.joint import training as joint
@@ -30,7 +33,7 @@ class Verdict:
     message: str
 
 
-def _experience(frame: Frame) -> Experience:
+def _experience(frame: Frame, norms: tuple[Norms, ...]) -> Experience:
     seen = np.where(np.isnan(frame.actual), np.nan, frame.forecast)
     lowest, highest = np.fmin.reduce(seen), np.fmax.reduce(seen)
     return Experience(
@@ -39,25 +42,30 @@ def _experience(frame: Frame) -> Experience:
         highest=np.where(np.isnan(highest), np.nanmax(highest), highest),
         longest_lead=int((frame.rows.start - frame.rows.issued).max()),
         sum_fed=frame.past.sum_fed,
+        norms=norms,
     )
 
 
-def _report(frame: Frame, trained: Trained) -> FitReport:
+def _report(frame: Frame, trained: Trained, left_out: Counter[str]) -> FitReport:
     series, scores = frame.past.series, trained.held_out
     first = max(0, int(series.index(frame.rows.start).min()))
+    cleaned = {reason: int(mask[first:].sum()) for reason, mask in series.left_out.items()}
     return FitReport(
         days=round(float(frame.paired_time.max()) / DAY, 2),
         components=trained.predictor.components,
         converged=trained.converged,
-        cleaned={reason: int(mask[first:].sum()) for reason, mask in series.left_out.items()},
+        cleaned={reason: cleaned.get(reason, 0) + left_out[reason] for reason in (*cleaned, *left_out)},
         held_out_log_likelihood=scores.log_likelihood,
         held_out_crps=scores.crps,
         held_out_coverage=scores.coverage,
     )
 
 
-def _fit(frame: Frame, fitted: int, previous: FittedModel | None, jobs: int) -> FittedModel:
-    fleet, product = frame.past.fleet, frame.past.product
+def _fit(
+    review: Review, fleet: Fleet, product: str, fitted: int, previous: FittedModel | None, jobs: int
+) -> tuple[FittedModel, Frame]:
+    """The model, and the frame that its predictor was fitted on."""
+    frame = training_frame(review.history, fleet, product)
     if message := frame_shortfall(frame):
         raise TooLittleHistoryError(message)
     kind = fleet.products[product].model
@@ -77,12 +85,12 @@ def _fit(frame: Frame, fitted: int, previous: FittedModel | None, jobs: int) -> 
         fitted=fitted,
         data_until=data_until,
         recipe=recipe(fleet, product),
-        report=_report(frame, trained),
+        report=_report(frame, trained, review.left_out),
     )
-    return FittedModel(info, trained.predictor, _experience(frame))
+    return FittedModel(info, trained.predictor, _experience(frame, review.norms)), frame
 
 
-def _judge(model: FittedModel, previous: FittedModel | None, frame: Frame) -> Verdict:
+def _judge(model: FittedModel, frame: Frame, previous: FittedModel | None) -> Verdict:
     report, held_out = model.info.report, split(frame)[1]
     whole = score(model.predictor, held_out)
     if report.held_out_crps is None or not np.isfinite([report.held_out_crps, whole.crps, whole.log_likelihood]).all():
@@ -110,13 +118,13 @@ def fit(
 ) -> FittedModel:
     """Fit on the product's rolling window. `jobs` is joblib's `n_jobs`, and does not change the result."""
     with threadpool_limits(1):
-        return _fit(training_frame(history, fleet, product), fitted, previous, jobs)
+        return _fit(sound_history(history, fleet, product), fleet, product, fitted, previous, jobs)[0]
 
 
 def refit(
     history: FleetHistory, fleet: Fleet, product: str, *, fitted: int, previous: FittedModel | None, jobs: int = 1
 ) -> Verdict:
     """Fit, and refuse the result if it is broken or clearly worse than `previous`."""
-    frame = training_frame(history, fleet, product)
     with threadpool_limits(1):
-        return _judge(_fit(frame, fitted, previous, jobs), previous, frame)
+        review = sound_history(history, fleet, product)
+        return _judge(*_fit(review, fleet, product, fitted, previous, jobs), previous)
