@@ -15,6 +15,7 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.domain.times import DAY
 from windspread.models.base import ModelInfo
+from windspread.models.conditions.condition import Condition
 from windspread.outlook.parts import AreaDistribution, FleetOutlook, ReducedScenarios
 from windspread.store.notices import Entry
 
@@ -67,6 +68,7 @@ class ProductState:
     outlook: FleetOutlook | None = None
     revision: int = 0  # under which `outlook` was published
     reduced: ReducedScenarios | None = None
+    conditions: tuple[Condition, ...] = ()
     answers: tuple[PastAnswer, ...] = ()  # oldest first; the last is `outlook`
     model: ModelInfo | None = None
     waiting: str | None = None  # why there is no model
@@ -123,6 +125,10 @@ class LiveState:
     def set_scores(self, fleet: str, product: str, score: Callable[[str], Score | None]) -> None:
         """`score` is called with an area's name on a request's thread, and gives None if nothing is scored there."""
         self._change_product(fleet, product, lambda _: {"score": score})
+
+    def set_conditions(self, fleet: str, product: str, conditions: Iterable[Condition]) -> None:
+        """Post the conditions that hold now, in place of those of the newest answer."""
+        self._change_product(fleet, product, lambda _: {"conditions": tuple(conditions)})
 
     def set_outlook(self, outlook: FleetOutlook, revision: int = 0, reduced: ReducedScenarios | None = None) -> None:
         """Post an answer. One to an older update, or for the areas of before a reload, is ignored."""
