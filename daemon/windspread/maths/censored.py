@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Bools, Floats
 from windspread.maths.quantile_tables import SCORES, tabulate
 from windspread.maths.quantiles import mixture_quantiles, normal_pdf
 from windspread.maths.scores import pinball
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+_NARROW = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,17 @@ class CensoredMixture:
         return CensoredMixture(self.weights[index], self.means[index], self.stds[index], self.upper[index])
 
     def scaled(self, factor: Floats) -> "CensoredMixture":
-        each = factor[..., None]
+        """Return the mixtures times factors [...]. A factor of 0 moves only the bound, so spreads stay positive."""
+        each = np.where(factor > 0, factor, _NARROW)[..., None]
         return CensoredMixture(self.weights, self.means * each, self.stds * each, self.upper * factor)
+
+    def zeroed(self, where: Bools) -> "CensoredMixture":
+        """Return the mixtures with all probability at 0 in these cells [...]."""
+        if not where.any():
+            return self
+        each = where[..., None]
+        means, stds = np.where(each, -10 * _NARROW, self.means), np.where(each, _NARROW, self.stds)
+        return CensoredMixture(self.weights, means, stds, self.upper)
 
     def _scores(self, values: Floats | float) -> Floats:
         return np.asarray((np.asarray(values)[..., None] - self.means) / self.stds)
@@ -76,7 +86,7 @@ class CensoredMixture:
     @cached_property
     def _by_component(self) -> tuple[Floats, Floats, Floats]:
         """Weights, means and spreads as [component, cell], per unit."""
-        upper = self.upper[..., None]
+        upper = np.where(self.upper > 0, self.upper, 1)[..., None]
         parts = (self.weights, self.means / upper, self.stds / upper)
         weights, means, stds = (np.ascontiguousarray(part.reshape(-1, part.shape[-1]).T, float) for part in parts)
         return weights, means, stds

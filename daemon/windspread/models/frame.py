@@ -4,18 +4,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windspread.domain.fleet import Fleet
+from windspread.domain.following import newest_before, reissued
 from windspread.domain.history import FleetHistory
 from windspread.domain.records import Forecasts, Rows
+from windspread.domain.times import DAY
 from windspread.domain.values import per_unit
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.cleaning import contradicted, faults, frozen
+from windspread.models.daylight import Daylight
 
 
 def sums_per_unit(rows: Forecasts, fleet: Fleet) -> dict[str, Floats]:
     """Return the forecasts [row], per unit, of each area that is forecast as a sum, the smallest area first."""
-    areas = sorted((fleet.sums[name] for name in rows.sums if name in fleet.sums), key=lambda area: len(area.members))
+    # Demand minus generation is no share of any capacity, so a forecast of it is not used.
+    given = (fleet.sums[name] for name in rows.sums if name in fleet.sums and fleet.sums[name].weights.min() >= 0)
+    areas = sorted(given, key=lambda area: len(area.members))
     return {area.name: per_unit(rows.sums[area.name], area.sum(rows.capacity_mw)) for area in areas}
 
 
@@ -26,20 +32,6 @@ def site_forecasts(rows: Forecasts, fleet: Fleet, sum_fed: Bools | bool = False)
         inside = (fleet.sums[area].weights != 0) & sum_fed
         forecast = np.where(inside & ~np.isnan(values[:, None]), values[:, None], forecast)
     return forecast
-
-
-def newest_before(rows: Forecasts, start: Ints, moment: Ints) -> Ints:
-    """Return, for each start, the row with its newest forecast issued before that moment; -1 if there is none."""
-    near = np.flatnonzero((rows.start >= start.min()) & (rows.start <= start.max()))
-    if not len(near):
-        return np.full(len(start), -1)
-    near = near[np.argsort(rows.start[near], kind="stable")]
-
-    def key(starts: Ints, moments: Ints) -> Ints:
-        return np.asarray(((starts - start[0]) << 32) + np.minimum(np.maximum(moments - starts + 2**31, 0), 2**32 - 1))
-
-    place = np.searchsorted(key(rows.start[near], rows.issued[near]), key(start, moment)) - 1
-    return np.where((place >= 0) & (rows.start[near[place]] == start), near[place], -1)
 
 
 def last_before_end(rows: Forecasts, first: int, count: int, step: int) -> Ints:
@@ -83,6 +75,23 @@ class Past:
     product: str
     history: FleetHistory
     sum_fed: Bools  # [site]: this product forecasts it only as part of a sum
+
+    @property
+    def follows(self) -> tuple[str, ...]:
+        return self.fleet.products[self.product].follows
+
+    @cached_property
+    def kinds(self) -> NDArray[np.str_]:
+        """Each site's kind: wind, solar or demand."""
+        return np.array([self.fleet.kinds.get(site, "wind") for site in self.fleet.sites])
+
+    @cached_property
+    def daylight(self) -> Daylight | None:
+        """None in a fleet without solar."""
+        if not len(solar := np.flatnonzero(self.kinds == "solar")):
+            return None
+        own = np.where(self.sum_fed, np.nan, self.series.forecast)
+        return Daylight.of(np.fmax(self.series.actual, own), solar, DAY // self.fleet.step)
 
     def forecast_before(self, product: str, start: Ints, moment: Ints) -> Floats:
         """Return a product's newest forecast [row, site], per unit, of each start issued before that moment."""
@@ -144,6 +153,20 @@ class Frame:
         dead = series.is_dead(self.forecast, self.rows.start)
         return np.where(dead | np.isnan(self.forecast), np.nan, series.at(series.actual, self.rows.start))
 
+    @cached_property
+    def dark(self) -> Bools:
+        """Where [row, site] a solar site gives exactly nothing, since it is night."""
+        if (daylight := self.past.daylight) is None:
+            return np.zeros(self.forecast.shape, bool)
+        return daylight.dark(
+            np.where(self.past.sum_fed, np.nan, self.forecast), self.past.series.index(self.rows.start)
+        )
+
+    @cached_property
+    def outcome(self) -> Floats:
+        """The actuals [row, site] that test a distribution: all but those of solar at night."""
+        return np.where(self.dark, np.nan, self.actual) if self.dark.any() else self.actual
+
     @property
     def paired(self) -> Bools:
         """Whether each row has a usable forecast and actual at any site."""
@@ -174,6 +197,15 @@ class Frame:
         """Return a product's last forecast [row, site], per unit, of each row's interval before the row's issue."""
         said = self.past.forecast_before(product, self.rows.start, self.rows.issued)
         return np.where(contradicted(said, self.forecast, self.rows.issued), np.nan, said)
+
+    def reissued(self, leads: Ints) -> "Frame":
+        """Return a following product's rows for the same intervals, as issued so many steps [row] before each."""
+        past, start = self.past, self.rows.start
+        return Frame(past, reissued(past.history.product(past.product), start - leads * past.fleet.step, start))
+
+    def one_per_interval(self) -> "Frame":
+        """Return the first row of each interval."""
+        return self[np.sort(np.unique(self.rows.start, return_index=True)[1])]
 
     def lots(self, salt: int = 0, *, whole_updates: bool = False) -> Floats:
         """Return pseudo-random numbers [row], uniform on [0, 1), that are a hash of the row's times.

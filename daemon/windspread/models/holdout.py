@@ -24,7 +24,7 @@ class HoldoutScores:
 
     @classmethod
     def of(cls, marginals: CensoredMixture, frame: Frame) -> "HoldoutScores":
-        paired = ~np.isnan(frame.actual)
+        paired = ~np.isnan(frame.outcome if np.isfinite(frame.outcome).any() else frame.actual)
         mixtures, actual = marginals[paired], frame.actual[paired]
         each = (mixtures.log_likelihood(actual), mixtures.crps(actual), mixtures.coverage(actual, 0.9))
         return cls(*(float(values.mean()) for values in each))

@@ -37,8 +37,8 @@ def fit_leads(
     history: FleetHistory, fleet: Fleet, site: str, products: Sequence[str] | None = None, components: int = 20
 ) -> LeadModel:
     """Fit on the intervals that every product forecast, in the window of the first. By default, all products."""
-    chosen = tuple(products or fleet.products)
-    for name, known in [(site, fleet.sites), *((product, tuple(fleet.products)) for product in chosen)]:
+    chosen = tuple(products or fleet.feeds)
+    for name, known in [(site, fleet.sites), *((product, fleet.feeds) for product in chosen)]:
         if name not in known:
             raise InputError(f"{name!r} is not in the history; choose among {', '.join(known)}")
     frame = training_frame(history, fleet, chosen[0])

@@ -39,7 +39,10 @@ def observed_sums(frame: Frame) -> list[ObservedSum]:
         capacity = fleet.sums[name].weights * frame.rows.capacity_mw
         informs = np.isnan(frame.forecast[:, fleet.sums[name].members]).any(axis=1)
         sums.append(
-            ObservedSum(np.where(informs, value, np.nan), (capacity / capacity.sum(axis=1, keepdims=True)).round(6))
+            ObservedSum(
+                np.where(informs, value, np.nan),
+                (capacity / np.maximum(capacity.sum(axis=1, keepdims=True), 1e-9)).round(6),
+            )
         )
     return sums
 

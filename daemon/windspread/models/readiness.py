@@ -1,20 +1,25 @@
 """Whether there is enough history for a model, and whether a model still suits its fleet."""
 
 import hashlib
+import math
 
 import numpy as np
 
 from windspread.domain.fleet import Fleet
+from windspread.domain.following import following_rows, horizon_steps, with_followed
 from windspread.domain.history import FleetHistory
 from windspread.domain.settings import LEAST_HISTORY
 from windspread.domain.times import DAY
 from windspread.models.base import CONTEXT, FittedModel
 from windspread.models.frame import Frame, Past, site_forecasts
 
+# About how many rows of a following product are made for each interval, unless that gives fewer in all than the limit.
+_ROWS_PER_INTERVAL, _LEAST_ROW_LIMIT = 2, 20_000
 
-def training_frame(history: FleetHistory, fleet: Fleet, product: str) -> Frame:
-    """Return the product's rows in its rolling window, which ends at the newest interval with an actual."""
-    history = history.for_sites(fleet.capacities)
+
+def _window(history: FleetHistory, fleet: Fleet, product: str) -> Frame:
+    """Return the product's rows in its rolling window; for a following product, those of the followed ones."""
+    history = with_followed(history.for_sites(fleet.capacities), fleet, product)
     clock = history.clock(product)
     if clock is None:
         history, clock = FleetHistory.empty(fleet.sites, fleet.step), 0
@@ -24,6 +29,24 @@ def training_frame(history: FleetHistory, fleet: Fleet, product: str) -> Frame:
     rows = rows[(rows.start >= first) & (rows.start < clock)]
     own, with_sums = (np.isfinite(site_forecasts(rows, fleet, fed)).sum(axis=0) for fed in (False, True))
     return Frame(Past(fleet, product, history, sum_fed=own < with_sums / 2), rows)
+
+
+def training_frame(history: FleetHistory, fleet: Fleet, product: str) -> Frame:
+    """Return the product's rows in its rolling window, which ends at the newest interval with an actual.
+
+    For a following product these are its updates at every few steps, so that memory does not grow with the horizon.
+    """
+    window = _window(history, fleet, product)
+    if not (window.past.follows and len(window)):
+        return window
+    start, step, steps = window.rows.start, fleet.step, horizon_steps(fleet, product)
+    issued = np.arange(start.min(), start.max() + step, step)
+    most = max(1, min(-(-steps // _ROWS_PER_INTERVAL), len(issued) * steps // _LEAST_ROW_LIMIT))
+    # With no factor in common with the day, updates are issued at every time of day in turn.
+    every = next(each for each in range(most, 0, -1) if math.gcd(each, DAY // step) == 1)
+    issued = issued[(issued // step % every == 0) | (issued == issued[0])]
+    rows = following_rows(window.past.history.product(product), fleet, product, issued)
+    return Frame(window.past, rows[rows.start <= start.max()])
 
 
 def frame_shortfall(frame: Frame) -> str | None:
@@ -50,7 +73,12 @@ def recipe(fleet: Fleet, product: str) -> str:
     settings = fleet.products[product]
     shape = (settings.components, settings.other_products) if settings.model == "joint" else ()
     regions = sorted((name, sorted(sites)) for name, sites in fleet.regions.items())
-    parts = (settings.model, settings.window, shape, sorted(fleet.products), regions)
+    parts: tuple[object, ...] = (settings.model, settings.window, shape, sorted(fleet.feeds), regions)
+    # Added only where they are set, so that stored models of wind keep their recipe.
+    if settings.follows:
+        parts += (settings.follows, settings.horizon)
+    if kinds := sorted(fleet.kinds.items()):
+        parts += (kinds,)
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 

@@ -1,4 +1,4 @@
-"""The distribution of each site, each region and the total."""
+"""The distribution of every area: each site, each region, the total and the net load."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -20,6 +20,7 @@ from windspread.outlook.ramps import ramps
 class _Summary:
     """MW for several areas."""
 
+    lowest: Floats  # [area, step]
     capacity: Floats  # [area, step]
     forecast: Floats  # [area, step]
     mean: Floats  # [area, step]
@@ -41,7 +42,12 @@ def _sites(prediction: Prediction, update: Update, levels: Floats) -> _Summary:
     capacity, (mean, std) = update.capacity_mw.T, prediction.marginals.moments()
     quantiles = prediction.marginals.quantiles(levels).mT
     return _Summary(
-        capacity, _if_possible(update.mw.T, capacity), mean.T * capacity, std.T * capacity, quantiles * capacity
+        np.zeros(capacity.shape),
+        capacity,
+        _if_possible(update.mw.T, capacity),
+        mean.T * capacity,
+        std.T * capacity,
+        quantiles * capacity,
     )
 
 
@@ -49,7 +55,7 @@ def _sum_forecasts(fleet: Fleet, update: Update, members: Floats, sites: _Summar
     """An area's own forecast where the update gives one, and otherwise the sum over its sites."""
     forecast = members @ sites.expected
     for index, area in enumerate(fleet.sums):
-        if area in update.sums:
+        if area in update.sums and (members[index] >= 0).all():
             given = _if_possible(update.sums[area], members[index] @ sites.capacity)
             forecast[index] = np.where(np.isnan(given), forecast[index], given)
     return np.asarray(forecast)
@@ -57,12 +63,13 @@ def _sum_forecasts(fleet: Fleet, update: Update, members: Floats, sites: _Summar
 
 def _sums(prediction: Prediction, members: Floats, sites: _Summary, forecast: Floats, levels: Floats) -> _Summary:
     # These sums are exact for means, and for an area of one site. The rest comes from the joint distribution.
-    capacity, std, quantiles = members @ sites.capacity, members @ sites.std, members @ sites.quantiles
-    for area in np.flatnonzero(members.sum(axis=1) > 1):
+    lowest, capacity = np.minimum(members, 0) @ sites.capacity, np.maximum(members, 0) @ sites.capacity
+    std, quantiles = members @ sites.std, members @ sites.quantiles
+    for area in np.flatnonzero(np.count_nonzero(members, axis=1) > 1):
         sample = prediction.sums(members[area] * sites.capacity.T)
         std[area] = sample.std(axis=-1)
-        quantiles[:, area] = np.clip(sample_quantiles(sample, levels), 0, capacity[area])
-    return _Summary(capacity, forecast, members @ sites.mean, std, quantiles)
+        quantiles[:, area] = np.clip(sample_quantiles(sample, levels), lowest[area], capacity[area])
+    return _Summary(lowest, capacity, forecast, members @ sites.mean, std, quantiles)
 
 
 @lru_cache(maxsize=256)
@@ -76,7 +83,7 @@ def _levels(settings: ProductSettings) -> tuple[Floats, list[Ints]]:
 def distributions(
     prediction: Prediction, fleet: Fleet, update: Update, paths_mw: Floats
 ) -> dict[str, AreaDistribution]:
-    """`total` first, then regions, then sites. Ramps are counted over `paths_mw` [step, site, scenario]."""
+    """Return them in the order of `fleet.areas`. Ramps are counted over `paths_mw` [step, site, scenario]."""
     settings = fleet.products[update.product]
     levels, (published, low, high) = _levels(settings)
     members = fleet.membership
@@ -84,12 +91,18 @@ def distributions(
     sums = _sums(prediction, members, sites, _sum_forecasts(fleet, update, members, sites), levels)
     mixtures = prediction.marginals.scaled(update.capacity_mw)
     found = {}
-    for areas, summary, paths in (
-        (tuple(fleet.sums), sums, members.astype(np.float32) @ paths_mw),
-        (fleet.sites, sites, paths_mw),
+    for areas, load, summary, paths in (
+        (
+            tuple(fleet.sums),
+            np.array([area.load for area in fleet.sums.values()]),
+            sums,
+            members.astype(np.float32) @ paths_mw,
+        ),
+        (fleet.sites, fleet.demand, sites, paths_mw),
     ):
-        up = np.maximum(summary.expected - summary.quantiles[low], 0)
-        down = np.maximum(summary.quantiles[high] - summary.expected, 0)
+        below = np.maximum(summary.expected - summary.quantiles[low], 0)
+        above = np.maximum(summary.quantiles[high] - summary.expected, 0)
+        up, down = np.where(load[:, None], above, below), np.where(load[:, None], below, above)
         quantiles = summary.quantiles[published]
         chances = ramps(paths, summary.capacity.max(axis=1), settings.ramps, fleet.step)
         for index, area in enumerate(areas):
@@ -104,5 +117,6 @@ def distributions(
                 mixture=mixtures[:, index] if summary is sites else None,
                 reserve=AreaReserve(settings.reserve.confidence, up[:, index], down[:, index]),
                 ramps=chances[index],
+                lowest_mw=summary.lowest[index],
             )
     return found

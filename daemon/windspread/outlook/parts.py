@@ -13,7 +13,7 @@ from windspread.models.base import ModelInfo
 @dataclass(frozen=True, eq=False)
 class AreaReserve:
     confidence: tuple[float, ...]
-    up_mw: Floats  # [confidence, step]: cover for output below the forecast
+    up_mw: Floats  # [confidence, step]: what other plants may have to add; `down_mw` is what they may have to shed
     down_mw: Floats  # [confidence, step]
 
 
@@ -30,7 +30,7 @@ class AreaDistribution:
     """Real output of one area, step by step."""
 
     area: str
-    capacity_mw: Floats  # [step]
+    capacity_mw: Floats  # [step]: the upper bound
     forecast_mw: Floats  # [step]; NaN on a site that has none
     mean_mw: Floats  # [step]
     std_mw: Floats  # [step]
@@ -39,6 +39,7 @@ class AreaDistribution:
     mixture: CensoredMixture | None  # [step], in MW; on sites only
     reserve: AreaReserve
     ramps: tuple[RampChance, ...]
+    lowest_mw: Floats | float = 0.0  # [step]: the lower bound, which is negative for a net load
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,9 @@ def ramps(paths_mw: Floats, capacity_mw: Floats, rules: Sequence[RampRule], step
         (rule, way) for rule in rules for way in _DIRECTIONS if rule.direction in (way, "both") and rule.within >= step
     ]
     sizes = np.outer([rule.size for rule, _ in wanted], capacity_mw)
-    chances = ramp_chances(paths_mw, sizes, [(rule.within // step, way == "up") for rule, way in wanted])
+    chances = ramp_chances(
+        paths_mw, np.where(sizes > 0, sizes, np.inf), [(rule.within // step, way == "up") for rule, way in wanted]
+    )
     return [
         tuple(
             RampChance(mw, rule.within, way, chance) for (rule, way), mw, chance in zip(wanted, mws, each, strict=True)

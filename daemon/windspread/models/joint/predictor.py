@@ -13,6 +13,9 @@ from windspread.maths.sampling import FIXED_POINTS, allot, colour, fixed_normals
 from windspread.models.frame import Frame
 from windspread.models.observations import Observed, observed_sums, patterns
 
+# A mean, per unit, that puts all probability on 0 whatever the spread.
+_BELOW_ZERO = -10.0
+
 
 @dataclass(frozen=True, eq=False)
 class JointPrediction:
@@ -89,5 +92,6 @@ class JointPredictor:
         for index, (_, rows, values) in enumerate(groups):
             weights[rows], means[rows] = conditioners[index](values)
             pattern[rows] = index
+        means.mT[frame.dark] = _BELOW_ZERO
         warnings = ("product_missing",) if any(np.isnan(other).mean() > 0.5 for other in others) else ()
         return JointPrediction(weights, means, conditioners, pattern, warnings)

@@ -32,7 +32,7 @@ def supported_components(components: int, seconds: int, width: int) -> int:
 def _usual_others(frame: Frame) -> tuple[str, ...]:
     """Return the other products that have usually forecast an interval before this one does."""
     fleet, own = frame.past.fleet, frame.past.product
-    others = sorted(set(fleet.products) - {own}) if fleet.products[own].other_products else []
+    others = sorted(set(fleet.feeds) - {own, *frame.past.follows}) if fleet.products[own].other_products else []
     return tuple(product for product in others if np.isnan(frame.earlier(product)).mean() < 0.5)
 
 

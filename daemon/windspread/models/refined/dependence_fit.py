@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import least_squares
 from scipy.special import ndtri
 
@@ -108,14 +109,14 @@ def _loadings(correlation: Floats, weights: Floats) -> Floats:
     return np.ascontiguousarray(np.column_stack([common, local]), np.float32)
 
 
-def fit_dependence(scores: Floats, weights: Floats, rows: Forecasts, step: int) -> Dependence:
+def fit_dependence(scores: Floats, weights: Floats, rows: Forecasts, step: int, kinds: NDArray[np.str_]) -> Dependence:
     """Fit to scores [row, site] of whole updates. `weights` [site] are the sizes of the sites' errors in MW."""
-    seen, weights = fleet_correlation(scores), weights / weights.sum()
-    correlation = (1 - _UNSEEN_BIAS) * seen + _UNSEEN_BIAS
+    seen, weights = fleet_correlation(scores), weights / np.abs(weights).sum()
+    correlation = (1 - _UNSEEN_BIAS) * seen + (bias := _UNSEEN_BIAS * (kinds == kinds[:, None]))
     # The common mode from the sites that have a score, and the local ones as what it leaves.
     first = seen @ weights / (weights @ seen @ weights)
     cover = ~np.isnan(scores) @ (weights * first)
     common = (np.nan_to_num(scores) @ weights / np.where(cover > 0.5, cover, np.nan))[:, None]
-    shared = fit_autoregression(common, rows, step, _UNSEEN_BIAS / (weights @ correlation @ weights))
+    shared = fit_autoregression(common, rows, step, weights @ bias @ weights / (weights @ correlation @ weights))
     local = fit_autoregression(scores - common * first, rows, step) if len(weights) > 1 else shared
     return Dependence(_loadings(correlation, weights), shared, local)

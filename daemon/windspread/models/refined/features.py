@@ -3,7 +3,7 @@
 A missing feature is zero. What each feature means is part of the saved model's format.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,14 +11,21 @@ import numpy as np
 from windspread.domain.times import HOUR
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.cleaning import contradicted
-from windspread.models.frame import Frame
-from windspread.models.refined.recent import Named, RecentErrors, day_angle, error_features, error_scale
+from windspread.models.frame import CleanedSeries, Frame
+from windspread.models.refined.latest import latest_features
+from windspread.models.refined.periodic import periodic_features
+from windspread.models.refined.recent import Named, RecentErrors, day_angle, error_features, error_scale, fading
 
 # What a feature is for: where output will lie, how uncertain that is, or which feeds are alive.
 SIGNAL, RISK, PRESENCE = 0, 1, 2
 _HOURS_AWAY = np.outer([1, 2, 3, 4, 5, 6, 9, 12], [-1, 1])
 _HOURS_COMPARED = np.array([0, -1, 1, 2])
 _STRETCHES = {"1h": slice(0, 1), "3h": slice(1, 3), "6h": slice(3, 6), "12h": slice(6, 8)}
+# Without fading, these repeat other features.
+_SAME_UNFADED = ("error_lasting", "persistence_now", "persistence", "persistence_lasting", "output_trend")
+_SHARED_BY_NEIGHBOURS = ("error", "error_6h", "trend", "trend_before", "forecast_change")
+# By kind of site, how the names of the features begin that it does without.
+_UNUSED = {"wind": ("day_", "week_", "sun", "kind_"), "solar": ("week_", "kind_"), "demand": ("sun",)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,27 +45,70 @@ class Features:
     names: tuple[str, ...]
     roles: Ints  # [feature]
 
+    def select(self, names: tuple[str, ...], rows: Ints, sites: Ints) -> "Features":
+        """Return a copy of these features at these rows and sites."""
+        chosen, values = [self.names.index(name) for name in names], self.values
+        for axis, kept in ((1, rows), (2, sites)):
+            values = values.take(kept, axis=axis) if len(kept) < values.shape[axis] else values
+        return Features(values[chosen], names, self.roles[chosen])
+
 
 @dataclass(frozen=True, eq=False)
 class FeatureView:
-    """A frame, and the feeds that each row may see. Training hides some, so that the model learns outages."""
+    """A frame, and the feeds that each row may see. Training hides some, so that the model learns outages.
+
+    Its values are per unit of capacity, but those of a solar site are shares of what the sun allows at that time.
+    """
 
     frame: Frame
     sources: Sources
     actuals_delay: Ints | int = 0  # [row], seconds
     withheld: Bools | bool = False  # [product, row]
 
+    def _unit(self, forecast: Floats, start: Ints) -> Floats:
+        past = self.frame.past
+        return past.daylight.unit(forecast, past.series.index(start)) if past.daylight else np.ones((1, 1))
+
+    @cached_property
+    def unit(self) -> Floats:
+        """The share of capacity that counts as 1; broadcasts to [row, site]."""
+        return self._unit(self.frame.forecast, self.frame.rows.start)
+
+    @cached_property
+    def forecast(self) -> Floats:
+        return self.frame.forecast / self.unit
+
+    @property
+    def outcome(self) -> Floats:
+        return np.minimum(self.frame.outcome / self.unit, 1)
+
+    @cached_property
+    def series(self) -> CleanedSeries:
+        series = self.frame.past.series
+        if self.frame.past.daylight is None:
+            return series
+        unit = self._unit(series.forecast, series.first + series.step * np.arange(len(series.actual)))
+        return replace(series, actual=np.minimum(series.actual / unit, 1), forecast=series.forecast / unit)
+
     @cached_property
     def recent(self) -> RecentErrors:
-        return RecentErrors(self.frame.past.series, self.frame.rows.issued - self.actuals_delay)
+        return RecentErrors(self.series, self.frame.rows.issued - self.actuals_delay)
 
-    def around(self, product: str, hours: Ints, moment: Ints) -> Floats:
-        """Return a product's newest forecasts [offset, row, site], per unit, so many hours from each row."""
-        step, start = self.frame.past.fleet.step, self.frame.rows.start
+    @cached_property
+    def distance(self) -> Floats:
+        """Steps [row, site] from the interval of the last known error to the row's; inf if there is none."""
+        return self.recent.since_last(self.frame.rows.start) / self.series.step
+
+    def forecast_before(self, product: str, start: Ints, moment: Ints) -> Floats:
+        """Return a product's newest forecast [row, site] of each start issued before that moment."""
+        found = self.frame.past.forecast_before(product, start, moment)
+        return found / self._unit(found, start) if self.frame.past.daylight else found
+
+    def around(self, product: str, hours: Ints, moment: Ints, start: Ints | None = None) -> Floats:
+        """Return a product's newest forecasts [offset, row, site] so many hours from each row, or each start."""
+        step, start = self.frame.past.fleet.step, self.frame.rows.start if start is None else start
         offsets = np.sign(hours) * np.maximum(np.abs(hours) * HOUR // step, 1) * step
-        found = self.frame.past.forecast_before(
-            product, (start + offsets[:, None]).ravel(), np.tile(moment, len(hours))
-        )
+        found = self.forecast_before(product, (start + offsets[:, None]).ravel(), np.tile(moment, len(hours)))
         return found.reshape(len(hours), len(start), -1)
 
     @cached_property
@@ -71,7 +121,7 @@ class FeatureView:
                 self.around(product, _HOURS_COMPARED, issued),
                 hidden | (silence(self.frame, product) > patience),
             )
-            found.append(np.where(silent[:, None] | contradicted(said[0], self.frame.forecast, issued), np.nan, said))
+            found.append(np.where(silent[:, None] | contradicted(said[0], self.forecast, issued), np.nan, said))
         return found
 
 
@@ -103,25 +153,26 @@ def _shape(view: FeatureView) -> tuple[Named, Named]:
     """Return signals and risks from the forecast before and after the row, earlier updates filling in at the ends."""
     frame = view.frame
     around = view.around(frame.past.product, _HOURS_AWAY.ravel(), frame.rows.issued + 1)
-    path = _outward(frame.forecast, around.reshape(*_HOURS_AWAY.shape, *frame.forecast.shape))
+    path = _outward(view.forecast, around.reshape(*_HOURS_AWAY.shape, *view.forecast.shape))
     means = {name: path[stretch].mean(axis=0) for name, stretch in _STRETCHES.items()}
     signals = {f"{side}_{name}": means[name][at] for at, side in enumerate(("before", "after")) for name in means}
     swings = (np.abs(path[0]) + np.abs(path[1] - path[0]) + np.abs(path[2] - path[1])).sum(axis=0)
     return signals, {"roughness": np.sqrt(swings / 6), "swing": np.sqrt(path.std(axis=(0, 1)))}
 
 
-def _clock(frame: Frame) -> Named:
-    angle, scale = day_angle(frame.rows.start), error_scale(frame.forecast)
+def _clock(view: FeatureView) -> Named:
+    frame = view.frame
+    angle, scale = day_angle(frame.rows.start), error_scale(view.forecast)
     lead = np.maximum(frame.rows.start - frame.rows.issued, 0)[:, None] / HOUR
     waves = {"sine": np.sin(angle), "cosine": np.cos(angle), "sine2": np.sin(2 * angle), "cosine2": np.cos(2 * angle)}
     return {f"hour_{name}": 0.1 * wave * scale for name, wave in waves.items()} | {"lead": 0.1 * np.log(lead + 2)}
 
 
 def _fleet(view: FeatureView, signals: Named) -> tuple[Named, Named]:
-    forecast, weights = view.frame.forecast, view.sources.neighbours
+    forecast, weights, kinds = view.forecast, view.sources.neighbours, view.frame.past.kinds
     near = _weighted(forecast, weights)
     fleet = {
-        "fleet": _weighted(forecast, 1 - np.eye(len(weights))) - forecast,
+        "fleet": _weighted(forecast, (kinds == kinds[:, None]) - np.eye(len(weights))) - forecast,
         "neighbours": near - forecast,
         "neighbours_before": _weighted(signals["before_1h"] + signals["before_3h"], weights),
         "neighbours_after": _weighted(signals["after_1h"] + signals["after_3h"], weights),
@@ -135,7 +186,7 @@ def _fleet(view: FeatureView, signals: Named) -> tuple[Named, Named]:
 def _products(view: FeatureView) -> tuple[Named, Named, Named]:
     signals, risks, presence = {}, {}, {}
     for product, (same, before, after, later) in zip(view.sources.products, view.earlier_forecasts, strict=True):
-        gap = same - view.frame.forecast
+        gap = same - view.forecast
         signals[f"{product}:gap"], signals[f"{product}:before"] = gap, before - same
         signals[f"{product}:after"] = (after + np.where(np.isnan(later), after, later)) / 2 - same
         risks[f"{product}:apart"] = np.sqrt(np.abs(gap))
@@ -143,19 +194,69 @@ def _products(view: FeatureView) -> tuple[Named, Named, Named]:
     return signals, risks, presence
 
 
+def _from_actuals(view: FeatureView) -> tuple[Named, Named, Named]:
+    frame, recent = view.frame, view.recent
+    follows, start = frame.past.follows, frame.rows.start
+    fades = fading(np.where(recent.last < 0, np.inf, 0) if follows else recent.since_last(start))
+    signals, risks, presence = error_features(recent, view.forecast, start, view.sources.usual_size, fades)
+    if follows:
+        measured = recent.series.first + recent.series.step * recent.last.max(axis=1)
+        ahead = view.around(frame.past.product, np.array([1, 2]), frame.rows.issued + 1, measured)
+        moving, restless = latest_features(recent, view.forecast, ahead)
+        signals = {name: each for name, each in signals.items() if name not in _SAME_UNFADED} | moving
+        risks, presence = risks | restless, {}
+    if frame.past.fleet.kinds:
+        repeating, sizes = periodic_features(recent, view.forecast, start, fades[2])
+        signals, risks = signals | repeating, risks | sizes
+    return signals, risks, presence
+
+
+def _near_last(view: FeatureView, signals: Named, risks: Named) -> tuple[Named, Named]:
+    """Return what the neighbours' latest readings say: a front reaches some sites before the others."""
+    last, weights = view.recent.last, view.sources.neighbours
+    current = last == last.max(axis=1, keepdims=True)
+
+    def near(values: Floats) -> Floats:
+        return _weighted(np.where(current, values, np.nan), weights)
+
+    moving = {f"neighbours_{name}": near(signals[name]) for name in _SHARED_BY_NEIGHBOURS}
+    return moving, {"neighbours_unrest": near(risks["unrest_1"])}
+
+
+def _other_kinds(view: FeatureView, signals: Named) -> Named:
+    """Return each kind's mean forecast and last error, and the sun's height: weather moves all three kinds."""
+    past, found = view.frame.past, {}
+    for kind in np.unique(past.kinds):
+        members = (past.kinds == kind)[:, None].astype(float)
+        found[f"kind_{kind}"] = 0.1 * _weighted(view.frame.forecast, members)
+        found[f"kind_{kind}_error"] = _weighted(signals["error_1d"], members)
+    if past.daylight:
+        times = {"sun": past.series.index(view.frame.rows.start), "sun_at_last": view.recent.last.max(axis=1)}
+        found |= {name: 0.1 * np.sqrt(past.daylight.height(index, len(past.kinds))) for name, index in times.items()}
+    return found
+
+
+def names_for(kind: str, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return those of the features that a site of this kind uses."""
+    return tuple(name for name in names if ":" in name or not name.startswith(_UNUSED[kind]))
+
+
 def features(view: FeatureView) -> Features:
     frame = view.frame
-    signals, risks, presence = error_features(view.recent, frame, view.sources.usual_size)
+    signals, risks, presence = _from_actuals(view)
     shape, roughness = _shape(view)
     gaps, disagreement, missing = _products(view)
     signals, risks, presence = (
-        signals | shape | gaps | _clock(frame),
+        signals | shape | gaps | _clock(view),
         risks | roughness | disagreement,
         presence | missing,
     )
-    if len(frame.past.fleet.sites) > 1:
+    if len(frame.past.kinds) > len(set(frame.past.kinds)):
         fleet, apart = _fleet(view, signals)
-        signals, risks = signals | fleet, risks | apart
+        moving, restless = _near_last(view, signals, risks) if frame.past.follows else ({}, {})
+        signals, risks = signals | fleet | moving, risks | apart | restless
+    if frame.past.fleet.kinds:
+        signals |= _other_kinds(view, signals)
     named = signals | risks | presence
     values = np.empty((len(named), *frame.forecast.shape), np.float32)
     for index, each in enumerate(named.values()):

@@ -7,7 +7,7 @@ import numpy as np
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.censored import CensoredMixture
 from windspread.maths.experts import mixture_parts
-from windspread.models.refined.features import SIGNAL
+from windspread.models.refined.features import SIGNAL, FeatureView, features
 
 KNOTS = 6
 
@@ -55,6 +55,14 @@ class Margins:
     size: Floats  # [site]: the mean absolute error left after the correction, which is the experts' unit
     experts: Floats  # [site, 3, component, input]
     fleet_experts: Floats  # [3, component, input]: what each site's are drawn toward
+
+    @property
+    def components(self) -> int:
+        return int(self.experts.shape[2])
+
+    def predict(self, view: FeatureView) -> CensoredMixture:
+        """Return distributions [row, site], per unit, before calibration. Cells without a forecast mean nothing."""
+        return self.mixtures(self.scaling.apply(features(view).values), np.nan_to_num(view.forecast))
 
     def mixtures(self, scaled: Floats, forecast: Floats) -> CensoredMixture:
         """Return distributions [row, site], per unit, from scaled features and forecasts without gaps."""

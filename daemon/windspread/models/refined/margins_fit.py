@@ -10,7 +10,7 @@ from operator import call
 import numpy as np
 from joblib import Parallel, delayed, wrap_non_picklable_objects
 
-from windspread.maths.arrays import Floats, Ints
+from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.maths.experts import ExpertSample
 from windspread.maths.regression import fit_experts, ridge, robust_moments
 from windspread.models.refined.features import PRESENCE, RISK, SIGNAL, Features
@@ -39,8 +39,9 @@ class TrainingSet:
     actual: Floats  # [row, site]; NaN where there is no pair
     hours: float  # of history that one row stands for
 
-    def __getitem__(self, rows: Ints) -> "TrainingSet":
-        return replace(self, scaled=self.scaled[:, rows], forecast=self.forecast[rows], actual=self.actual[rows])
+    def only(self, cells: Bools) -> "TrainingSet":
+        """Return the set with the outcomes of these cells [row, site] alone. The features are not copied."""
+        return replace(self, actual=np.where(cells, self.actual, np.nan))
 
     def of_site(self, site: int) -> tuple[Floats, Floats, Floats]:
         """Return one site's scaled features [feature, row], forecasts and actuals, in the rows that have both."""
@@ -116,7 +117,7 @@ def _sample(data: TrainingSet, corrected: Floats, size: Floats, rows: Ints, site
 def _fleet_sample(data: TrainingSet, corrected: Floats, size: Floats) -> ExpertSample:
     """Return a pooled sample in which the sites take turns to give a row, so it is no larger than one site's."""
     rows, sites = np.nonzero(~np.isnan(data.actual))
-    turns = max(1, round(len(rows) / len(data.actual)))
+    turns = max(1, round(len(rows) / len(np.unique(rows))))
     mine = (rows + sites) % turns == 0
     return _sample(data, corrected, size, rows[mine], sites[mine], data.hours * np.sqrt(turns))
 

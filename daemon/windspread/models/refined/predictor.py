@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from windspread.domain.following import horizon_steps
 from windspread.domain.records import Forecasts
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats
@@ -12,9 +13,10 @@ from windspread.maths.mixture import JointMixture
 from windspread.models.frame import Frame
 from windspread.models.refined.calibration import CoverageRecord, stretched
 from windspread.models.refined.dependence import Dependence, RefinedPrediction
-from windspread.models.refined.features import FeatureView, Sources, features
+from windspread.models.refined.features import FeatureView, Sources
 from windspread.models.refined.imputation import impute
 from windspread.models.refined.margins import Margins
+from windspread.models.refined.parts import SplitMargins
 from windspread.models.refined.recent import MEMORY
 
 # Rows since the fit that are scored again with each answer, to keep the record of coverage up to date.
@@ -23,41 +25,42 @@ _REVIEW_SPAN = 28 * DAY
 _STALE_AFTER = 2 * HOUR
 
 
-def uncalibrated_mixtures(view: FeatureView, margins: Margins) -> CensoredMixture:
-    """Return distributions [row, site], per unit, before calibration. Cells without a forecast mean nothing."""
-    return margins.mixtures(margins.scaling.apply(features(view).values), np.nan_to_num(view.frame.forecast))
-
-
 @dataclass(frozen=True, eq=False)
 class RefinedPredictor:
     sources: Sources
-    margins: Margins
+    margins: Margins | SplitMargins
     forecasts: JointMixture  # one Gaussian over the sites' forecasts, to stand in for missing ones
     record: CoverageRecord
     dependence: Dependence
 
     @property
     def components(self) -> int:
-        return int(self.margins.experts.shape[2])
+        return self.margins.components
 
     def marginals(self, frame: Frame) -> CensoredMixture:
-        return stretched(uncalibrated_mixtures(FeatureView(frame, self.sources), self.margins), self.record.stretch())
+        return stretched(self.margins.predict(FeatureView(frame, self.sources)), self.record.stretch()).zeroed(
+            frame.dark
+        )
 
     def predict(self, frame: Frame) -> RefinedPrediction:
         (frame, gaps), step = impute(frame, self.forecasts), frame.past.fleet.step
         review = self._rows_since_fit(frame)
         # Both go through the features at once, which costs little more than the update alone.
         view = FeatureView(Frame(review.past, Forecasts.joined([review.rows, frame.rows])), self.sources)
-        mixtures, first, record = uncalibrated_mixtures(view, self.margins), len(review), self.record
+        mixtures, first, record = self.margins.predict(view), len(review), self.record
         if first:
-            record = record.extended(mixtures[:first], review.actual, review.rows.start, step)
+            record = record.extended(mixtures[:first], review.outcome, review.rows.start, step)
         own = stretched(mixtures[first:], record.stretch())
         loadings, stds = {}, own.stds.copy()
         for gap in gaps:
-            loadings[tuple(gap.steps.tolist())] = self.dependence.with_imputed(_spread(own[gap.steps]), gap.covariance)
-            stds[gap.steps] = np.sqrt(stds[gap.steps] ** 2 + gap.covariance.diagonal()[:, None])
+            loadings[tuple(gap.steps.tolist())] = self.dependence.with_imputed(
+                _spread(own[gap.steps]) / gap.unit.mean(axis=0), gap.covariance
+            )
+            stds[gap.steps] = np.sqrt(stds[gap.steps] ** 2 + (gap.covariance.diagonal() * gap.unit**2)[..., None])
         leads, warnings = (frame.rows.start - frame.rows.issued) // step, self._warnings(view, first)
-        return RefinedPrediction(replace(own, stds=stds), self.dependence, leads, loadings, warnings)
+        return RefinedPrediction(
+            replace(own, stds=stds).zeroed(view.frame.dark[first:]), self.dependence, leads, loadings, warnings
+        )
 
     def _rows_since_fit(self, frame: Frame) -> Frame:
         """Return a sample of earlier rows whose actuals have come in since the fit."""
@@ -67,7 +70,11 @@ class RefinedPredictor:
         rows = rows[(rows.start >= max(self.record.until, issued - _REVIEW_SPAN)) & (rows.start <= newest)]
         rows = rows[rows.issued < issued]
         oldest = int(rows.issued[0]) if len(rows) else issued
-        review = Frame(past.since(oldest - MEMORY - DAY), rows).thinned(_MOST_REVIEWED)
+        review = Frame(past.since(oldest - MEMORY - DAY), rows)
+        if past.follows:
+            review = review.one_per_interval().thinned(_MOST_REVIEWED)
+            review = review.reissued((review.lots(9) * horizon_steps(past.fleet, past.product)).astype(np.int64))
+        review = review.thinned(_MOST_REVIEWED)
         return review[review.paired]
 
     def _warnings(self, view: FeatureView, first: int) -> tuple[str, ...]:

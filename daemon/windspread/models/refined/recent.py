@@ -7,7 +7,7 @@ import numpy as np
 
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
-from windspread.models.frame import CleanedSeries, Frame
+from windspread.models.frame import CleanedSeries
 
 # The longest stretch that any feature averages over.
 MEMORY = 30 * DAY
@@ -36,6 +36,7 @@ class RecentErrors:
 
     series: CleanedSeries
     known_until: Ints  # [row]: the moment up to which actuals had arrived
+    spans: tuple[int, ...] = _SPANS  # seconds: those that `sums` and `means` can be asked for
 
     @cached_property
     def error(self) -> Floats:
@@ -63,9 +64,9 @@ class RecentErrors:
     @cached_property
     def _cuts(self) -> tuple[Ints, dict[int, Ints]]:
         """Every time at which a span begins or ends, and for each span where its beginnings [row] are among them."""
-        begins = self.last.max(axis=1) + 1 - np.array([0, *map(self._steps, _SPANS)])[:, None]
+        begins = self.last.max(axis=1) + 1 - np.array([0, *map(self._steps, self.spans)])[:, None]
         cuts, places = np.unique(np.maximum(begins, 0), return_inverse=True)
-        return cuts, dict(zip((0, *_SPANS), places.reshape(begins.shape), strict=True))
+        return cuts, dict(zip((0, *self.spans), places.reshape(begins.shape), strict=True))
 
     def sums(self, values: Floats, *spans: int) -> list[Floats]:
         """Return sums [..., row, site] of values [..., time, site] times hours, for each span up to the last error."""
@@ -84,44 +85,46 @@ class RecentErrors:
         return [total / (hours + 0.1 * span / HOUR) for (total, hours), span in zip(sums, spans, strict=True)]
 
 
-def _fading(recent: RecentErrors, frame: Frame) -> list[Floats]:
-    distance = recent.since_last(frame.rows.start)
+def fading(distance: Floats) -> list[Floats]:
+    """Return weights [row, site] that fall with distance, in seconds: in minutes, hours, half a day, days, a month."""
     return [np.exp(-np.maximum(distance, 0) / time) for time in (0.75 * HOUR, 3 * HOUR, 12 * HOUR, 3 * DAY, MEMORY)]
 
 
-def _running_bias(recent: RecentErrors, frame: Frame) -> Named:
+def _running_bias(recent: RecentErrors, forecast: Floats, start: Ints) -> Named:
     """The mean error of late at the row's level of forecast, and at its hour of the day."""
     series, missing = recent.series, np.isnan(recent.error)
     error = np.where(missing, 0, recent.error).astype(np.float32)
     near, spans = _nearness(np.where(missing, np.nan, series.forecast)), (5 * DAY, MEMORY)
-    wanted, bias = _nearness(frame.forecast), {}
+    wanted, bias = _nearness(forecast), {}
     for span, total, hours in zip(spans, recent.sums(near * error, *spans), recent.sums(near, *spans), strict=True):
         bias[f"bias_at_level_{span // DAY}d"] = (wanted * total / (hours + np.sqrt(span / HOUR))).sum(axis=0)
-    angle, row_angle = day_angle(series.first + series.step * np.arange(len(error))), day_angle(frame.rows.start)
+    angle, row_angle = day_angle(series.first + series.step * np.arange(len(error))), day_angle(start)
     sine, cosine = recent.sums(np.stack([error * np.sin(angle), error * np.cos(angle)]), MEMORY)[0] / (MEMORY / HOUR)
     return bias | {"bias_at_hour": sine * np.sin(row_angle) + cosine * np.cos(row_angle)}
 
 
-def error_features(recent: RecentErrors, frame: Frame, usual_size: Floats) -> tuple[Named, Named, Named]:
+def error_features(
+    recent: RecentErrors, forecast: Floats, start: Ints, usual_size: Floats, fades: list[Floats]
+) -> tuple[Named, Named, Named]:
     """Return named features [row, site] of three roles: signals, risks, and how fresh the measurements are."""
     series, error = recent.series, recent.error
-    minutes, hours, half_day, days, month = _fading(recent, frame)
+    minutes, hours, half_day, days, month = fades
     last, output = recent.value(error), recent.value(series.actual)
     over_6h, over_day, over_week, over_month = recent.means(error, 6 * HOUR, DAY, 7 * DAY, MEMORY)
     signals: Named = {
         "error": last * hours,
         "error_lasting": last * half_day,
         "error_trend": (last - recent.value(error, series.step)) * hours,
-        "error_in_proportion": last / error_scale(output - last) * error_scale(frame.forecast) * hours,
-        "persistence_now": (output - frame.forecast) * minutes,
-        "persistence": (output - frame.forecast) * hours,
-        "persistence_lasting": (output - frame.forecast) * half_day,
+        "error_in_proportion": last / error_scale(output - last) * error_scale(forecast) * hours,
+        "persistence_now": (output - forecast) * minutes,
+        "persistence": (output - forecast) * hours,
+        "persistence_lasting": (output - forecast) * half_day,
         "output_trend": (output - recent.value(series.actual, HOUR)) * hours,
         "error_6h": over_6h * half_day,
         "error_1d": over_day * days,
         "error_7d": over_week * month,
         "error_30d": over_month * month,
-        **{name: bias * month for name, bias in _running_bias(recent, frame).items()},
+        **{name: bias * month for name, bias in _running_bias(recent, forecast, start).items()},
     }
     sizes = recent.means(np.abs(error) / error_scale(series.forecast) / usual_size - 1, 6 * HOUR, 2 * DAY, 14 * DAY)
     jitter = recent.means(np.abs(np.diff(error, axis=0, prepend=np.nan)), 3 * HOUR)[0]

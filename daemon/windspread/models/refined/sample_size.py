@@ -3,25 +3,25 @@
 import numpy as np
 
 from windspread.domain.times import DAY
-from windspread.models.frame import Frame
+from windspread.maths.arrays import Floats, Ints
 
 # A short history holds the habits of one season, which will not last. One this long counts for half its hours.
 _SHORT_HOURS = 6000
-# Hours for which an error lasts: the value for which the penalties are stated, and the range that is believed.
-_USUAL_MEMORY, _MEMORY_RANGE = 17, (4, 30)
+# Hours for which an error lasts: the value for which the penalties are stated, and the most that is believed.
+_USUAL_MEMORY, _LONGEST_MEMORY = 17, 30
 _STRETCH = 2 * DAY
 
 
-def _memory(frame: Frame, hours: float) -> float:
-    """The errors' autocorrelation time in hours, from how their sums over stretches of days vary."""
-    paired = ~np.isnan(frame.actual)
-    error = np.where(paired, frame.actual - frame.forecast, 0)
+def _memory(error: Floats, start: Ints, hours: float) -> float:
+    """Return the autocorrelation time in hours of errors [row, site], from how their sums over days vary."""
+    paired, error = ~np.isnan(error), np.nan_to_num(error)
     error -= paired * error.sum(axis=0) / np.maximum(paired.sum(axis=0), 1)
-    stretch = (frame.rows.start - frame.rows.start.min()) // _STRETCH
+    stretch = (start - start.min()) // _STRETCH
     between = sum((np.bincount(stretch, each) ** 2).sum() for each in error.T)
-    return float(np.clip(between / ((error**2).sum() + 1e-12) * hours / len(frame), *_MEMORY_RANGE))
+    return float(between / ((error**2).sum() + 1e-12) * hours / len(start))
 
 
-def effective_hours(frame: Frame, hours: float) -> float:
+def effective_hours(error: Floats, start: Ints, hours: float, least_memory: float) -> float:
     """Return what `hours` of history count for against the penalties: less if it is short, or if errors last long."""
-    return hours * hours / (hours + _SHORT_HOURS) * _USUAL_MEMORY / _memory(frame, hours)
+    memory = np.clip(_memory(error, start, hours), least_memory, _LONGEST_MEMORY)
+    return float(hours * hours / (hours + _SHORT_HOURS) * _USUAL_MEMORY / memory)
