@@ -65,6 +65,3 @@ class ReducedScenarios:
     mw: Floats  # [scenario, step, site], float32
     probability: Floats  # [scenario], sums to 1
     spread_kept: float  # their standard deviation over the batch's, across all steps and sites
-
-
-Ramp, Reduced = RampChance, ReducedScenarios

@@ -49,8 +49,8 @@ def _shrunk_coverage(held: Floats, hours: Floats, expected: Floats | float) -> F
 
 
 def stretched(mixtures: CensoredMixture, factor: Floats) -> CensoredMixture:
-    """Return mixtures [row, site] stretched by factors [site] about their densest point."""
+    """Return mixtures [row, site] stretched by factors [site] or [row, site] about their densest point."""
     height = mixtures.weights / mixtures.stds
     centre = np.clip((height * mixtures.means).sum(axis=-1, keepdims=True) / height.sum(axis=-1, keepdims=True), 0, 1)
-    each = factor[:, None]
+    each = factor[..., None]
     return CensoredMixture.per_unit(mixtures.weights, centre + each * (mixtures.means - centre), each * mixtures.stds)

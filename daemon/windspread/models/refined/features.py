@@ -12,6 +12,7 @@ from windspread.domain.times import HOUR
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.cleaning import contradicted
 from windspread.models.frame import CleanedSeries, Frame
+from windspread.models.inputs.columns import SPREAD
 from windspread.models.refined.latest import latest_features
 from windspread.models.refined.periodic import periodic_features
 from windspread.models.refined.recent import Named, RecentErrors, day_angle, error_features, error_scale, fading
@@ -257,6 +258,8 @@ def features(view: FeatureView) -> Features:
         signals, risks = signals | fleet | moving, risks | apart | restless
     if frame.past.fleet.kinds:
         signals |= _other_kinds(view, signals)
+    if SPREAD in frame.rows.inputs:
+        presence["input_spread"] = frame.rows.inputs[SPREAD]
     named = signals | risks | presence
     values = np.empty((len(named), *frame.forecast.shape), np.float32)
     for index, each in enumerate(named.values()):

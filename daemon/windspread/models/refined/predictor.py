@@ -11,6 +11,7 @@ from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
 from windspread.maths.mixture import JointMixture
 from windspread.models.frame import Frame
+from windspread.models.inputs.columns import WIDENING
 from windspread.models.refined.calibration import CoverageRecord, stretched
 from windspread.models.refined.dependence import Dependence, RefinedPrediction
 from windspread.models.refined.features import FeatureView, Sources
@@ -37,17 +38,19 @@ class RefinedPredictor:
     def components(self) -> int:
         return self.margins.components
 
+    def _uncalibrated(self, view: FeatureView) -> CensoredMixture:
+        mixtures, inputs = self.margins.predict(view), view.frame.rows.inputs
+        return stretched(mixtures, np.fmax(inputs[WIDENING], 1)) if WIDENING in inputs else mixtures
+
     def marginals(self, frame: Frame) -> CensoredMixture:
-        return stretched(self.margins.predict(FeatureView(frame, self.sources)), self.record.stretch()).zeroed(
-            frame.dark
-        )
+        return stretched(self._uncalibrated(FeatureView(frame, self.sources)), self.record.stretch()).zeroed(frame.dark)
 
     def predict(self, frame: Frame) -> RefinedPrediction:
         (frame, gaps), step = impute(frame, self.forecasts), frame.past.fleet.step
         review = self._rows_since_fit(frame)
         # Both go through the features at once, which costs little more than the update alone.
         view = FeatureView(Frame(review.past, Forecasts.joined([review.rows, frame.rows])), self.sources)
-        mixtures, first, record = self.margins.predict(view), len(review), self.record
+        mixtures, first, record = self._uncalibrated(view), len(review), self.record
         if first:
             record = record.extended(mixtures[:first], review.outcome, review.rows.start, step)
         own = stretched(mixtures[first:], record.stretch())
