@@ -8,6 +8,7 @@ from windspread.domain.records import Update
 from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
 from windspread.models.base import ModelInfo
+from windspread.models.conditions.condition import Condition
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class FleetOutlook:
     distributions: Mapping[str, AreaDistribution]  # `total` first, then regions, then sites
     seed: int
     scenarios_mw: Floats  # [scenario, step, site], float32; in memory the scenarios run fastest
+    conditions: tuple[Condition, ...] = ()  # faults of meters and feeds that hold at its issue
 
     @property
     def id(self) -> str:
