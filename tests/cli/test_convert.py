@@ -60,6 +60,16 @@ def test_init_keeps_the_flags_so_that_import_needs_none():
     assert "96 new" in invoke(*printed.partition("Next: windspread ")[2].split())
 
 
+def test_init_writes_kinds_and_a_product_that_follows_the_others():
+    header = "time,Wind day-ahead,Wind intraday,Wind actual,Load day-ahead,Load actual"
+    Path("grid.csv").write_text(text(header, "{iso},{f[0]},{f[0]},{a[0]},{f[1]},{a[1]}"))
+    printed = invoke("init", "grid.csv", "--kind", "all", "--out", "w.yaml")
+    fleet = load_config(Path("w.yaml")).fleet(None)
+    assert fleet.products["live"].follows == ("day_ahead", "intraday")
+    assert (fleet.kinds, fleet.unrated.tolist()) == ({"demand": "demand"}, [False, True])
+    assert "actuals 96 new" in invoke(*printed.partition("Next: windspread ")[2].split())
+
+
 def test_init_replaces_a_configuration_only_by_force():
     Path("w.yaml").write_text("mine")
     with pytest.raises(InputError, match="--force"):

@@ -80,6 +80,28 @@ def test_sums_bands_flags_and_lone_actuals_are_written_as_they_were_read(tmp_pat
     assert gzip.decompress((tmp_path / "again.csv.gz").read_bytes()).decode().splitlines() == lines
 
 
+def test_kinds_inputs_and_outages_are_written_as_they_were_read(tmp_path):
+    lines = [
+        'product,issued,start,site,kind,forecast_mw,actual_mw,capacity_mw,curtailed,"input_a,b",input_u',
+        "day_ahead,2024-01-12T18:00:00Z,2024-01-13T00:00:00Z,hill,wind,41.0,0.0,0.0,,1.5,-7.5",
+        "day_ahead,2024-01-12T18:00:00Z,2024-01-13T00:00:00Z,roof,solar,,3.0,10.0,,,2.0",
+        "day_ahead,2024-01-12T18:00:00Z,2024-01-13T01:00:00Z,hill,wind,42.0,,100.0,,,",
+        ",,2024-01-13T01:00:00Z,hill,wind,,0.0,0.0,,,",
+    ]
+    reading = read_history(written(tmp_path, "\n".join(lines)))
+    write_history(reading.history, tmp_path / "again.csv")
+    assert (tmp_path / "again.csv").read_text().splitlines() == lines
+    assert reading.summary.warnings == ["there are no forecasts for roof"]
+
+
+def test_an_outage_does_not_pass_to_rows_without_a_capacity(tmp_path):
+    rows = [f"{tick.iso},a,5,{mw}" for tick, mw in zip(ticks(), ["5,100", "0,0", "5,", "5,"], strict=False)]
+    history = read_history(
+        written(tmp_path, "\n".join(["start,site,forecast_mw,actual_mw,capacity_mw", *rows]))
+    ).history
+    assert history.actuals.capacity_mw[:, 0].tolist() == [100, 0, 100, 100]
+
+
 def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
     (path := tmp_path / "history.csv").write_text("old")
 

@@ -16,6 +16,8 @@ from openpyxl import Workbook
 from typer.testing import CliRunner
 
 from windspread.cli.main import build_app
+from windspread.domain.fleet import Fleet
+from windspread.domain.settings import FleetSettings
 from windspread.errors import InputError
 from windspread.readers.options import ReadOptions
 from windspread.readers.reader import read_history
@@ -94,6 +96,15 @@ def options(line):
     return ReadOptions.from_flags(**{name: each if name in repeatable else each[-1] for name, each in given.items()})
 
 
+def fleet_of(step="1h", **kinds):
+    """Sites of 130 MW by name and kind, with the product `vendor` and one that follows it."""
+    sites = {site: {"capacity_mw": 130, "kind": kind} for site, kind in kinds.items()}
+    products = {"vendor": {}, "live": {"follows": ["vendor"]}}
+    return Fleet.from_settings(
+        "north", FleetSettings.model_validate({"step": step, "sites": sites, "products": products})
+    )
+
+
 def invoke(command, *arguments):
     """Runs a command in this process and gives what it printed. A refusal is raised."""
     result = CliRunner().invoke(build_app([command]), [command, *map(str, arguments)], catch_exceptions=False)
@@ -107,12 +118,12 @@ class FolderReader:
     def __init__(self, folder):
         self.folder = folder
 
-    def read(self, files, flags=""):
-        return read_history(written(self.folder, files), options(flags))
+    def read(self, files, flags="", **keywords):
+        return read_history(written(self.folder, files), options(flags), **keywords)
 
-    def refusal(self, files, flags=""):
+    def refusal(self, files, flags="", **keywords):
         with pytest.raises(InputError) as caught:
-            self.read(files, flags)
+            self.read(files, flags, **keywords)
         return str(caught.value)
 
 

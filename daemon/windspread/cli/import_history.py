@@ -1,6 +1,7 @@
 """`windspread import`"""
 
 import time
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -10,9 +11,9 @@ from windspread.cli.common import ConfigPath, FleetName, progress_bar
 from windspread.cli.read_options import Files, read_files, with_read_options
 from windspread.config.file import load_config
 from windspread.domain.history import FleetHistory
+from windspread.domain.limits import CLOCK_TOLERANCE
 from windspread.domain.times import format_time, parse_time
 from windspread.errors import InputError
-from windspread.messages.decoding import CLOCK_TOLERANCE
 from windspread.readers.options import ReadOptions
 from windspread.store.history import EVER
 from windspread.store.merging import Tally
@@ -56,7 +57,7 @@ def _moment(name: str, text: str | None, otherwise: int) -> int:
 def _known_between(history: FleetHistory, first: int, end: int) -> FleetHistory:
     """An update is known when it is issued and an actual when its interval ends, as in `replay`."""
     actuals = history.actuals[np.searchsorted(history.actuals.start, first - history.step) :]
-    return FleetHistory(history.sites, history.step, actuals, history.since(first).forecasts).known_at(end - 1)
+    return replace(history.since(first), actuals=actuals).known_at(end - 1)
 
 
 def _without_future(history: FleetHistory) -> FleetHistory:

@@ -32,9 +32,11 @@ _FLAGS = {
     "site": ("NAME", "Names the only site, or picks one of several."),
     "map": (
         "ROLE=COLUMN",
-        f"What a column holds: {', '.join(ROLES)}. forecast:NAME also names the product; A+B adds columns.",
+        f"What a column holds: {', '.join(ROLES)}. forecast:NAME also names the product, and input:NAME the input; "
+        "A+B adds columns.",
     ),
     "where": ("COLUMN=VALUE", "Keeps only such rows. Repeat it to keep several values."),
+    "kind": ("KIND", "What to take: wind (the default), solar, demand or all. SITE=KIND says what a site is."),
     "date_order": ("dmy|mdy|ymd", "How to read a date such as 01/02/03."),
     "stamps": ("start|end", "Which end of its interval a time marks."),
     "step": ("DURATION", "Averages to this step, such as 1h."),

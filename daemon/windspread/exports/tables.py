@@ -1,5 +1,6 @@
 """Writes a history as a history table."""
 
+import csv
 import gzip
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from windspread.maths.arrays import Bools, Floats, Ints
 
 # Of MW. The reader rounds what it computes alike, so that importing an export corrects nothing.
 DECIMALS = 9
+INPUT_PREFIX = "input_"
 _CELLS_AT_ONCE = 200_000
 _COLUMNS = ("product", "issued", "start", "site", "forecast_mw", "actual_mw", "capacity_mw", "curtailed")
 
@@ -59,14 +61,20 @@ def write_history(
 ) -> int:
     """Returns the number of rows. The capacity of sites in `without_capacity` is left blank."""
     levels = sorted({level for rows in history.forecasts.values() for level in rows.bands})
-    columns = [*_COLUMNS, *(f"q{level:g}" for level in levels)]
+    inputs = sorted({name for rows in history.forecasts.values() for name in rows.inputs})
+    columns = [*_COLUMNS, *(f"q{level:g}" for level in levels), *(INPUT_PREFIX + name for name in inputs)]
+    kinds = {safe_name(site): history.kinds.get(site, "wind") for site in history.sites}
+    if history.kinds:
+        columns.insert(columns.index("site") + 1, "kind")
     blank = [safe_name(site) for site in without_capacity]
     count, forecasts = 0, sum(int((~np.isnan(rows.mw)).sum()) for rows in history.forecasts.values())
     with replacing(path) as stream:
-        stream.write(",".join(columns) + "\n")
+        csv.writer(stream, lineterminator="\n").writerow(columns)
         for part in _parts(history):
             table = part.reindex(columns=columns)
             table["capacity_mw"] = table["capacity_mw"].mask(table["site"].isin(blank))
+            if history.kinds:
+                table["kind"] = table["site"].astype(object).map(kinds)
             table.round(DECIMALS).to_csv(stream, header=False, index=False, lineterminator="\n")
             count += len(table)
             progress(count, max(count, forecasts))
@@ -76,7 +84,7 @@ def write_history(
 def _parts(history: FleetHistory) -> Iterator[pd.DataFrame]:
     """The table in pieces of bounded size: each product, then the actuals that no forecast's row carries."""
     actuals, size = history.actuals, max(1, _CELLS_AT_ONCE // len(history.sites))
-    unwritten = ~np.isnan(actuals.mw) | (actuals.curtailed == 1)
+    unwritten = ~np.isnan(actuals.mw) | (actuals.curtailed == 1) | (actuals.capacity_mw == 0)
     for product, rows in history.forecasts.items():
         for first in range(0, len(rows), size):
             yield _forecast_rows(history, rows[first : first + size], unwritten).assign(product=product)
@@ -91,7 +99,9 @@ def _forecast_rows(history: FleetHistory, rows: Forecasts, unwritten: Bools) -> 
     """Also strikes the actuals that these rows carry off `unwritten`."""
     width = len(history.sites)
     mw = np.column_stack([rows.mw, *rows.sums.values()])
-    row, area = np.nonzero(~np.isnan(mw))
+    given = ~np.isnan(mw)
+    given[:, :width] |= np.any([rows.capacity_mw == 0, *(~np.isnan(each) for each in rows.inputs.values())], axis=0)
+    row, area = np.nonzero(given)
 
     def of_sites(values: Floats) -> Floats:
         return np.where(area < width, values[row, np.minimum(area, width - 1)], np.nan)
@@ -101,8 +111,13 @@ def _forecast_rows(history: FleetHistory, rows: Forecasts, unwritten: Bools) -> 
     table["forecast_mw"], table["capacity_mw"] = mw[row, area], of_sites(rows.capacity_mw)
     for level, values in rows.bands.items():
         table[f"q{level:g}"] = of_sites(values)
+    for name, values in rows.inputs.items():
+        table[INPUT_PREFIX + name] = of_sites(values)
     found = pd.Index(history.actuals.start).get_indexer(pd.Index(rows.start))[row]
     paired = np.flatnonzero((found >= 0) & (area < width))
+    # A row has one capacity, so an outage that only one of the two knew of puts the actual on a row of its own.
+    measured_out = history.actuals.capacity_mw[found[paired], area[paired]] == 0
+    paired = paired[measured_out == (rows.capacity_mw[row[paired], area[paired]] == 0)]
     unwritten[found[paired], area[paired]] = False
     return table.join(pd.DataFrame(_measured(history.actuals, found[paired], area[paired])).set_axis(paired))
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from functools import cache
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationError
 
-from windspread.domain.limits import TOTAL, check_area_name, check_name
-from windspread.domain.settings import Duration, Settings
+from windspread.domain.limits import TOTAL, check_area_name, check_input_name, check_name
+from windspread.domain.settings import Duration, Settings, SiteKind
 from windspread.domain.times import DAY, HOUR, MINUTE, parse_duration
 from windspread.errors import InputError
 
@@ -19,12 +19,13 @@ Value = TypeVar("Value")
 
 ROLES = (
     "start", "end", "date", "time", "period", "issued", "lead",
-    "site", "product", "forecast", "actual", "capacity", "curtailed",
+    "site", "product", "forecast", "actual", "capacity", "curtailed", "input",
 )  # fmt: skip
 _ROLE_SPELLINGS = {
     "timestamp": "start", "datetime": "start", "hour": "period", "hour_ending": "period",
     "issue": "issued", "issue_time": "issued", "actuals": "actual",
 }  # fmt: skip
+KINDS: tuple[str, ...] = get_args(SiteKind)
 # MW, or MWh, in one of each.
 UNITS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "Wh": 1e-6, "kWh": 1e-3, "MWh": 1.0, "GWh": 1e3}
 PER_UNIT = {"pu": 1.0, "%": 0.01}
@@ -36,7 +37,7 @@ class Mapped:
 
     role: str
     column: str
-    product: str | None = None
+    name: str | None = None  # of the product, or of the input
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,18 @@ def _zone_names() -> dict[str, str]:
 
 def parse_mapping(text: str) -> Mapped:
     left, column = _pair(text, "ROLE=COLUMN")
-    spelled, _, product = left.partition(":")
+    spelled, _, name = left.partition(":")
     role = spelled.lower().replace("-", "_").removesuffix("_mw")
     role = _ROLE_SPELLINGS.get(role, role)
     if role not in ROLES:
         raise InputError(f"{spelled!r} is not a role; use one of {', '.join(ROLES)}")
-    if product and role != "forecast":
+    if role == "input":
+        if not name:
+            raise InputError(f"an input needs a name; write input:NAME={column}")
+        return Mapped(role, column, check_input_name(name))
+    if name and role != "forecast":
         raise InputError(f"only a forecast has a product; write {role}={column}")
-    return Mapped(role, column, check_name(product) if product else None)
+    return Mapped(role, column, check_name(name) if name else None)
 
 
 def parse_filter(text: str) -> tuple[str, str]:
@@ -98,6 +103,14 @@ def parse_capacity(text: str) -> float:
     if not re.fullmatch(r"\d*\.?\d+", text) or not 0.001 <= float(text) <= 1e7:
         raise InputError(f"{text!r} is not a capacity; write a positive number of MW, such as 148.3")
     return float(text)
+
+
+def parse_kind(text: str) -> tuple[str, str]:
+    """The site, which may be empty, and the kind in `[SITE=]KIND`."""
+    site, _, kind = (part.strip() for part in text.rpartition("="))
+    if kind.lower() not in KINDS and (site or kind.lower() != "all"):
+        raise InputError(f"{kind!r} is not a kind of site; use one of {', '.join(KINDS)}{'' if site else ', all'}")
+    return site, kind.lower()
 
 
 def keyed(entries: tuple[str, ...], parse: Callable[[str], Value]) -> dict[str, Value]:
@@ -153,6 +166,7 @@ class ReadOptions(Settings):
     site: Annotated[str, _checked(lambda name: name == TOTAL or check_area_name(name))] | None = None
     map: Entries[Annotated[str, _checked(parse_mapping)]] = ()
     where: Entries[Annotated[str, _checked(parse_filter)]] = ()
+    kind: Entries[Annotated[str, _checked(parse_kind)]] = ()
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     stamps: Literal["start", "end"] | None = None
     step: Annotated[Duration, Field(gt=0)] | None = None
@@ -184,6 +198,11 @@ class ReadOptions(Settings):
     def for_history_tables(self) -> "ReadOptions":
         """Without the options from a configuration: they are for a publisher's files, and would misread our own."""
         return self.model_copy(update={name: ReadOptions.model_fields[name].default for name in self._kept})
+
+    def kinds(self) -> list[str]:
+        """The kinds that `--kind` asks for, in the order of `KINDS`."""
+        asked = {kind for site, kind in map(parse_kind, self.kind) if not site}
+        return [kind for kind in KINDS if asked & {kind, "all"}]
 
     def mapped(self, *roles: str) -> list[Mapped]:
         return [entry for entry in map(parse_mapping, self.map) if entry.role in roles]

@@ -27,7 +27,6 @@ from windspread.readers.series.resampling import resample
 from windspread.readers.summary import Summary
 
 __all__ = ["ReadResult", "Source", "read_history"]
-_HISTORY_TABLE = {"start", "site", "forecast_mw", "actual_mw"}
 
 
 @dataclass(frozen=True)
@@ -42,9 +41,14 @@ def read_history(
     options: ReadOptions | None = None,
     *,
     fleet: Fleet | None = None,
+    delivered: int | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> ReadResult:
-    """The history in these files. With a `fleet`, it has exactly that fleet's sites, in its order, and its step."""
+    """The history in these files. With a `fleet`, it has exactly that fleet's sites, in its order, and its step.
+
+    `delivered` is the moment at which a feed handed over the files. They may then hold only part of the fleet, and
+    a forecast that states no time of issue and reaches past that moment is issued then.
+    """
     files = [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else sources
     options, summary, tables, done = options or ReadOptions(), Summary(), [], count(1)
 
@@ -54,12 +58,12 @@ def read_history(
     for source in files:
         tables.append(tables_in(source, options, summary))
         tick()
-    if all({column.name for column in table.columns} >= _HISTORY_TABLE for own in tables for table in own):
+    if all(table.is_history for own in tables for table in own):
         options = options.for_history_tables()
     series = collect_series(tables, options, fleet, summary, tick)
-    series, grid = resample(series, options, fleet, summary)
+    series, grid = resample(series, options, fleet, summary, delivered)
     tick()
     assembly = Assembly(series, grid.step, fleet)
     history = assembly.history()
-    describe_and_check(history, assembly.assumed_capacity, summary)
+    describe_and_check(history, assembly.assumed_capacity, summary, partial=delivered is not None)
     return ReadResult(history, summary, assembly.assumed_capacity)

@@ -86,6 +86,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def is_history(self) -> bool:
+        """Whether it has the columns of a history table."""
+        return {column.name for column in self.columns} >= {"start", "site", "forecast_mw", "actual_mw"}
+
     def only(self, rows: Bools) -> "Table":
         if rows.all():
             return self

@@ -1,7 +1,7 @@
 """The words by which headers, labels and file names are recognised."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from windspread.readers.options import parse_unit
@@ -47,12 +47,17 @@ _CURTAILED = words("", "curtail(ed|ment)? decremental dispatch~down abregelung s
 _AS_TO_CURTAILMENT = words("(un|non|not|after|before|with(out)?|pre|post|(in|ex)cl(uding)?)~curtail(ed|ment)?")
 _WIND = words("wnd b1[89] vind tuuli", "wind [eé]oli(en|c[ao])(ne)? eólic[ao] o(ff|n)~shore tuulivoima vindkraft wiatr")
 SHORE = words("", "o(ff|n)~shore")
-_OTHER_SOURCE = words(
-    "pv sun gas gaz coal oil fioul peat waste marine other others load(?!~zone) last net~load ccgt ocgt npshyd",
-    "solar solaire (photo|foto)[vw]olta[a-z]* hydr[oa] hidr[aá] wasser vatten nucl[eé]a[ir] kernenergie kärnkraft "
-    "biomass fossil lignite kohle erdgas charbon thermal demand consum(ption|o|ed)? consomm(ation)? verbrauch "
-    "zapotrzebowanie interchange exchange import export battery storage",
+_SOLAR = words("pv sun", "solare? solaire (photo|foto)[vw]olta[a-z]*")
+_DEMAND = words(
+    "load(?!~zone) last", "demand[ae]? consum(ption|o|ed)? consomm(ation)? (strom)?verbrauch netzlast zapotrzebowanie"
 )
+_OTHER_KIND = words(
+    "gas gaz coal oil fioul peat waste marine other others net~(load|demand) ccgt ocgt npshyd",
+    "hydr[oa] hidr[aá] wasser vatten nucl[eé]a[ir] kernenergie kärnkraft biomass fossil lignite kohle erdgas charbon "
+    "thermal interchange exchange import export battery storage residual(last)? pumpspeicher",
+)
+_KINDS = {"wind": _WIND, "solar": _SOLAR, "demand": _DEMAND, "other": _OTHER_KIND}
+_OTHER_SOURCE = re.compile("|".join(each.pattern for each in (_OTHER_KIND, _SOLAR, _DEMAND)), re.IGNORECASE)
 # With one of these, a word such as coal is part of a farm's name.
 _PLACE = words("creek ridge hills? valley lakes? mountain mesa canyon prairie plains? bay island county butte")
 PLACE = re.compile(rf"[^\W\d_]+[ _](?:{_PLACE.pattern}|river|peak|point)([ _]\d+)?", re.IGNORECASE)
@@ -110,12 +115,16 @@ class Meaning:
     unit: str | None = None
     rest: str = ""  # the words that are left, which may name a site
     unqualified: str = ""  # those words without such as `max` or `solar`
+    kind: str | None = None  # wind, solar or demand; `other` for another fuel, or for several
     is_output: bool = False  # it speaks of power, though not of which kind
-    is_wind: bool = False
-    is_other_source: bool = False
+    is_wind: bool = False  # it speaks of wind, perhaps among other fuels
     is_total: bool = False
     is_no_output: bool = False  # a speed, an error, an id and so on
     is_name: bool = False  # `rest` is known to be a site's whole name
+
+    @property
+    def is_other_source(self) -> bool:
+        return self.kind not in (None, "wind")
 
 
 @lru_cache(16384)
@@ -127,6 +136,8 @@ def describe(text: str) -> Meaning:
     unit = next(reversed(list(_UNIT.finditer(text))), None)  # the last, as in `Over100MW_MWh`
     role = _role(plain, product)
     rest = _rest(plain)
+    kinds = [kind for kind, pattern in _KINDS.items() if pattern.search(text)]
+    kinds = [kind for kind in kinds if kind == "wind" or not _PLACE.search(text)]
     return Meaning(
         role=role,
         product=product if role != "actual" else None,
@@ -134,11 +145,19 @@ def describe(text: str) -> Meaning:
         rest=rest,
         unqualified=_QUALIFIER.sub(" ", rest),
         is_output=bool(_OUTPUT.search(text) or unit),
-        is_wind=bool(_WIND.search(text)),
-        is_other_source=bool(_OTHER_SOURCE.search(text)) and not _PLACE.search(text),
+        kind="other" if len(kinds) > 1 else next(iter(kinds), None),
+        is_wind="wind" in kinds,
         is_total=bool(_TOTAL.search(text)) and not rest,
         is_no_output=bool(_NO_OUTPUT.search(plain)) and (role != "curtailed"),
     )
+
+
+def describe_within_kind(text: str) -> Meaning:
+    """What a text about solar or demand says besides that."""
+    meaning = describe(text)
+    if meaning.kind not in ("solar", "demand"):
+        return meaning
+    return replace(describe(_KINDS[meaning.kind].sub(" ", text[:400])), is_output=True)
 
 
 def sole_role(text: str) -> str | None:
@@ -159,7 +178,7 @@ def role_affixes(header: str) -> list[tuple[str, str]]:
     ]
 
 
-def label_kind(header: str) -> str | None:
+def header_type(header: str) -> str | None:
     """`site`, `product`, `zone` or `remark`, if this heads a column of such labels."""
     meaning = describe(header)
     if meaning.role or meaning.unit:

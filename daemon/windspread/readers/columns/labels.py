@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from windspread.errors import InputError
 from windspread.maths.arrays import Ints
 from windspread.readers.columns.numbers import looks_numeric
-from windspread.readers.options import PER_UNIT, UNITS, ReadOptions
+from windspread.readers.options import KINDS, PER_UNIT, UNITS, ReadOptions
 from windspread.readers.table import MISSING, Column, Table, matches
-from windspread.readers.vocabulary import SHORE, Meaning, describe, label_kind
+from windspread.readers.vocabulary import SHORE, Meaning, describe, describe_within_kind, header_type
 
-_MOST_KINDS = 5000
+_MOST_LABELS = 5000
 _UNIT_NAMES = {unit.lower() for unit in (*UNITS, *PER_UNIT)}
 
 
@@ -26,40 +27,43 @@ class Label:
     role: str | None = None
     product: str | None = None
     unit: str | None = None
+    kind: str | None = None  # wind, solar or demand
     left_out: str | None = None  # why these rows do not count
 
 
 @dataclass
 class Labels:
-    """Columns by what they tell. `kinds` hold words such as forecast or wind; `spare` ones were not recognised."""
+    """Columns by what they tell. `descriptions` hold words such as forecast or wind; `spare` ones are unknown."""
 
     sites: list[Column] = field(default_factory=list)
     products: list[Column] = field(default_factory=list)
-    kinds: list[Column] = field(default_factory=list)
+    descriptions: list[Column] = field(default_factory=list)
     units: list[Column] = field(default_factory=list)
     spare: list[Column] = field(default_factory=list)
+    kinds: list[Column] = field(default_factory=list)  # the column `kind` of a history table
 
     @property
     def used(self) -> list[Column]:
-        return [*self.sites, *self.products, *self.kinds, *self.units]
+        return [*self.sites, *self.products, *self.descriptions, *self.units, *self.kinds]
 
 
 def find_labels(table: Table, columns: list[Column], options: ReadOptions) -> Labels:
     sites, products = (mapped_columns(table, options, role) for role in ("site", "product"))
     labels = Labels(sites=list(sites), products=list(products))
-    values = mapped_columns(table, options, "forecast", "actual", "capacity", "curtailed")
+    labels.kinds = table.find("kind") if table.is_history else []
+    values = mapped_columns(table, options, "forecast", "actual", "capacity", "curtailed") + labels.kinds
     # Where headers tell forecasts from actuals, a farm named Rolling Hills is no kind of row.
     has_roles = {describe(column.name).role for column in columns} >= {"forecast", "actual"}
     for column in columns:
-        kind = None if column in [*sites, *products, *values] else _kind(column, options)
-        if kind == "kind" and has_roles and label_kind(column.name) == "site" and not _lists_fuels(column):
+        kind = None if column in [*sites, *products, *values] else _label_type(column, options)
+        if kind == "description" and has_roles and header_type(column.name) == "site" and not _lists_fuels(column):
             kind = "site"
         if kind == "site" and not sites:
             labels.sites.append(column)
         elif kind == "product" and not products:
             labels.products.append(column)
         elif kind:
-            {"kind": labels.kinds, "unit": labels.units}.get(kind, labels.spare).append(column)
+            {"description": labels.descriptions, "unit": labels.units}.get(kind, labels.spare).append(column)
     if any(column.name.lower() == "site" for column in labels.sites) and not sites:
         labels.spare += [column for column in labels.sites if column.name.lower() != "site"]
         labels.sites = [column for column in labels.sites if column.name.lower() == "site"]
@@ -78,13 +82,13 @@ def named_columns(table: Table, wanted: str) -> list[Column]:
     return [column for found in several for column in found] if all(several) else []
 
 
-def _kind(column: Column, options: ReadOptions) -> str | None:
-    """`site`, `product`, `kind`, `unit`, `remark`, `zone` or `spare`; None for a column of values."""
-    by_header, is_numeric = label_kind(column.name), column.mostly(looks_numeric)
+def _label_type(column: Column, options: ReadOptions) -> str | None:
+    """`site`, `product`, `description`, `unit`, `remark`, `zone` or `spare`; None for a column of values."""
+    by_header, is_numeric = header_type(column.name), column.mostly(looks_numeric)
     if column.name.lower() == "site":
         return "site" if any(column.texts) else None
     if _holds_mapped_labels(column, options):
-        return "kind"
+        return "description"
     if is_numeric or not column.sample:
         is_code = all(text.isdecimal() for text in column.sample) and _names_a_code(column.name)
         return by_header if column.sample and is_code else None
@@ -92,10 +96,10 @@ def _kind(column: Column, options: ReadOptions) -> str | None:
         return None
     if {text.lower() for text in column.sample} <= _UNIT_NAMES:
         return "unit"
-    if by_header in ("remark", "zone") or len(column.texts) > _MOST_KINDS:
+    if by_header in ("remark", "zone") or len(column.texts) > _MOST_LABELS:
         return by_header or "spare"
-    if _tells_kinds(column, by_header):
-        return "kind"
+    if _describes_rows(column, by_header):
+        return "description"
     return by_header or (None if describe(column.name).role and len(set(column.sample)) > 5 else "spare")
 
 
@@ -111,10 +115,10 @@ def _holds_mapped_labels(column: Column, options: ReadOptions) -> bool:
 
 def holds_label(column: Column, label: str) -> bool:
     has_labels = len(set(column.sample)) < 8 or not column.mostly(looks_numeric)
-    return has_labels and len(column.texts) <= _MOST_KINDS and any(matches(text, label) for text in column.texts)
+    return has_labels and len(column.texts) <= _MOST_LABELS and any(matches(text, label) for text in column.texts)
 
 
-def _tells_kinds(column: Column, by_header: str | None) -> bool:
+def _describes_rows(column: Column, by_header: str | None) -> bool:
     if by_header == "product":
         return _among_fuels(column)
     if column.each(bool, bool).mean() < 0.5:  # remarks on a few rows
@@ -140,8 +144,13 @@ def _lists_fuels(column: Column) -> bool:
 
 
 def _among_fuels(column: Column) -> bool:
+    """Whether the cells tell wind from other fuels, or say no more than solar or demand."""
     meanings = [describe(text) for text in column.texts]
-    return any(each.is_wind for each in meanings) and any(each.is_other_source for each in meanings)
+    if any(each.is_wind for each in meanings):
+        return any(each.is_other_source for each in meanings)
+    if column.name in column.texts:  # the name of a report, as in AEMO's
+        return False
+    return any(each.kind in ("solar", "demand") and not each.unqualified.strip() for each in meanings)
 
 
 def row_codes(columns: list[Column], length: int) -> Ints:
@@ -152,11 +161,13 @@ def row_codes(columns: list[Column], length: int) -> Ints:
     return codes
 
 
-def groups(labels: Labels, codes: Ints, keep: Ints, options: ReadOptions) -> Iterator[tuple[Label, Ints]]:
-    """Each combination of labels among the rows to `keep`, with its rows."""
+def groups(
+    labels: Labels, codes: Ints, keep: Ints, options: ReadOptions, kinds: list[str]
+) -> Iterator[tuple[Label, Ints]]:
+    """Each combination of labels among the rows to `keep`, with its rows. Fuels not in `kinds` are left out."""
     narrow = codes[keep].astype(np.min_scalar_type(codes.max()))  # NumPy sorts small integers in linear time
     ordered = keep[np.argsort(narrow, kind="stable")]
-    sites, kinds = _distinguishing_sites(labels), _distinguishing_kinds(labels)
+    sites, descriptions = _distinguishing_sites(labels), _distinguishing_descriptions(labels)
     for rows in np.split(ordered, np.flatnonzero(np.diff(codes[ordered])) + 1) if len(keep) else []:
         cell = {column: column.texts[column.codes[rows[0]]] for column in labels.used}
         names = tuple(cell[column] for column in sites)
@@ -165,11 +176,18 @@ def groups(labels: Labels, codes: Ints, keep: Ints, options: ReadOptions) -> Ite
             stated=bool(names),
             product=" ".join(cell[column] for column in labels.products) or None,
             unit=next((describe(f"[{cell[column]}]").unit for column in labels.units), None),
+            kind=next((_stated_kind(cell[column]) for column in labels.kinds), None),
             left_out="rows without a site" if names and not any(names) else None,
         )
-        for column in kinds:
-            label = _with_kind(label, column, cell[column], options)
+        for column in descriptions:
+            label = _with_description(label, column, cell[column], options, kinds)
         yield label, rows
+
+
+def _stated_kind(text: str) -> str | None:
+    if text.lower() not in ("", *KINDS):
+        raise InputError(f"{text[:40]!r} in the column 'kind' is not a kind of site; write one of {', '.join(KINDS)}")
+    return text.lower() or None
 
 
 def _distinguishing_sites(labels: Labels) -> list[Column]:
@@ -184,13 +202,15 @@ def _distinguishing_sites(labels: Labels) -> list[Column]:
     return whole[:1] or kept
 
 
-def _distinguishing_kinds(labels: Labels) -> list[Column]:
-    """The kind columns. Of two that say the same, such as a code and its description, the shorter is kept."""
+def _distinguishing_descriptions(labels: Labels) -> list[Column]:
+    """The descriptions. Of two that say the same, such as a code and its description, the shorter is kept."""
     kept: list[Column] = []
-    for column in sorted(labels.kinds, key=lambda column: sum(len(describe(text).rest) for text in column.texts)):
+    for column in sorted(
+        labels.descriptions, key=lambda column: sum(len(describe(text).rest) for text in column.texts)
+    ):
         if len(column.texts) == 1 or not any(_pair_up(column, other) for other in kept):
             kept.append(column)
-    return [column for column in labels.kinds if column in kept]
+    return [column for column in labels.descriptions if column in kept]
 
 
 def _pair_up(first: Column, second: Column) -> bool:
@@ -199,19 +219,22 @@ def _pair_up(first: Column, second: Column) -> bool:
     return say_roles and bool(pairs == len(first.texts) == len(second.texts))
 
 
-def _with_kind(label: Label, column: Column, text: str, options: ReadOptions) -> Label:
-    meaning = describe(text)
+def _with_description(label: Label, column: Column, text: str, options: ReadOptions, kinds: list[str]) -> Label:
+    kind = describe(text).kind
+    meaning = describe_within_kind(text) if kind in kinds else describe(text)
     if _holds_mapped_labels(column, options):
         mapped = [entry for entry in options.mapped("forecast", "actual") if matches(text, entry.column)]
         if mapped:
-            return replace(label, role=mapped[0].role, product=mapped[0].product or meaning.product or label.product)
+            return replace(label, role=mapped[0].role, product=mapped[0].name or meaning.product or label.product)
         if meaning.role in (None, *(entry.role for entry in options.mapped("forecast", "actual"))):
             return replace(label, left_out=f"rows with another {column.name!r}")
-    if not _counts(meaning, text, column):
+    if kind in KINDS and kind not in kinds and _among_fuels(column):
+        return replace(label, left_out=f"rows of {kind}; to take them, add --kind {kind}")
+    if not _counts(meaning, text) or (_among_fuels(column) and kind not in kinds):
         return replace(label, left_out=f"rows with another {column.name!r}")
     varies = len(column.texts) > 1
     rest = meaning.rest if varies or SHORE.search(meaning.rest) else ""
-    role = meaning.role or ("output" if varies and meaning.is_output and not meaning.is_wind else None)
+    role = meaning.role or ("output" if varies and meaning.is_output and kind not in KINDS else None)
     return replace(
         label,
         site=(*label.site, rest) if rest else label.site,
@@ -220,13 +243,12 @@ def _with_kind(label: Label, column: Column, text: str, options: ReadOptions) ->
         role="actual" if text.lower() == "actual" else label.role or role,
         product=label.product or meaning.product,
         unit=label.unit or meaning.unit,
+        kind=label.kind or (kind if kind in kinds else None),
     )
 
 
-def _counts(meaning: Meaning, text: str, column: Column) -> bool:
-    """Whether rows with this label hold wind output, or a forecast of it."""
+def _counts(meaning: Meaning, text: str) -> bool:
+    """Whether rows with this label hold power, or a forecast of it."""
     if meaning.is_no_output or text.lower() in MISSING or meaning.role in ("capacity", "curtailed", "band"):
         return False
-    if _among_fuels(column):
-        return meaning.is_wind and not meaning.is_other_source
     return bool(meaning.role or meaning.is_output or meaning.is_wind)

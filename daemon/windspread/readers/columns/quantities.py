@@ -1,6 +1,7 @@
 """Decides which columns of numbers are forecasts, actuals, capacities and flags."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from windspread.domain.limits import TOTAL
@@ -9,7 +10,7 @@ from windspread.readers.columns.numbers import looks_numeric, unit_in_cells
 from windspread.readers.columns.site_names import meanings_of
 from windspread.readers.options import PER_UNIT, ReadOptions
 from windspread.readers.table import Column, Table
-from windspread.readers.vocabulary import SHORE, Meaning, describe, name_key
+from windspread.readers.vocabulary import SHORE, Meaning, describe, describe_within_kind, name_key
 
 MAIN_ROLES = ("forecast", "actual")
 
@@ -23,18 +24,43 @@ class Quantity:
     site: str  # from its header; empty if the table has no columns by site
     meaning: Meaning
     mapped: bool = False
+    kind: str | None = None  # wind, solar or demand, if its header says
 
 
 def find_quantities(
-    table: Table, columns: list[Column], labels: Labels, options: ReadOptions, shared: frozenset[str]
+    table: Table, columns: list[Column], labels: Labels, options: ReadOptions, shared: frozenset[str], kinds: list[str]
 ) -> list[Quantity]:
     """The columns to read, with their roles. `shared` is the headers common to files of forecasts and actuals."""
     meanings = meanings_of(columns, shared)
-    mapped = _mapped(table, meanings, options)
+    others = {column: each.kind for column, each in meanings.items() if each.is_other_source and each.kind in kinds}
+    found = _of_one_kind(table, meanings, labels, options, without=others.keys())
+    found = [replace(each, kind="wind") if each.meaning.kind == "wind" else each for each in found]
+    # Beside `Wind actual`, a bare `Solar` is an actual too.
+    bare_role = "actual" if any(each.role == "actual" for each in found) else None
+    for kind in dict.fromkeys(others.values()):
+        own = {column: describe_within_kind(column.name) for column in others if others[column] == kind}
+        found += [
+            replace(each, kind=kind, role=each.role or bare_role) for each in _of_one_kind(table, own, labels, options)
+        ]
+    return found
+
+
+def _of_one_kind(
+    table: Table,
+    meanings: dict[Column, Meaning],
+    labels: Labels,
+    options: ReadOptions,
+    without: Collection[Column] = (),
+) -> list[Quantity]:
+    mapped = [each for each in _mapped(table, meanings, options) if each.column not in without]
     settled = {quantity.role for quantity in mapped}
     taken = {quantity.column for quantity in mapped}
     free = {column: each for column, each in meanings.items() if column not in taken and _is_quantity(column, each)}
-    found = [_quantity(column, meaning, meaning.role) for column, meaning in _of_wind(free, mapped).items()]
+    found = [
+        _quantity(column, meaning, meaning.role)
+        for column, meaning in _of_wind(free, mapped).items()
+        if column not in without
+    ]
     named = [each for each in found if each.role]
     named = mapped + _in_power_if_possible([each for each in named if each.role not in settled])
     unnamed = [each for each in found if not each.role and each.column.sample]
@@ -49,7 +75,7 @@ def _mapped(table: Table, meanings: dict[Column, Meaning], options: ReadOptions)
             role = None if column in found and found[column].role != entry.role else entry.role
             quantity = _quantity(column, meanings[column], role)
             site = _site_of_sum(column.name) if "+" in entry.column else quantity.site
-            found[column] = replace(quantity, product=entry.product or quantity.product, site=site, mapped=True)
+            found[column] = replace(quantity, product=entry.name or quantity.product, site=site, mapped=True)
     return list(found.values())
 
 
@@ -125,5 +151,5 @@ def _with_sites(quantities: list[Quantity], labels: Labels) -> list[Quantity]:
 def _whole_name(quantity: Quantity) -> str:
     """The site's name: the whole header if that is only a name, even `Wind Ridge`."""
     meaning = quantity.meaning
-    is_bare = not (meaning.role or meaning.unit or meaning.is_total or SHORE.search(meaning.rest))
+    is_bare = not (meaning.role or meaning.unit or not meaning.rest or meaning.is_total or SHORE.search(meaning.rest))
     return quantity.column.name if is_bare else quantity.site

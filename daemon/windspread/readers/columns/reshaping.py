@@ -12,7 +12,7 @@ from windspread.readers.options import ReadOptions, parse_filter
 from windspread.readers.summary import Summary, listed
 from windspread.readers.table import Column, Table, matches
 from windspread.readers.times.stamps import clock_of, has_date, looks_like_time
-from windspread.readers.vocabulary import label_kind
+from windspread.readers.vocabulary import header_type
 
 _HOUR_HEADER = re.compile(
     r"(?i)(?:he|hr?|hour(?: ending)?|p|sp|period|hora)?[ _]?(\d{1,3}[abx*]?|\d\d?:\d\d[\d: -]*)(?: \(\d+\))?"
@@ -51,7 +51,7 @@ def with_time_down_rows(table: Table) -> list[Table]:
 
 def _filled_down(column: Column) -> Column:
     """A site column with its blanks filled from above, as merged cells give a name only once."""
-    if isinstance(column.cells, np.ndarray) or label_kind(column.name) != "site" or "" not in column.texts:
+    if isinstance(column.cells, np.ndarray) or header_type(column.name) != "site" or "" not in column.texts:
         return column
     given = column.each(bool, bool)
     if not given[0] or given.mean() > 0.5 or column.mostly(looks_numeric):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from windspread.errors import InputError
 from windspread.readers.formats.header import ROWS_SEARCHED, Header, Row, find_header
 from windspread.readers.table import Column, Table
-from windspread.readers.vocabulary import label_kind
+from windspread.readers.vocabulary import header_type
 
 _SEPARATORS = "\t;|,"
 _TOP_BYTES = 2**21
@@ -88,7 +88,7 @@ def _plainly_numeric(header: Header, rows: list[Row]) -> set[int]:
         numeric = all(re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", cell) for cell in cells)
         return numeric and any(re.search(r"^0\.|\.(\d\d?|\d{4,})$", cell) for cell in cells)
 
-    return {position for position, name in enumerate(header.names) if not label_kind(name) and is_plain(position)}
+    return {position for position, name in enumerate(header.names) if not header_type(name) and is_plain(position)}
 
 
 def _parsed(data: bytes, skipped: int, separator: str, names: list[str], floats: set[int]) -> list[Column]:

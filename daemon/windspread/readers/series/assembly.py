@@ -9,12 +9,13 @@ import pandas as pd
 from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.domain.limits import MAX_STEPS, TOTAL
-from windspread.domain.records import UNSTATED, Actuals, Forecasts
+from windspread.domain.records import UNSTATED, Actuals, Forecasts, without_empty
 from windspread.domain.times import format_time
 from windspread.errors import InputError
+from windspread.exports.tables import INPUT_PREFIX
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.series.capacities import FIRST_DAYS, Capacities
-from windspread.readers.series.series import CAPACITY, CURTAILED, Series, sites_of
+from windspread.readers.series.series import CAPACITY, CURTAILED, Series, is_band, sites_of
 from windspread.readers.table import firsts_of_runs
 
 MAX_CELLS = 200_000_000
@@ -51,6 +52,8 @@ class Assembly:
         for each in series:
             by_site[each.site].append(each)
         configured = fleet.capacities if fleet else {}
+        kinds = fleet.kinds if fleet else {each.site: str(each.kind) for each in series}
+        self._kinds = {site: kinds[site] for site in self._sites if kinds.get(site, "wind") != "wind"}
         measured = [each for each in series if each.role == "actual"]
         first_answer = min((int(each.start[0]) + FIRST_DAYS for each in measured), default=0)
         self._capacities = {
@@ -63,9 +66,8 @@ class Assembly:
 
     def history(self) -> FleetHistory:
         products = sorted({each.product for each in self._series if each.product})
-        return FleetHistory(
-            self._sites, self._step, self._actuals(), {name: self._forecasts(name) for name in products}
-        )
+        forecasts = {name: self._forecasts(name) for name in products}
+        return FleetHistory(self._sites, self._step, self._actuals(), forecasts, kinds=self._kinds)
 
     def _actuals(self) -> Actuals:
         series = [each for each in self._series if each.role == "actual"]
@@ -86,10 +88,11 @@ class Assembly:
         layout = self._layout(series, codes, len(pairs))
         areas = tuple(area for area in sites_of(series) if area not in self._capacities)
         sums = dict(zip(areas, _Layout(areas, layout.height, layout.rows).matrix().T, strict=True))
-        levels = sorted({name for each in series for name in each.extras} - {CAPACITY, CURTAILED})
-        bands = {float(name[1:]): layout.matrix(name) for name in levels}
-        bands = {level: values for level, values in bands.items() if not np.isnan(values).all()}
-        return Forecasts(issued, start, layout.matrix(), self._capacity(layout, issued), sums, bands)
+        names = sorted({name for each in series for name in each.extras} - {CAPACITY, CURTAILED})
+        extras = without_empty({name: layout.matrix(name) for name in names})
+        bands = {float(name[1:]): values for name, values in extras.items() if is_band(name)}
+        inputs = {name.removeprefix(INPUT_PREFIX): values for name, values in extras.items() if not is_band(name)}
+        return Forecasts(issued, start, layout.matrix(), self._capacity(layout, issued), sums, bands, inputs)
 
     def _layout(self, series: list[Series], codes: Ints, height: int) -> _Layout:
         rows = np.split(codes, np.cumsum([len(each) for each in series])[:-1])

@@ -3,14 +3,19 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from windspread.domain.limits import MAX_CAPACITY
 from windspread.domain.times import DAY
+from windspread.domain.values import SENTINELS
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.series.series import CAPACITY, Series
 
-_LEAST_MW = 0.001
-# Forecasts and actuals peak near each other. If one peaks this much higher, that is a faulty reading.
-_MOST_APART = 1.5
+LEAST_MW = 0.001
+# Forecasts and actuals peak near each other. A peak this far above the other role's, and above the usual high of its
+# own, is a faulty reading.
+_MOST_APART, _LEAST_FOR_USUAL = 1.5, 20
+_HEADROOM, _NEAR = 1.5, 0.9
 # No model is fitted on so little, whatever its window, so no answer is given before a fleet's first days are over.
 FIRST_DAYS = 5 * DAY
 
@@ -23,7 +28,9 @@ class Capacities:
         self._series, self._step, self._configured, self._first_answer = series, step, configured, first_answer
         stating = [each for each in series if CAPACITY in each.extras]
         known = [(self._known(each), each.extras[CAPACITY]) for each in stating]
-        self._stated = _KnownValues([(moments[~np.isnan(mw)], mw[~np.isnan(mw)]) for moments, mw in known])
+        self._stated = _KnownValues(
+            [(moments[mw > 0], mw[mw > 0]) for moments, mw in known]
+        )  # an outage's 0 is for its row
         self.assumed = not (configured or len(self._stated))
 
     def at(self, known: Ints, stated: Floats) -> Floats:
@@ -33,24 +40,30 @@ class Capacities:
             return stated
         earlier = self._stated.latest(known[rows])
         capacity = stated.copy()
-        capacity[rows] = np.where(np.isnan(earlier), self._configured or self._highest_so_far(known[rows]), earlier)
+        capacity[rows] = np.where(np.isnan(earlier), self._configured or self._estimate_at(known[rows]), earlier)
         return capacity
 
     def _known(self, series: Series) -> Ints:
         return series.issued.astype(np.int64) if series.role == "forecast" else series.start + self._step
 
-    def _highest_so_far(self, moments: Ints) -> Floats:
-        forecasts, actuals = self._records
-        moments = np.maximum(moments, self._first_answer)
-        peaks = forecasts.highest(moments), actuals.highest(moments)
-        higher, lower = np.fmax(*peaks), np.fmin(*peaks)
-        peak = np.where(lower > higher / 2000, np.minimum(higher, _MOST_APART * lower), higher)
-        return _rounded_up(np.clip(np.nan_to_num(peak), _LEAST_MW, 1e7))
+    def _estimate_at(self, moments: Ints) -> Floats:
+        return np.fmax(self._estimates.latest(np.maximum(moments, self._first_answer)), LEAST_MW)
 
     @cached_property
-    def _records(self) -> list["_KnownValues"]:
+    def _estimates(self) -> "_KnownValues":
+        """The highest value so far, leaving out rare readings far above all others. For demand, a ceiling over it."""
         by_role = ([each for each in self._series if each.role == role] for role in ("forecast", "actual"))
-        return [_KnownValues([(self._known(each), each.mw) for each in series]) for series in by_role]
+        roles = [_KnownValues([(self._known(each), each.mw) for each in series]) for series in by_role]
+        moments = np.unique(np.concatenate([[self._first_answer], *map(self._known, self._series)]))
+        moments = moments[moments >= self._first_answer]
+        peaks = [role.highest(moments) for role in roles]
+        higher, lower = np.fmax(*peaks), np.fmin(*peaks)
+        if (apart := (lower > higher / 2000) & (higher > _MOST_APART * lower)).any():
+            usual = np.fmax.reduce([lower, *(role.usual_high(moments) for role in roles)])
+            higher = np.where(apart, np.minimum(higher, _MOST_APART * usual), higher)
+        peak = np.fmax(higher, LEAST_MW)
+        peak = _ceilings(peak) if any(each.kind == "demand" for each in self._series) else peak
+        return _KnownValues([(moments, _rounded_up(np.minimum(peak, MAX_CAPACITY)))])
 
 
 class _KnownValues:
@@ -74,8 +87,22 @@ class _KnownValues:
     def highest(self, moments: Ints) -> Floats:
         return self._as_of(moments, np.fmax.accumulate(self._ordered[1]))
 
+    def usual_high(self, moments: Ints) -> Floats:
+        """The level that a tenth of the values so far have reached."""
+        values = pd.Series(self._ordered[1]).mask(np.isin(self._ordered[1], SENTINELS))
+        return self._as_of(moments, np.fmax.accumulate(values.expanding(_LEAST_FOR_USUAL).quantile(0.9).to_numpy()))
+
     def _as_of(self, moments: Ints, values: Floats) -> Floats:
         return np.append(np.nan, values)[np.searchsorted(self._ordered[0], moments, "right")]
+
+
+def _ceilings(peak: Floats) -> Floats:
+    """Over a rising peak of demand. As in the store, a ceiling stays until the peak comes near it."""
+    ceilings, first = np.empty(len(peak)), 0
+    while first < len(peak):
+        ceilings[first:] = _HEADROOM * peak[first]
+        first += 1 + int(np.searchsorted(peak[first + 1 :], _NEAR * ceilings[first], "right"))
+    return ceilings
 
 
 def _rounded_up(mw: Floats) -> Floats:

@@ -5,10 +5,12 @@ import unicodedata
 import numpy as np
 
 from windspread.domain.history import FleetHistory
+from windspread.domain.limits import MAX_CAPACITY
 from windspread.domain.records import Forecasts
 from windspread.domain.times import DAY, HOUR, format_duration, format_time
 from windspread.domain.values import HIGHEST_POSSIBLE, LOWEST_POSSIBLE, impossible
 from windspread.maths.arrays import Floats, Ints
+from windspread.readers.series.capacities import LEAST_MW
 from windspread.readers.summary import Summary, flag, listed
 from windspread.readers.table import folded
 
@@ -21,9 +23,13 @@ _VAGUE_LEAD = 3 * DAY  # further ahead, forecasts do not tell the hour
 _CLEARLY_BETTER, _DAYS_OF_CHANCE = 0.93, 6
 
 
-def describe_and_check(history: FleetHistory, assumed_capacity: frozenset[str], summary: Summary) -> None:
+def describe_and_check(
+    history: FleetHistory, assumed_capacity: frozenset[str], summary: Summary, *, partial: bool
+) -> None:
+    """A `partial` history, such as one delivery, may lack roles and sites without a warning."""
     _describe(history, assumed_capacity, summary)
-    _warn_of_gaps(history, summary)
+    if not partial:
+        _warn_of_gaps(history, summary)
     _warn_of_impossible(history, summary)
     _warn_of_tiny(history, summary)
     _warn_of_sum(history, summary)
@@ -42,11 +48,14 @@ def _describe(history: FleetHistory, assumed_capacity: frozenset[str], summary: 
     offset = f", from {format_duration(history.grid_offset)} past" if history.grid_offset else ""
     summary.note("step", format_duration(history.step) + offset)
     summary.note("span", f"{format_time(first)} to {format_time(end)}")
-    summary.note("sites", listed(history.sites))
+    kinds = {site: f" ({kind})" for site, kind in history.kinds.items() if kind not in site}
+    summary.note("sites", listed(site + kinds.get(site, "") for site in history.sites))
     if assumed_capacity:
         latest = dict(zip(history.sites, history.latest_capacity_mw(), strict=True))
         peaks = listed(f"{site} {latest[site]:g} MW" for site in history.sites if site in assumed_capacity)
-        summary.note("capacity", f"assumed: the highest value known at each time, at last {peaks}; --capacity sets it")
+        summary.note(
+            "capacity", f"assumed from the highest values known at each time, at last {peaks}; --capacity sets it"
+        )
     counts = [f"{_count(rows.mw, *rows.sums.values()):,} {name} forecasts" for name, rows in history.forecasts.items()]
     summary.note("kept", listed([*counts, f"{_count(history.actuals.mw):,} actuals"]))
 
@@ -73,7 +82,8 @@ def _warn_of_gaps(history: FleetHistory, summary: Summary) -> None:
 
 def _warn_of_impossible(history: FleetHistory, summary: Summary) -> None:
     for role, tables in (("actual", [history.actuals]), ("forecast", list(history.forecasts.values()))):
-        if count := sum(np.count_nonzero(impossible(table.mw, table.capacity_mw)) for table in tables):
+        # While a site is out, its vendor goes on forecasting and its meter shows what idle turbines draw.
+        if count := sum(np.count_nonzero(impossible(each.mw, _in_service(each.capacity_mw))) for each in tables):
             given = _count(*(table.mw for table in tables))
             hint = f"; if they are in kW, add --unit {role}=kW" if 4 * count > given else ""
             below = sum(np.count_nonzero(table.mw < 0) for table in tables)
@@ -82,8 +92,14 @@ def _warn_of_impossible(history: FleetHistory, summary: Summary) -> None:
             summary.warn(f"{count:,} {role}s lie outside {bounds}; they are kept, and no model learns from them{hint}")
 
 
+def _in_service(capacity_mw: Floats) -> Floats:
+    """[row, site]: the capacities, with the site's highest in place of an outage's 0."""
+    return np.where(capacity_mw > 0, capacity_mw, capacity_mw.max(axis=0, initial=LEAST_MW))
+
+
 def _warn_of_tiny(history: FleetHistory, summary: Summary) -> None:
-    shares = history.actuals.mw / history.actuals.capacity_mw
+    capacity = _in_service(history.actuals.capacity_mw)
+    shares = np.where(capacity < MAX_CAPACITY, history.actuals.mw / capacity, np.nan)
     if _count(shares) >= _LEAST_PAIRS and 0 < np.nanmax(shares) < 0.02:
         summary.warn("no actual reaches 2% of capacity, which suggests a unit; try --unit pu, GW or capacity=kW")
 

@@ -7,15 +7,17 @@ import numpy as np
 
 from windspread.domain.fleet import Fleet
 from windspread.errors import InputError
+from windspread.exports.tables import INPUT_PREFIX
 from windspread.readers.columns.derived import with_derived
 from windspread.readers.columns.labels import holds_label, named_columns
 from windspread.readers.columns.reshaping import filtered, wanted_values, with_time_down_rows
 from windspread.readers.columns.site_names import shared_headers
 from windspread.readers.options import ROLES, ReadOptions, keyed
 from windspread.readers.series.extraction import PASSED_OVER, Extraction
-from windspread.readers.series.naming import named
+from windspread.readers.series.kinds import by_kind, wanted_kinds, with_kinds_apart, with_site_kinds
+from windspread.readers.series.naming import named, with_roles
 from windspread.readers.series.selection import selected
-from windspread.readers.series.series import CURTAILED, Series, sites_of
+from windspread.readers.series.series import CAPACITY, CURTAILED, Series, sites_of
 from windspread.readers.summary import ErrorCollector, Summary, listed
 from windspread.readers.table import Table
 
@@ -38,11 +40,11 @@ def collect_series(
     tables[:] = [[with_derived(table, options, summary) for table in own] for own in tables]
     _refuse_unknown_columns([table for own in tables for table in own], options)
     shared = shared_headers([table for own in tables for table in own], options)
-    errors, series, complete = ErrorCollector(), [], True
+    errors, series, complete, kinds = ErrorCollector(), [], True, wanted_kinds(options, fleet)
     while tables:
         extractions = []
         with errors.collecting():
-            extractions = _extractions(tables.pop(0), options, summary, shared)
+            extractions = _extractions(tables.pop(0), options, summary, shared, kinds)
         complete &= bool(extractions)
         for extraction in extractions:
             found = None
@@ -52,14 +54,16 @@ def collect_series(
         tick()
     if complete:
         with errors.collecting():
-            series = selected(named(_valued(series)), options, fleet, summary)
+            groups = by_kind(with_roles(_valued(series, summary)), options, kinds, summary)
+            series = with_kinds_apart({kind: named(own) for kind, own in groups.items()}, fleet)
+            series = with_site_kinds(selected(series, options, fleet, summary), options, fleet)
     errors.raise_if_any()
     _refuse_unknown_keys(series, options)
     return series
 
 
 def _extractions(
-    tables: list[Table], options: ReadOptions, summary: Summary, shared: frozenset[str]
+    tables: list[Table], options: ReadOptions, summary: Summary, shared: frozenset[str], kinds: list[str]
 ) -> list[Extraction]:
     """One for each table of a file. A sheet or a member of notes is passed over, if there is any other."""
     extractions, refusals = [], {}
@@ -67,7 +71,7 @@ def _extractions(
         summary.note("read", f"{table.name}, {len(table):,} rows")
         try:
             extractions += [
-                Extraction(filtered(each, options, summary), options, summary, shared)
+                Extraction(filtered(each, options, summary), options, summary, shared, kinds)
                 for each in with_time_down_rows(table)
             ]
         except PASSED_OVER as refusal:
@@ -78,12 +82,18 @@ def _extractions(
     return extractions
 
 
-def _valued(series: list[Series]) -> list[Series]:
-    """Without rows, and then series, that hold nothing. A flag on a missing actual is kept."""
-    rows = {each: ~np.isnan(each.mw) | (each.extra(CURTAILED) == 1) for each in series}
-    valued = [each if keep.all() else each[keep] for each, keep in rows.items() if not np.isnan(each.mw).all()]
+def _valued(series: list[Series], summary: Summary) -> list[Series]:
+    """Without rows, and then series, that hold nothing. A flag, an outage or an input beside a blank is kept."""
+    valued = []
+    for each in series:
+        inputs = [~np.isnan(values) for name, values in each.extras.items() if name.startswith(INPUT_PREFIX)]
+        given = np.any([~np.isnan(each.mw), *inputs], axis=0)
+        if given.any():
+            keep = given | (each.extra(CURTAILED) == 1) | (each.extra(CAPACITY) == 0)
+            valued.append(each if keep.all() else each[keep])
     if not valued:
-        raise InputError("the files hold no forecast and no actual: every value is missing or left out")
+        causes = listed((f"{count:,} {reason}" for reason, count in summary.dropped.items()), "; ")
+        raise InputError(f"the files hold no forecast and no actual, after leaving out {causes or 'blank cells'}")
     return valued
 
 
@@ -91,6 +101,7 @@ def _refuse_unknown_keys(series: list[Series], options: ReadOptions) -> None:
     products = list(dict.fromkeys(each.product for each in series if each.product))
     for name, entries, known in (
         ("capacity", options.capacity, sites_of(series)),
+        ("kind", options.kind, sites_of(series)),
         ("issue-time", options.issue_time, products),
     ):
         if known and (unknown := set(keyed(entries, str)) - {"", *known}):

@@ -5,6 +5,7 @@ import unicodedata
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,17 +13,19 @@ import numpy as np
 from windspread.domain.limits import check_name
 from windspread.errors import InputError
 from windspread.maths.arrays import Floats, Ints
+from windspread.readers.columns.inputs import find_inputs, input_of_site
 from windspread.readers.columns.labels import Label, Labels, find_labels, groups, row_codes
 from windspread.readers.columns.numbers import read_numbers
 from windspread.readers.columns.quantities import MAIN_ROLES, Quantity, find_quantities
 from windspread.readers.columns.site_names import paired
 from windspread.readers.options import ReadOptions
+from windspread.readers.series.kinds import kinds_left_out
 from windspread.readers.series.series import CAPACITY, CURTAILED, ColumnInfo, Series
 from windspread.readers.summary import ErrorCollector, Summary, flag, listed
 from windspread.readers.table import MISSING, Column, Table, folded
 from windspread.readers.times.time_columns import NoTimesError, find_timing
 from windspread.readers.times.timeline import Timeline, TimelineReader
-from windspread.readers.vocabulary import describe, label_kind, name_key, sole_role
+from windspread.readers.vocabulary import describe, header_type, name_key, sole_role
 
 MAX_SERIES = 20_000
 _BAD = re.compile(r"bad|invalid|ungültig", re.IGNORECASE)
@@ -39,29 +42,36 @@ PASSED_OVER = (NoTimesError, NoValuesError)
 class Extraction:
     """Finds the roles of one table's columns when it is made. `series` then reads their cells."""
 
-    def __init__(self, table: Table, options: ReadOptions, summary: Summary, shared: frozenset[str]) -> None:
-        self._table, self._options, self._summary, self._shared = table, options, summary, shared
+    def __init__(
+        self, table: Table, options: ReadOptions, summary: Summary, shared: frozenset[str], kinds: list[str]
+    ) -> None:
+        """`shared` is the headers common to files of forecasts and actuals, and `kinds` the kinds of site to take."""
+        self._inputs = find_inputs(table, options)
+        inputs = {column for columns in self._inputs.values() for column in columns}
+        table = replace(table, columns=[column for column in table.columns if column not in inputs])
+        self._table, self._options, self._summary, self._shared, self._kinds = table, options, summary, shared, kinds
         self._timing = find_timing(table, options)
         others = [column for column in table.columns if column not in self._timing.all_columns]
         self._labels = find_labels(table, others, options)
         values = [column for column in others if column not in [*self._labels.used, *self._labels.spare]]
-        self._quantities = find_quantities(table, values, self._labels, options, shared)
+        self._quantities = find_quantities(table, values, self._labels, options, shared, kinds)
         self._unused = set(values) - {each.column for each in self._quantities}
         self._main = [each for each in self._quantities if each.role in (*MAIN_ROLES, None)]
         self._extras = defaultdict(list)
         for each in self._quantities:
             if each.role not in (*MAIN_ROLES, None):
-                self._extras[name_key(each.site)].append(each)
+                self._extras[_owner(each)].append(each)
         if not self._main:
             raise NoValuesError(
                 f"{table.name}: found no forecast and no actual; add --map forecast=COLUMN or --map actual=COLUMN. "
                 f"The columns are {listed(repr(column.name) for column in others)}"
+                + kinds_left_out((column.name for column in others), kinds)
             )
 
     def outline(self) -> list[Series]:
         """The series with dummy rows, so that later stages can report their errors while the times are unread."""
         blank = np.zeros(len(self._table))
-        numbers: dict[Column, Floats] = dict.fromkeys((quantity.column for quantity in self._quantities), blank)
+        numbers: dict[Column, Floats] = defaultdict(lambda: blank)
         codes = row_codes(self._labels.used, len(self._table))
         rows = np.unique(codes, return_index=True)[1]
         return list(self._all_series(numbers, Timeline(blank, blank * np.nan, False, None), codes, rows))
@@ -97,6 +107,7 @@ class Extraction:
     def _numbers(self) -> dict[Column, Floats]:
         flags = [each.column for each in self._quantities if each.role == CURTAILED]
         columns = [each.column for each in self._quantities if each.role != CURTAILED]
+        columns += [column for own in self._inputs.values() for column in own]
         numbers = read_numbers(self._table, columns, self._options.decimal, self._summary)
         return numbers | {column: column.each(_flag) for column in flags}
 
@@ -106,13 +117,15 @@ class Extraction:
             raise InputError(f"{self._table.name} has over {MAX_SERIES:,} series by {names}; set --map site=COLUMN")
         repeat_remedies = _repeat_remedies(self._labels)
         columns = {quantity: self._extra_columns(quantity) for quantity in self._main}
-        context = _context_role(self._table, times)
-        for label, rows in groups(self._labels, codes, keep, self._options):
+        context, named_kind = _context_role(self._table, times), self._kind_in_name()
+        for label, rows in groups(self._labels, codes, keep, self._options, self._kinds):
             if label.left_out:
                 self._summary.drop(label.left_out, len(rows))
                 continue
             start, issued = times.stamp[rows].astype(np.int64), times.issued[rows]
             for quantity, extra_columns in columns.items():
+                if label.kind and quantity.kind not in (None, label.kind):  # such as what wind farms consume
+                    continue
                 role = _role(quantity, label, context)
                 capacity_unit = extra_columns[CAPACITY].unit if CAPACITY in extra_columns else None
                 unit = quantity.unit or label.unit or _unit_in_title(self._table)
@@ -123,17 +136,22 @@ class Extraction:
                     capacity_unit,
                     times.marks_end,
                     times.zone,
+                    bool(self._labels.kinds),
                     repeat_remedies,
                 )
                 extras = {name: numbers[each.column][rows] for name, each in extra_columns.items()}
                 site, stated = " ".join(filter(None, [*label.site, quantity.site])), label.stated and not quantity.site
                 product = None if role == "actual" else _product(quantity, label, self._table)
-                yield Series(origin, role, site, stated, product, start, issued, numbers[quantity.column][rows], extras)
+                for name, own in self._inputs.items() if role != "actual" else ():
+                    if column := input_of_site(own, site, self._table):
+                        extras[name] = numbers[column][rows]
+                mw, kind = numbers[quantity.column][rows], quantity.kind or label.kind or named_kind
+                yield Series(origin, role, site, stated, product, start, issued, mw, extras, kind)
 
     def _extra_columns(self, main: Quantity) -> dict[str, Quantity]:
         """The capacity, the flag and the bands that belong to a column."""
         found: dict[str, Quantity] = {}
-        for each in self._extras[name_key(main.site)]:
+        for each in self._extras[_owner(main)]:
             name = each.column.name.lower() if each.role == "band" else str(each.role)
             applies = main.role != {"band": "actual", CURTAILED: "forecast"}.get(str(each.role), "")
             if not applies:
@@ -144,9 +162,15 @@ class Extraction:
             found[name] = each
         return found
 
+    def _kind_in_name(self) -> str | None:
+        """The kind of site that the sheet's or the file's name gives, if it is one to take."""
+        named = (describe(name).kind for name in reversed(self._table.name.split("/")))
+        kind = next(filter(None, named), None)
+        return kind if kind in self._kinds and not self._table.is_history else None
+
     def _warn_of_bad_quality(self) -> None:
         """Warns of rows marked as bad: historians write a value, often 0, even where they have none."""
-        for column in (each for each in self._labels.spare if label_kind(each.name) == "remark"):
+        for column in (each for each in self._labels.spare if header_type(each.name) == "remark"):
             bad = column.each(lambda text: bool(_BAD.match(text)), bool)
             if bad.any() and not bad.all():
                 good = column.texts[np.bincount(column.codes[~bad]).argmax()]
@@ -167,7 +191,13 @@ class Extraction:
 
     def _note_columns(self) -> None:
         labels = self._labels
-        taken = {"site": labels.sites, "product": labels.products, "kind": labels.kinds, "unit": labels.units}
+        taken = {
+            "site": labels.sites,
+            "product": labels.products,
+            "description": labels.descriptions,
+            "unit": labels.units,
+        }
+        taken |= {"kind": labels.kinds, "inputs": [column for own in self._inputs.values() for column in own]}
         for quantity in self._quantities:
             if quantity.role not in (*MAIN_ROLES, None):
                 taken.setdefault(str(quantity.role), []).append(quantity.column)
@@ -179,6 +209,11 @@ class Extraction:
         used |= set(issued.parts.values() if issued else [])
         if unused := [repr(column.name) for column in self._table.columns if column not in used and column.sample]:
             self._summary.note("not used", listed(unused))
+
+
+def _owner(quantity: Quantity) -> tuple[str, frozenset[str]]:
+    """What a capacity, a flag or a band has in common with the column that it belongs to."""
+    return quantity.kind or "wind", name_key(quantity.site)
 
 
 def _may_head(column: Column, text: str) -> bool:
@@ -238,10 +273,10 @@ def _unit_in_title(table: Table) -> str | None:
 def _repeat_remedies(labels: Labels) -> tuple[str, ...]:
     """For each column of labels that may hide a difference, the options that would make use of it."""
     sites = [column.name for column in labels.sites]
-    kinds = [column for column in labels.kinds if len(column.texts) > 2]
+    descriptions = [column for column in labels.descriptions if len(column.texts) > 2]
     return tuple(
         f"{flag('map', 'site=' + ','.join([*sites, column.name]))} or {flag('map', f'product={column.name}')} or "
         f"{flag('where', f'{column.name}={column.sample[0]}')}"
         for column in labels.spare
         if len(set(column.sample)) > 1
-    ) + tuple(f"{flag('where', f'{column.name}=VALUE')} for each kind to keep" for column in kinds)
+    ) + tuple(f"{flag('where', f'{column.name}=VALUE')} for each kind to keep" for column in descriptions)

@@ -10,7 +10,7 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
-from windspread.domain.times import DAY, HOUR, MINUTE, format_duration
+from windspread.domain.times import DAY, HOUR, MINUTE, format_duration, format_time
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.options import IssueRule, ReadOptions, keyed, parse_issue_rule, parse_zone
 from windspread.readers.series.series import Series
@@ -32,11 +32,14 @@ def given_rule(product: str | None, options: ReadOptions) -> IssueRule | None:
     return rules.get(str(product), rules.get(""))
 
 
-def with_issue_times(series: Series, options: ReadOptions, summary: Summary) -> Series:
+def with_issue_times(series: Series, options: ReadOptions, summary: Summary, delivered: int | None) -> Series:
     unknown = np.isnan(series.issued)
     if series.role != "forecast" or not unknown.any():
         return series
     given = given_rule(series.product, options)
+    if delivered is not None and not given and series.start.max() > delivered:
+        summary.note("issued", f"{series.product}: {format_time(delivered)}, when it was delivered")
+        return replace(series, issued=np.where(unknown, delivered, series.issued))
     rule = given or _usual_rule(str(series.product))
     zone = parse_zone(options.timezone) if options.timezone else series.origin.zone or UTC
     source = "as given" if given else "assumed; --issue-time sets it"

@@ -20,8 +20,8 @@ _OPPOSITE = {"forecast": "actual", "actual": "forecast"}
 
 
 def named(series: list[Series]) -> list[Series]:
-    """The series, each with a role and a site. The site is empty if nothing names one."""
-    series = _with_shores(_named_by_file(_with_roles(series)))
+    """Series of one kind, each with its site. The site is empty if nothing names one."""
+    series = _with_shores(_named_by_file(series))
     _refuse_duplicate_columns(series)
     return renamed(series, _pairs(series))
 
@@ -30,7 +30,7 @@ def renamed(series: list[Series], names: dict[str, str]) -> list[Series]:
     return [replace(each, site=names.get(each.site, each.site)) for each in series]
 
 
-def _with_roles(series: list[Series]) -> list[Series]:
+def with_roles(series: list[Series]) -> list[Series]:
     """With a role for each. A single table that states none gets the one that the others lack."""
     open_ones = [each for each in series if each.role is None]
     known = {each.role for each in series if each.role}

@@ -17,7 +17,7 @@ from windspread.readers.summary import Summary
 
 
 def resample(
-    series: list[Series], options: ReadOptions, fleet: Fleet | None, summary: Summary
+    series: list[Series], options: ReadOptions, fleet: Fleet | None, summary: Summary, delivered: int | None
 ) -> tuple[list[Series], StepGrid]:
     """One series for each site and product. Empties `series` on the way."""
     spacing = spacings(series)
@@ -35,7 +35,7 @@ def resample(
         readings = without_repeats(joined(own), options, summary)
         if not len(readings):
             continue
-        gridded = with_issue_times(on_grid(readings, grid, summary), options, summary)
+        gridded = with_issue_times(on_grid(readings, grid, summary), options, summary, delivered)
         regular.append(without_repeats(gridded, options, summary))
     if not any(map(len, regular)):
         raise InputError("no interval has enough readings; give a finer --step")

@@ -38,7 +38,7 @@ def _kept(series: list[Series], keep: list[bool], reason: str, summary: Summary)
 
 
 def _with_products(series: list[Series], fleet: Fleet | None) -> list[Series]:
-    default = next(iter(fleet.products)) if fleet and len(fleet.products) == 1 else UNNAMED_PRODUCT
+    default = fleet.feeds[0] if fleet and len(fleet.feeds) == 1 else UNNAMED_PRODUCT
     return [replace(each, product=(each.product or default) if each.role == "forecast" else None) for each in series]
 
 
@@ -95,16 +95,16 @@ def _as_configured(series: list[Series], fleet: Fleet, summary: Summary) -> list
     if unknown := [site for site in sites_of(series) if site not in fleet.areas]:
         raise _unknown_sites(unknown, [site for site in sites_of(series) if site in fleet.areas], fleet)
     products = list(dict.fromkeys(each.product for each in series if each.product))
-    unknown = [product for product in products if product not in fleet.products]
+    unknown = [product for product in products if product not in fleet.feeds]
     if unknown and unknown == products:
         raise InputError(
-            f"the files hold the product {listed(unknown)}, but fleet {fleet.name} has {listed(fleet.products)}; "
+            f"the files hold the product {listed(unknown)}, but fleet {fleet.name} is sent {listed(fleet.feeds)}; "
             "add it under products in the configuration, or name it with "
-            f"--map forecast:{next(iter(fleet.products))}=COLUMN"
+            f"--map forecast:{fleet.feeds[0]}=COLUMN"
         )
     if unknown:
         summary.warn(
-            f"fleet {fleet.name} has no product {listed(unknown)}; add it under products to keep its forecasts"
+            f"fleet {fleet.name} is sent no product {listed(unknown)}; add it under products to keep its forecasts"
         )
     return _kept(series, [each.product not in unknown for each in series], "forecasts of other products", summary)
 

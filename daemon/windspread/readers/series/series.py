@@ -22,6 +22,7 @@ class ColumnInfo:
     capacity_unit: str | None = None
     marks_end: bool = False
     zone: tzinfo | None = None
+    kind_is_stated: bool = False  # by the column `kind` of a history table
     repeat_remedies: tuple[str, ...] = ()  # options that would tell apart rows which share a time
 
 
@@ -35,7 +36,10 @@ class Series:
     start: Ints  # [row]
     issued: Floats  # [row], NaN where unknown
     mw: Floats  # [row]
-    extras: Mapping[str, Floats] = field(default_factory=dict)  # [row]: under those keys, and bands as q0.1
+    extras: Mapping[str, Floats] = field(
+        default_factory=dict
+    )  # [row]: under those keys, bands as q0.1, and input_<name>
+    kind: str | None = None  # wind, solar or demand; None if the files do not say
 
     def __len__(self) -> int:
         return len(self.start)
@@ -46,6 +50,10 @@ class Series:
 
     def extra(self, name: str) -> Floats:
         return self.extras[name] if name in self.extras else np.full(len(self), np.nan)
+
+
+def is_band(extra: str) -> bool:
+    return extra.startswith("q0.")
 
 
 def joined(parts: list[Series]) -> Series:

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from windspread.domain.fleet import Fleet
+from windspread.domain.limits import MAX_CAPACITY
 from windspread.domain.times import HOUR
 from windspread.errors import InputError
 from windspread.exports.tables import DECIMALS
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.options import PER_UNIT, UNITS, ReadOptions, keyed, parse_capacity, parse_unit
-from windspread.readers.series.series import CAPACITY, CURTAILED, Series
+from windspread.readers.series.capacities import LEAST_MW
+from windspread.readers.series.series import CAPACITY, Series, is_band
 from windspread.readers.summary import Summary, flag
 
 
@@ -25,7 +27,7 @@ def in_megawatts(series: Series, length: Ints, options: ReadOptions, fleet: Flee
         scale = PER_UNIT[unit] * _known(capacity, series, fleet)
     else:
         scale = UNITS[unit or "MW"] * (HOUR / length if unit and unit.endswith("h") else np.ones(1))
-    bands = {name: values * scale for name, values in series.extras.items() if name not in (CAPACITY, CURTAILED)}
+    bands = {name: values * scale for name, values in series.extras.items() if is_band(name)}
     extras = {**series.extras, **bands} | ({} if capacity is None else {CAPACITY: capacity})
     return replace(series, mw=series.mw if (scale == 1).all() else (series.mw * scale).round(DECIMALS), extras=extras)
 
@@ -36,13 +38,13 @@ def _capacity(
     """[row] MW, from --capacity or else from a column, which is in the unit of the values unless it has its own."""
     given = keyed(options.capacity, parse_capacity)
     if mw := given.get(series.site, given.get("")):
-        return np.full(len(series), mw)
+        return np.where(series.extra(CAPACITY) == 0, 0.0, mw)
     if CAPACITY not in series.extras:
         return None
     scale = UNITS.get(own or series.origin.capacity_unit or of_values or "MW", 1.0)
     capacity = (series.extras[CAPACITY] * scale).round(DECIMALS)
-    unreal = (capacity < 0.001) | (capacity > 1e7)
-    summary.drop("capacities that are zero, negative or out of all bounds", unreal.sum())
+    unreal = ((capacity < LEAST_MW) & (capacity != 0)) | (capacity > MAX_CAPACITY)
+    summary.drop("capacities that are negative or out of all bounds", unreal.sum())
     return np.where(unreal, np.nan, capacity)
 
 

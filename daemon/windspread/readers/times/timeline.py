@@ -31,7 +31,7 @@ from windspread.readers.times.zones import (
     warn_of_clock_change,
     zone_with,
 )
-from windspread.readers.vocabulary import describe, label_kind, words
+from windspread.readers.vocabulary import describe, header_type, words
 
 _SUMMARY_ROW = words(
     r"sub~total (grand~)?total[es]? sum(me|ma)? gesamt average avg mean mittel(wert)? m[ai][xn](imum)? count end "
@@ -132,7 +132,7 @@ class TimelineReader:
         return replace(stamps, day=np.where(blank, pd.Series(stamps.day).ffill(), stamps.day))
 
     def _zone_columns(self) -> list[Column]:
-        return [column for column in self._table.columns if label_kind(column.name) == "zone"]
+        return [column for column in self._table.columns if header_type(column.name) == "zone"]
 
     def _summer_flags(self) -> Ints | None:
         flags = [column for column in self._table.columns if _SUMMER_FLAG.search(column.name)]
