@@ -10,8 +10,8 @@ from windspread.models.conditions.timeline import Timeline, earlier_half, weeks
 
 # Per unit. A listed capacity is often slightly low, so a site that has always passed it gets up to the second.
 _LEAST_EXCESS, _MOST_EXCESS = 1.02, 1.15
-# A site that has met the same ceiling in this many weeks has grown if it passes that by this factor.
-_CEILING_WEEKS, _OVER_CEILING = 4, 1.1
+# A site that has met the same ceiling in this many weeks, of at least so many, has grown if it passes that by this factor.
+_CEILING_WEEKS, _LEAST_WEEKS, _OVER_CEILING = 4, 24, 1.1
 _LEAST_TIME, _LEAST_READINGS, _REMEMBERED = 3 * HOUR, 3, 30 * DAY
 
 
@@ -19,9 +19,10 @@ def peak_norms(timeline: Timeline) -> tuple[Floats, Floats]:
     """Return `Norms.peak` and `Norms.limit`. Only wind sites meet their ceiling in every season."""
     reading = earlier_half(np.where(timeline.reading <= _MOST_EXCESS + 0.05, timeline.reading, np.nan))
     highs = np.nan_to_num(np.fmax.reduce(weeks(reading, DAY // timeline.step), axis=1))
+    seasons = (highs > 0).sum(axis=0) >= _LEAST_WEEKS
     highs = np.sort(np.vstack([np.zeros((_CEILING_WEEKS, highs.shape[1])), highs]), axis=0)
     peak, limit = highs[-1], np.clip(_LEAST_EXCESS * highs[-1], _LEAST_EXCESS, _MOST_EXCESS)
-    has_ceiling = timeline.wind & (highs[-_CEILING_WEEKS] > 0.98 * peak) & (peak > 0.5)
+    has_ceiling = timeline.wind & seasons & (highs[-_CEILING_WEEKS] > 0.98 * peak) & (peak > 0.5)
     return np.where(has_ceiling, peak, np.maximum(peak, 1)), np.where(
         has_ceiling, np.minimum(limit, _OVER_CEILING * peak), limit
     )

@@ -26,11 +26,20 @@ class RunNorms:
 
 
 @dataclass(frozen=True, eq=False)
+class TimingNorms:
+    """What a day's gain from shifting the forecast is worth: weight x (gain - midpoint), as a log likelihood ratio."""
+
+    weight: Floats  # [shift, site]
+    midpoint: Floats  # [shift, site]
+
+
+@dataclass(frozen=True, eq=False)
 class Norms:
     feed: str  # the product that they were measured against
     ratio: RatioNorms
     runs: RunNorms
-    timing: Floats  # [shift, site, then the fleet]: log likelihood for each unit of `shift.gains`
+    timing: TimingNorms
+    fleet_timing: TimingNorms  # of all sites as one
     peak: Floats  # [site]: the highest reading, per unit
     limit: Floats  # [site]: the reading, per unit, above which the site has grown
     repeats: Bools  # [site]: its feed often sends the same values again

@@ -44,11 +44,11 @@ def _search(
     faults += find_stuck_meters(timeline)
     ratio = norms.ratio if norms else ratio_norms(timeline)
     faults += find_rescaled(timeline, ratio)
-    timing = norms.timing if norms else timing_norms(timeline)
-    faults += find_shifted(timeline, timing)
+    timing = (norms.timing, norms.fleet_timing) if norms else timing_norms(timeline)
+    faults += find_shifted(timeline, *timing)
     peak, limit = (norms.peak, norms.limit) if norms else peak_norms(timeline)
     faults += find_outgrown(timeline, peak, limit, faults)
-    return faults, Norms(feed, ratio, runs, timing, peak, limit, repeats)
+    return faults, Norms(feed, ratio, runs, *timing, peak, limit, repeats)
 
 
 def review(

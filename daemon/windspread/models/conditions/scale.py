@@ -20,11 +20,13 @@ BLOCK = 6 * HOUR
 _LEVELS, _DEGREES = 24, 4
 # Below this share of the top, ratios are noise. They can still show that a fault has ended.
 _CALM = 0.08
-_LEAST_SPREAD, _LEAST_DRIFT, _MOST_DRIFT = 0.03, 0.11, 0.36
+_LEAST_SPREAD, _LEAST_DRIFT, _MOST_DRIFT = 0.05, 0.11, 0.36
 # One series passing its top by this much, in logs, while the other stays under its own, counts so much against a state.
 _TOP_MARGIN, _TOP_EVIDENCE = 0.06, 3.0
-_SIZES = np.r_[np.arange(0.05, 1, 0.05), np.arange(1, 3, 0.15), np.arange(3, 7.5, 0.3)]
-_LOG_FACTORS = np.r_[0, -_SIZES, _SIZES].astype(np.float32)
+# Log factors that are tried, beyond a site's ordinary drift. The span that wins then gets its own exact factor.
+_BEYOND = np.r_[0.05, 0.1, 0.17, 0.25, 0.35, 0.47, 0.6, 0.75, 0.95, 1.2, 1.5, 1.8, 2.1, 2.4, 2.8, 3.5, 4.4, 5.6, 6.8]
+# Values that are higher than this, in logs, do not pass as possible, so there is nothing to find.
+_HIGHEST_READING, _HIGHEST_FORECAST = 3.0, 0.8
 # Where the evidence is even, a smaller change than this is blamed on the forecast, and so is any rise.
 _MILD, _UNLIKELY_COST = 0.4, 2.0
 
@@ -103,39 +105,59 @@ def ratio_norms(timeline: Timeline) -> RatioNorms:
     independence = 1 / np.clip(1 + 2 * carried / ((scores**2).sum(axis=1) + 1e-9), 1, 2)
     wander = np.nan_to_num(median(np.abs(_weekly(miss, windy * trust / scale**2, per_day))))
     drift = np.clip(3 * wander, _LEAST_DRIFT, _MOST_DRIFT)
-    return RatioNorms(centre, spread, independence * seen / (seen + 20), drift, top_forecast, top_output)
+    parts = centre, spread, independence * seen / (seen + 20), drift, top_forecast, top_output
+    return RatioNorms(*(each.astype(np.float32) for each in parts))
 
 
 def _misses(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats) -> tuple[Floats, Floats]:
     """Return how far logs of output [..., site, block] lie from the usual, and the usual spread there."""
     cell = _level(forecast, norms.top_forecast[sites, None]) + _LEVELS * sites[:, None]
-    centre, spread = (each.astype(np.float32).take(cell) for each in (norms.centre, norms.spread))
-    return output - forecast - centre, spread
+    return output - forecast - norms.centre.take(cell), norms.spread.take(cell)
+
+
+def _log_likelihood(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats) -> Floats:
+    """Return that [state, site, block] of logs of output and forecast from which each state's factor is taken out."""
+    miss, spread = _misses(norms, sites, output, forecast)
+    fit = np.log1p(miss * miss / (_DEGREES * spread * spread)) * (-(_DEGREES + 1) / 2) - np.log(spread)
+    over = output - np.log(norms.top_output[sites, None]), forecast - np.log(norms.top_forecast[sites, None])
+    alone = ((over[0] > _TOP_MARGIN) & (over[1] < 0)) | ((over[1] > _TOP_MARGIN) & (over[0] < 0))
+    return np.asarray(fit * norms.independence[sites, None] - np.float32(_TOP_EVIDENCE) * alone)
 
 
 def _evidence(norms: RatioNorms, sites: Ints, means: _Means, on_output: Floats, on_forecast: Floats) -> Floats:
-    """Return log likelihoods [state, site, block] against the first state. The log factors broadcast to that shape."""
-    output, forecast = means.output[sites] - on_output, means.forecast[sites] + on_forecast
-    miss, spread = _misses(norms, sites, output, forecast)
-    fit = -(_DEGREES + 1) / 2 * np.log1p((miss / spread) ** 2 / _DEGREES) - np.log(spread)
-    tops = np.log([norms.top_output[sites, None], norms.top_forecast[sites, None]], dtype=np.float32)
-    over_output, over_forecast = output - tops[0], forecast - tops[1]
-    alone = (np.maximum(over_output, over_forecast) > _TOP_MARGIN) & (np.minimum(over_output, over_forecast) < 0)
-    fit = fit * norms.independence[sites, None].astype(np.float32) - np.float32(_TOP_EVIDENCE) * alone
-    fit -= fit[0]
-    calm = (means.forecast[sites] < tops[1] + np.log(_CALM)) & (means.output[sites] < tops[0] + np.log(4 * _CALM))
-    return np.asarray(np.where(calm, np.minimum(fit, 0), fit) * means.share[sites])
+    """Return log likelihoods [state, site, block] against the first state.
+
+    The states are log factors [state, site]: first those on the readings, then those on the forecasts.
+    """
+    output, forecast = means.output[sites], means.forecast[sites]
+    fit = np.concatenate(
+        [
+            _log_likelihood(norms, sites, output - on_output[..., None].astype(np.float32), forecast),
+            _log_likelihood(norms, sites, output, forecast + on_forecast[..., None].astype(np.float32)),
+        ]
+    )
+    calm = forecast < np.log(_CALM * norms.top_forecast[sites, None])
+    calm &= output < np.log(4 * _CALM * norms.top_output[sites, None])
+    return np.asarray(np.minimum(fit - fit[0], np.where(calm, np.float32(0), np.inf)) * means.share[sites])
 
 
 def _suspects(norms: RatioNorms, means: _Means, cost: float) -> Ints:
     """Return the sites at which one of a few factors does clearly better than ordinary drift, for some time."""
     sites = np.flatnonzero(norms.independence > 0)
-    edge = norms.drift[sites, None].astype(np.float32)
-    factors = np.array([0 * edge, edge, edge + 0.15, edge + 0.7, edge + 2.2])
-    evidence = _evidence(norms, sites, means, np.concatenate([factors, -factors[1:]]), np.float32(0))[1:]
-    evidence = evidence.reshape(2, 4, *evidence.shape[1:])
-    strongest = np.maximum(strongest_run(evidence[:, 0]) / 3, strongest_run(evidence[:, 1:]).max(axis=1))
-    return np.asarray(sites[strongest.max(axis=0) > 0.6 * cost])
+    sizes = norms.drift[sites] + np.array([[0], [0.12], [0.5], [2.2]])
+    evidence = _evidence(norms, sites, means, np.vstack([0 * sizes[0], sizes, -sizes]), -sizes[1:2])
+    up, down = evidence[1:5], evidence[5:]
+    gain = np.concatenate([up[1:] - np.maximum(up[0], 0), down[1:] - np.maximum(down[0], 0)])
+    return np.asarray(sites[strongest_run(gain).max(axis=0) > SCREEN * cost])
+
+
+def _exact_factor(norms: RatioNorms, site: int, means: _Means, blocks: slice, rough: float, in_forecast: bool) -> float:
+    output, forecast, share = (each[site, blocks] for each in (means.output, means.forecast, means.share))
+    for _ in range(3):
+        moved = (output, forecast + rough) if in_forecast else (output - rough, forecast)
+        miss, spread = _misses(norms, np.array([site]), *moved)
+        rough += np.average(miss, weights=share / (_DEGREES * spread**2 + miss**2))
+    return float(f"{np.exp(rough):.3g}")
 
 
 def find_rescaled(timeline: Timeline, norms: RatioNorms) -> list[Fault]:
@@ -143,24 +165,24 @@ def find_rescaled(timeline: Timeline, norms: RatioNorms) -> list[Fault]:
     means, size, faults = _Means.of(timeline), timeline.steps_in(BLOCK), []
     # A large fleet has more chances of a false alarm.
     fault_cost = FAULT_COST + np.log(len(means.share))
-    for site in _suspects(norms, means, fault_cost):
-        in_forecast = np.repeat([False] if timeline.sum_fed[site] else [False, True], len(_LOG_FACTORS))
-        factors, one = np.resize(_LOG_FACTORS, len(in_forecast)), np.array([site])
-        on_output, on_forecast = (factors * [~in_forecast, in_forecast])[..., None, None]
-        sound = np.abs(factors) <= norms.drift[site]
-        cost = np.where(sound, RECOVERY_COST, fault_cost + _UNLIKELY_COST * (in_forecast != (factors > -_MILD)))
-        evidence = _evidence(norms, one, means, on_output, on_forecast)[:, 0]
+    for site in _suspects(norms, means, fault_cost).tolist():
+        sound, sizes = norms.drift[site] * np.array([0, -1, -0.5, 0.5, 1]), norms.drift[site] + _BEYOND
+        on_output = np.r_[sound, -sizes, sizes[sizes < _HIGHEST_READING]]
+        on_forecast = np.r_[-sizes[sizes < _HIGHEST_FORECAST], sizes][: 0 if timeline.sum_fed[site] else None]
+        factors = np.r_[on_output, on_forecast]
+        in_forecast = np.arange(len(factors)) >= len(on_output)
+        cost = fault_cost + _UNLIKELY_COST * (in_forecast != (factors > -_MILD))
+        cost[: len(sound)] = RECOVERY_COST
+        evidence = _evidence(norms, np.array([site]), means, on_output[:, None], on_forecast[:, None])[:, 0]
         for state, first, end in likeliest_spans(evidence, cost[:, None]):
-            if not sound[state]:
-                miss, spread = _misses(
-                    norms, one, means.output[one] - on_output[state], means.forecast[one] + on_forecast[state]
-                )
-                weights = (means.share[one] / (_DEGREES * spread**2 + miss**2))[0, first:end]
-                factor = float(f"{np.exp(factors[state] + np.average(miss[0, first:end], weights=weights)):.3g}")
+            if state >= len(sound):
+                blame = bool(in_forecast[state])
+                factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)
                 span = timeline.moment(first * size), timeline.moment(end * size)
-                faults.append(Fault("scale_changed", int(site), *span, factor, bool(in_forecast[state])))
-                if in_forecast[state]:
+                faults.append(Fault("scale_changed", site, *span, factor, blame))
+                if blame:
                     timeline.forecast[first * size : end * size, site] *= factor
                 else:
                     timeline.reading[first * size : end * size, site] /= factor
     return faults
+SCREEN=0.5

@@ -4,15 +4,19 @@ The evidence is how much better the changes in output match those of the shifted
 late by itself, so for wind it builds up slowly. Sites share a clock, so the fleet's evidence is also pooled.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from windspread.domain.times import DAY, HOUR, to_datetime
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Floats, Ints
 from windspread.models.conditions.condition import Fault
+from windspread.models.conditions.norms import TimingNorms
 from windspread.models.conditions.segments import FAULT_COST, RECOVERY_COST, likeliest_spans, strongest_run
 from windspread.models.conditions.timeline import Timeline, block_sums, median
 
-_SHIFTS = (-4, -2, -1, 1, 2, 4)
+_SHIFTS = np.array([-4, -2, -1, 1, 2, 4])
 _LONGEST_SHIFT, _CHANGE_OVER = 12, 3
 _LEAST_DAYS, _MOST_IN_A_DAY = 14, 5.0
 # The month and earliest day of the Sundays on which clocks change in Europe, North America and Australia.
@@ -20,56 +24,70 @@ _CLOCK_CHANGES = ((3, 25), (10, 25), (3, 8), (11, 1), (4, 1), (10, 1))
 _CLOCK_CHANGE_COST = 3.0
 
 
-def _changes(timeline: Timeline) -> tuple[Floats, Floats]:
-    """Return the changes [hour, site] in output and in the forecast, bounded so that no storm outweighs the rest."""
-    size, both = timeline.steps_in(HOUR), np.array([timeline.reading, timeline.forecast])
-    if size > 1:
-        both = np.array([block_sums(each, size) / size for each in both])
-    roots, changes = np.sqrt(np.maximum(both, 0)), np.zeros_like(both)
-    changes[:, _CHANGE_OVER:] = roots[:, _CHANGE_OVER:] - roots[:, :-_CHANGE_OVER]
-    changes /= np.abs(changes) + np.float32(0.1)
-    changes[np.isnan(changes)] = 0
-    return changes[0], changes[1]
+@dataclass(frozen=True, eq=False)
+class _Changes:
+    """Changes [hour, site] over a few hours, bounded so that no storm outweighs the rest. 0 where unknown."""
+
+    output: Floats
+    forecast: Floats  # with `_LONGEST_SHIFT` more hours at each end
+    share: Floats  # [day, site]: of the hours in which both are known
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> Self:
+        size, both = timeline.steps_in(HOUR), (timeline.reading, timeline.forecast)
+        roots = np.sqrt(np.maximum([block_sums(each, size) / size if size > 1 else each for each in both], 0))
+        padded = np.zeros((2, roots.shape[1] + 2 * _LONGEST_SHIFT, roots.shape[2]), np.float32)
+        changes, per_day = padded[:, _LONGEST_SHIFT:-_LONGEST_SHIFT], DAY // (size * timeline.step)
+        np.subtract(roots[:, _CHANGE_OVER:], roots[:, :-_CHANGE_OVER], out=changes[:, _CHANGE_OVER:])
+        changes /= np.abs(changes) + np.float32(0.1)
+        unknown = np.isnan(changes)
+        changes[unknown] = 0
+        share = block_sums((~(unknown[0] | unknown[1])).astype(np.float32), per_day) / per_day
+        return cls(changes[0], padded[1], share)
+
+    def gains(self, shifts: Ints) -> Floats:
+        """Return how much better [shift, day, site] the two match with the forecast moved so many hours later."""
+        days = self.output.reshape(len(self.share), -1, self.output.shape[1])
+        moved = (self.forecast[_LONGEST_SHIFT - shift :][: len(self.output)] for shift in (0, *shifts))
+        match = np.array([np.einsum("dhs,dhs->ds", days, each.reshape(days.shape)) for each in moved])
+        return np.asarray(match[1:] - match[0])
 
 
-def gains(output: Floats, forecast: Floats, shifts: tuple[int, ...], per_day: int) -> Floats:
-    """Return how much better [shift, day, site] changes [hour, site] match when the forecast is moved that late."""
-    padded = np.zeros((len(forecast) + 2 * _LONGEST_SHIFT, forecast.shape[1]), np.float32)
-    padded[_LONGEST_SHIFT:-_LONGEST_SHIFT] = forecast
-    days = output.reshape(-1, per_day, output.shape[1])
-    moved = (padded[_LONGEST_SHIFT - shift :][: len(output)].reshape(days.shape) for shift in (0, *shifts))
-    match = np.array([np.einsum("dhs,dhs->ds", days, each) for each in moved])
-    return np.asarray(match[1:] - match[0])
+def _measure(gains: Floats, share: Floats) -> TimingNorms:
+    """Return the log likelihood ratio of normal gains [shift, day, site], from those of days that are mostly sound.
 
-
-def _worth(found: Floats) -> Floats:
-    """Return the log likelihood [shift, site] for each unit of gain, from the gains [shift, day, site] of sound days.
-
-    If gains are normal with mean -m and variance v, and a shift turns the mean to +m, that is 2m / v.
+    After a shift, the gain that undoes it is as high as the opposite shift's is low now.
     """
-    days = np.where(found == 0, np.nan, found).swapaxes(0, 1)
-    middle, count = median(days), (~np.isnan(days)).sum(axis=0)
+    days = np.where(share > 0.8, gains, np.nan).swapaxes(0, 1)
+    middle, count = median(days), np.maximum((share > 0.8).sum(axis=0), 1)
     reach = 6 * median(np.abs(days - middle))
     days = np.clip(days, middle - reach, middle + reach)
-    mean = np.nansum(days, axis=0) / np.maximum(count, 1)
-    variance = np.nansum((days - mean) ** 2, axis=0) / np.maximum(count, 1) + 1e-3
-    sure = np.maximum(-mean - np.sqrt(variance / np.maximum(count, 1)), 0)
-    return np.where(count >= _LEAST_DAYS, 2 * sure / variance, 0)
+    mean = np.nansum(days, axis=0) / count
+    variance = np.nansum((days - mean) ** 2, axis=0) / count + 1e-3
+    error = np.sqrt(variance / count)
+    sound, shifted = mean + error, -mean[::-1]
+    weight = np.where(count >= _LEAST_DAYS, np.maximum(shifted - sound - error, 0) / variance, 0)
+    return TimingNorms(weight, np.maximum((sound + shifted) / 2, 0))
 
 
-def _per_day(timeline: Timeline) -> int:
-    return DAY // (timeline.steps_in(HOUR) * timeline.step)
+def _evidence(gains: Floats, share: Floats, norms: TimingNorms) -> Floats:
+    """Return log likelihood ratios [shift, day, site]."""
+    ratios = norms.weight[:, None] * (gains - share * norms.midpoint[:, None])
+    return np.asarray(np.clip(ratios, -_MOST_IN_A_DAY, _MOST_IN_A_DAY))
 
 
-def timing_norms(timeline: Timeline) -> Floats:
-    """Return `Norms.timing`."""
-    found = gains(*_changes(timeline), _SHIFTS, _per_day(timeline))
-    by_site = _worth(found)
-    return np.hstack([by_site, _worth(_evidence(found, by_site).sum(axis=2, keepdims=True))])
+def _pooled(gains: Floats, share: Floats, norms: TimingNorms) -> tuple[Floats, Floats]:
+    """Return the gains [shift, day, 1] and shares [day, 1] of the fleet, in which each site has its own weight."""
+    weight = (norms.weight + norms.weight[::-1])[:, None]
+    return (np.clip(gains * weight, -2 * _MOST_IN_A_DAY, 2 * _MOST_IN_A_DAY)).sum(axis=2, keepdims=True), share.max(axis=1, keepdims=True)
 
 
-def _evidence(found: Floats, worth: Floats) -> Floats:
-    return np.asarray(np.clip(found * worth[:, None], -_MOST_IN_A_DAY, _MOST_IN_A_DAY))
+def timing_norms(timeline: Timeline) -> tuple[TimingNorms, TimingNorms]:
+    """Return the norms of the sites, and those of the fleet as one."""
+    changes = _Changes.of(timeline)
+    gains = changes.gains(_SHIFTS)
+    by_site = _measure(gains, changes.share)
+    return by_site, _measure(*_pooled(gains, changes.share, by_site))
 
 
 def _clock_change_days(timeline: Timeline, days: int) -> list[int]:
@@ -78,38 +96,37 @@ def _clock_change_days(timeline: Timeline, days: int) -> list[int]:
     return [day for day, date in dates if any(date.month == m and 0 <= date.day - d < 7 for m, d in _CLOCK_CHANGES)]
 
 
-def find_shifted(timeline: Timeline, timing: Floats) -> list[Fault]:
+def _spans(evidence: Floats, cost: Floats) -> list[tuple[int, slice]]:
+    """Return the shift and the days of each shifted span, from evidence and the cost of beginning [shift, day]."""
+    gathered = np.cumsum(evidence, axis=1)
+    if (gathered <= np.minimum.accumulate(gathered - evidence + cost - RECOVERY_COST, axis=1)).all():
+        return []
+    sound = np.ones((1, evidence.shape[1]))
+    spans = likeliest_spans(np.vstack([0 * sound, evidence]), np.vstack([RECOVERY_COST * sound, cost]))
+    return [(int(_SHIFTS[state - 1]), slice(first, end)) for state, first, end in spans if state]
+
+
+def find_shifted(timeline: Timeline, by_site: TimingNorms, pooled: TimingNorms) -> list[Fault]:
     """Return the spans of `clock_shifted`: first of single sites, then of the rest of the fleet together."""
-    (output, forecast), per_day, faults = _changes(timeline), _per_day(timeline), list[Fault]()
-    by_site = _evidence(gains(output, forecast, _SHIFTS, per_day), timing[:, :-1])
-    days, count = by_site.shape[1:]
+    changes, faults = _Changes.of(timeline), list[Fault]()
+    gains, share = changes.gains(_SHIFTS), changes.share.copy()
+    cost, per_day = np.full(gains.shape[:2], FAULT_COST), DAY // timeline.step
 
-    def search(evidence: Floats, cost: Floats, sites: list[int]) -> None:
-        costs = np.vstack([np.full(days, RECOVERY_COST), cost])
-        for state, first, end in likeliest_spans(np.vstack([np.zeros(days), evidence]), costs):
-            if state and (left := [site for site in sites if by_site[:, first:end, site].any()]):
-                shift = _SHIFTS[state - 1]
-                if abs(shift) > 1:
-                    longer = tuple(np.sign(shift) * np.arange(1, _LONGEST_SHIFT + 1))
-                    found = gains(output[:, left], forecast[:, left], longer, per_day)
-                    shift = longer[found[:, first:end].sum(axis=(1, 2)).argmax()]
-                span = (timeline.moment(day * DAY // timeline.step) for day in (first, end))
-                start, until = span
-                faults.extend(
-                    Fault("clock_shifted", site, start, until, 24 * int(shift) / per_day, True) for site in left
-                )
-                by_site[:, first:end, left] = 0
+    def found(shift: int, days: slice, sites: Ints) -> None:
+        if abs(shift) > 1:
+            longer = np.sign(shift) * np.arange(1, _LONGEST_SHIFT + 1)
+            shift = longer[changes.gains(longer)[:, days, sites].sum(axis=(1, 2)).argmax()]
+        span = timeline.moment(days.start * per_day), timeline.moment(days.stop * per_day)
+        hours = float(shift * timeline.steps_in(HOUR) * timeline.step / HOUR)
+        faults.extend(Fault("clock_shifted", site, *span, hours, in_forecast=True) for site in sites.tolist())
+        gains[:, days, sites] = share[days, sites] = 0
 
-    if count > 1:
-        alone = FAULT_COST + np.log(count)
-        for site in np.flatnonzero(strongest_run(by_site.mT).max(axis=0) > alone - RECOVERY_COST):
-            search(by_site[..., site], np.full((len(_SHIFTS), days), alone), [int(site)])
-    pooled = _evidence(by_site.sum(axis=2, keepdims=True), timing[:, -1:])[..., 0]
-    cost = np.full((len(_SHIFTS), days), FAULT_COST)
-    cost[np.ix_(np.abs(_SHIFTS) == 1, _clock_change_days(timeline, days))] = _CLOCK_CHANGE_COST
-    if (
-        np.cumsum(pooled, axis=1) - np.minimum.accumulate(np.cumsum(pooled, axis=1) - pooled + cost, axis=1)
-        > -RECOVERY_COST
-    ).any():
-        search(pooled, cost, list(range(count)))
+    if (count := share.shape[1]) > 1:
+        evidence, alone = _evidence(gains, share, by_site), cost + np.log(count)
+        for site in np.flatnonzero(strongest_run(evidence.mT).max(axis=0) > alone[0, 0] - RECOVERY_COST):
+            for shift, days in _spans(evidence[..., site], alone):
+                found(shift, days, np.array([site]))
+    cost[np.ix_(np.abs(_SHIFTS) == 1, _clock_change_days(timeline, len(share)))] = _CLOCK_CHANGE_COST
+    for shift, days in _spans(_evidence(*_pooled(gains, share, by_site), pooled)[..., 0], cost):
+        found(shift, days, np.flatnonzero(share[days].any(axis=0)))
     return faults
