@@ -39,13 +39,24 @@ def test_a_fault_is_counted_by_its_reason_and_teaches_what_a_gap_would(model, re
     assert info.id == fitted_with_a_gap(model)
 
 
-@pytest.mark.parametrize("reason", FAULTS)
+@pytest.mark.parametrize("reason", [reason for reason in FAULTS if reason != "zeros"])
 def test_a_fault_in_the_latest_actuals_is_answered_as_a_gap_would_be(reason):
     served = plain("refined")[1]
     faulty, gap = FAULTS[reason](served.history, 123, 126), set_actuals(served.history, 123, 126, np.nan, sites=0)
     found, expected = (served.knowing(history).answer(served.update(125)) for history in (faulty, gap))
     assert numbers(found) == numbers(expected)
-    assert found.warnings == expected.warnings == ("actuals_stale",)
+    assert expected.warnings == ("actuals_stale",)
+    assert found.warnings == ("meter_stuck",) * (reason == "stuck") + expected.warnings
+
+
+def test_zeros_in_the_latest_actuals_are_answered_as_a_gap_would_be_or_as_an_outage():
+    served = plain("refined")[1]
+    faulty, gap = (set_actuals(served.history, 123, 126, each, sites=0) for each in (0, np.nan))
+    found, expected = (served.knowing(history).answer(served.update(125)) for history in (faulty, gap))
+    running = found.scenarios_mw[..., 0] > 0
+    assert 0.4 < running.mean() < 0.5
+    np.testing.assert_array_equal(found.scenarios_mw[running], expected.scenarios_mw[running])
+    assert found.warnings == ("output_zero", "actuals_stale")
 
 
 @both_models

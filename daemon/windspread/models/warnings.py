@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from windspread.domain.records import Update
 from windspread.domain.settings import LEAST_HISTORY
 from windspread.domain.times import DAY, HOUR
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Bools, Floats
 from windspread.models.base import Experience, FittedModel
 from windspread.models.conditions.condition import CONDITION_MEANINGS
 from windspread.models.frame import Frame, sums_per_unit
@@ -39,14 +38,13 @@ def _sum_is_unusual(seen: Experience, frame: Frame) -> bool:
     )
 
 
-def warnings_for(model: FittedModel, update: Update, frame: Frame) -> tuple[str, ...]:
-    """The codes that apply to this update under any kind of model. A prediction may add its own."""
+def warnings_for(model: FittedModel, frame: Frame, out: Bools) -> tuple[str, ...]:
+    """The codes for an update's frame, under any kind of model. Sites that are `out` [step, site] need no forecast."""
     seen, rows, forecast = model.experience, frame.rows, frame.forecast
     settings = frame.past.fleet.products[frame.past.product]
     tail = min(min(level, 1 - level) for level in (*settings.levels, *settings.reserve.confidence))
     holds = {
-        "forecast_missing": np.isnan(forecast).any(),
-        "forecast_zeros": (np.isnan(rows.mw) & (update.mw == 0)).any(),
+        "forecast_missing": (np.isnan(forecast) & ~out).any(),
         "forecast_unusual": _far_outside(forecast, seen.lowest, seen.highest) or _sum_is_unusual(seen, frame),
         "lead_unusual": (rows.start - rows.issued).max() > 1.25 * seen.longest_lead + 3 * HOUR,
         "level_unsupported": tail * seen.seconds.max() < _HOURS_BEYOND * HOUR,

@@ -1,17 +1,23 @@
 """The one path from an update to its answer, shared by the daemon, the backtest and the library."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from windspread.domain.fleet import Fleet
+from windspread.domain.following import newest_before, with_followed
 from windspread.domain.history import FleetHistory
 from windspread.domain.limits import MAX_SCENARIO_VALUES
 from windspread.domain.records import Forecasts, Update
 from windspread.errors import InputError, WindspreadError
 from windspread.maths.arrays import Floats
 from windspread.models.base import CONTEXT, FittedModel, Prediction
+from windspread.models.conditions.repair import capped
+from windspread.models.conditions.review import Review, review
 from windspread.models.frame import Frame, Past
 from windspread.models.readiness import can_serve
 from windspread.models.warnings import warnings_for
+from windspread.outlook.adjusted import adjusted
 from windspread.outlook.distributions import distributions
 from windspread.outlook.parts import FleetOutlook
 
@@ -19,8 +25,15 @@ from windspread.outlook.parts import FleetOutlook
 RAMP_PATHS = 1000
 
 
-def frame_for(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> Frame:
-    """The model's input: the update's rows, with the last `CONTEXT` of the history known at its issue."""
+@dataclass(frozen=True, eq=False)
+class _Prepared:
+    stated: Update  # as it is published: with the capacities that marks leave, and its forecasts cut to them
+    frame: Frame  # as the model sees it
+    review: Review
+
+
+def _known(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> FleetHistory:
+    """The last `CONTEXT` of the history known at the update's issue, with the update itself if it was sent."""
     if not can_serve(model, fleet):
         raise InputError(f"the model was fitted for other sites or another step than {fleet.name} has; fit it again")
     if model.info.product != update.product:
@@ -28,11 +41,50 @@ def frame_for(model: FittedModel, fleet: Fleet, update: Update, history: FleetHi
             f"the model is of {model.info.product}, and the update of {update.product}; use that product's"
         )
     known = history.known_at(update.issued).since(update.issued - CONTEXT).for_sites(fleet.capacities)
+    if fleet.products[update.product].follows:
+        return known
     stored = known.product(update.product).issued_between(update.issued, update.issued)
-    if [each.digest for each in stored.updates(update.product, fleet.step)] != [update.digest]:
-        known = known.with_update(update)
-    frame = Frame(Past(fleet, update.product, known, model.experience.sum_fed), Forecasts.of(update))
-    return frame.without_dead_forecasts() if (np.fmax.reduce(update.mw) == 0).any() else frame
+    is_stored = [each.digest for each in stored.updates(update.product, fleet.step)] == [update.digest]
+    return known if is_stored else known.with_update(update)
+
+
+def _repaired(update: Update, found: Review, fleet: Fleet) -> Update:
+    """The update with the forecasts that stand for its steps in the repaired history."""
+    if not any(fault.in_forecast and fault.end > update.start for fault in found.faults):
+        return update
+    rows = with_followed(found.history, fleet, update.product).product(update.product)
+    at = newest_before(rows, update.starts, np.full(len(update.mw), update.issued + 1))
+    if (at < 0).all():
+        return replace(update, mw=update.mw * np.nan, sums={})
+    sums = {area: np.where(at < 0, np.nan, values[at]) for area, values in rows.sums.items() if area in update.sums}
+    return replace(update, mw=np.where(at[:, None] < 0, np.nan, rows.mw[at]), sums=sums)
+
+
+def _prepare(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> _Prepared:
+    found = review(_known(model, fleet, update, history), fleet, update.product, model.experience.norms, update.issued)
+    rows = capped(Forecasts.of(update), history.marks, fleet)
+    stated = replace(update, mw=rows.mw, capacity_mw=rows.capacity_mw)
+    known, seen = found.history, _repaired(stated, found, fleet)
+    if (out := stated.capacity_mw == 0).any():
+        # Models work per unit. To them such a site is one of no size, whose forecast is missing.
+        seen = replace(seen, mw=np.where(out, np.nan, seen.mw), capacity_mw=np.where(out, 1e-9, seen.capacity_mw))
+    past = Past(fleet, update.product, with_followed(known, fleet, update.product), model.experience.sum_fed)
+    return _Prepared(replace(stated, warnings=seen.warnings), Frame(past, Forecasts.of(seen)), found)
+
+
+def frame_for(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> Frame:
+    """The model's input: the update's rows beside the history known at its issue, both repaired."""
+    return _prepare(model, fleet, update, history).frame
+
+
+def _predict(model: FittedModel, prepared: _Prepared) -> Prediction:
+    prediction = _checked(model.predictor.predict(prepared.frame), model)
+    return adjusted(prediction, prepared.review.faults, prepared.stated)
+
+
+def prediction_for(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> Prediction:
+    """The joint distribution, per unit, that `outlook` summarises."""
+    return _predict(model, _prepare(model, fleet, update, history))
 
 
 def _checked(prediction: Prediction, model: FittedModel) -> Prediction:
@@ -62,17 +114,20 @@ def _scenario_first(paths: Floats, count: int) -> Floats:
 
 def outlook(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> FleetOutlook:
     """Answer an update. The same model, update and history known at its issue always give the same numbers."""
-    frame = frame_for(model, fleet, update, history)
-    prediction = _checked(model.predictor.predict(frame), model)
+    prepared = _prepare(model, fleet, update, history)
+    prediction, stated, conditions = _predict(model, prepared), prepared.stated, prepared.review.conditions
     seed = int(update.digest, 16) % 2**53
-    paths_mw = _in_mw(prediction.paths(_path_count(fleet, update), np.random.default_rng(seed)), update.capacity_mw)
+    paths_mw = _in_mw(prediction.paths(_path_count(fleet, update), np.random.default_rng(seed)), stated.capacity_mw)
+    general = warnings_for(model, prepared.frame, stated.capacity_mw == 0)
+    codes = (*stated.warnings, *(each.code for each in conditions), *general, *prediction.warnings)
     return FleetOutlook(
         fleet=fleet.name,
         sites=fleet.sites,
         update=update,
         model=model.info,
-        warnings=tuple(dict.fromkeys((*update.warnings, *warnings_for(model, update, frame), *prediction.warnings))),
-        distributions=distributions(prediction, fleet, update, paths_mw),
+        warnings=tuple(dict.fromkeys(codes)),
+        distributions=distributions(prediction, fleet, stated, paths_mw),
         seed=seed,
         scenarios_mw=_scenario_first(paths_mw, fleet.products[update.product].scenarios.count),
+        conditions=conditions,
     )

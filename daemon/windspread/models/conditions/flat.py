@@ -101,7 +101,7 @@ def find_zero_forecasts(timeline: Timeline, usual: Floats) -> list[Fault]:
     calm = timeline.step * _totals(telling & (timeline.reading <= _WINDY), *found)
     # A calm comes gradually. Zeros that stand for missing values begin at once.
     sudden, habit = timeline.forecast[np.maximum(firsts - 1, 0), sites] > 2 * _WINDY, usual[sites]
-    strange = np.where(sudden, seconds > habit, seconds >= 3 * habit + _ZERO_FORECAST_AFTER)
+    strange = np.where(sudden, seconds > np.maximum(habit, 2 * HOUR), seconds >= 3 * habit + _ZERO_FORECAST_AFTER)
     long = (strange & (calm <= np.maximum(wrong, seconds / 2))) | (wrong >= np.maximum(4 * _ZERO_FORECAST_AFTER, habit))
     for site, first, end in zip(sites[long], firsts[long], ends[long], strict=True):
         times = first + np.flatnonzero(telling[first:end, site])

@@ -10,7 +10,7 @@ from windspread.models.conditions.timeline import Timeline, earlier_half, weeks
 
 # Per unit. A listed capacity is often slightly low, so a site that has always passed it gets up to the second.
 _LEAST_EXCESS, _MOST_EXCESS = 1.02, 1.15
-# A site that has met the same ceiling in this many weeks, of at least so many, has grown if it passes that by this factor.
+# A site that has met the same ceiling in this many weeks out of so many has grown if it passes that by this factor.
 _CEILING_WEEKS, _LEAST_WEEKS, _OVER_CEILING = 4, 24, 1.1
 _LEAST_TIME, _LEAST_READINGS, _REMEMBERED = 3 * HOUR, 3, 30 * DAY
 

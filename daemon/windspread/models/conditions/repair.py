@@ -70,7 +70,7 @@ def repaired_actuals(actuals: Actuals, timeline: Timeline, faults: Sequence[Faul
         actuals = replace(actuals, mw=np.where(np.isnan(stated), np.nan, actuals.mw), capacity_mw=capacity)
     if not faults:
         return actuals
-    mw = actuals.mw.copy()
+    mw = actuals.mw.astype(float)
 
     def between(first: int, end: int, site: int) -> Floats:
         return mw[slice(*np.searchsorted(actuals.start, [first, end])), site]
@@ -117,7 +117,10 @@ def repaired_forecasts(
     """Return one feed's rows with the faults of forecasts undone or left out, which `left_out` counts."""
     if not (faults := [fault for fault in faults if fault.in_forecast]):
         return rows
-    mw, sums = rows.mw.copy(), {area: values.copy() for area, values in rows.sums.items() if area in fleet.sums}
+    mw, sums = (
+        rows.mw.astype(float),
+        {area: values.astype(float) for area, values in rows.sums.items() if area in fleet.sums},
+    )
     # A sum is repaired once, along with the first site that it stands for.
     fed = {area: np.flatnonzero(fleet.sums[area].weights * timeline.sum_fed)[:1] for area in sums}
     for fault in faults:

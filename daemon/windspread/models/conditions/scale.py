@@ -148,7 +148,7 @@ def _suspects(norms: RatioNorms, means: _Means, cost: float) -> Ints:
     evidence = _evidence(norms, sites, means, np.vstack([0 * sizes[0], sizes, -sizes]), -sizes[1:2])
     up, down = evidence[1:5], evidence[5:]
     gain = np.concatenate([up[1:] - np.maximum(up[0], 0), down[1:] - np.maximum(down[0], 0)])
-    return np.asarray(sites[strongest_run(gain).max(axis=0) > SCREEN * cost])
+    return np.asarray(sites[strongest_run(gain).max(axis=0) > cost / 2])
 
 
 def _exact_factor(norms: RatioNorms, site: int, means: _Means, blocks: slice, rough: float, in_forecast: bool) -> float:
@@ -185,4 +185,3 @@ def find_rescaled(timeline: Timeline, norms: RatioNorms) -> list[Fault]:
                 else:
                     timeline.reading[first * size : end * size, site] /= factor
     return faults
-SCREEN=0.5

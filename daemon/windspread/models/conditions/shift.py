@@ -79,7 +79,9 @@ def _evidence(gains: Floats, share: Floats, norms: TimingNorms) -> Floats:
 def _pooled(gains: Floats, share: Floats, norms: TimingNorms) -> tuple[Floats, Floats]:
     """Return the gains [shift, day, 1] and shares [day, 1] of the fleet, in which each site has its own weight."""
     weight = (norms.weight + norms.weight[::-1])[:, None]
-    return (np.clip(gains * weight, -2 * _MOST_IN_A_DAY, 2 * _MOST_IN_A_DAY)).sum(axis=2, keepdims=True), share.max(axis=1, keepdims=True)
+    return (np.clip(gains * weight, -2 * _MOST_IN_A_DAY, 2 * _MOST_IN_A_DAY)).sum(axis=2, keepdims=True), share.max(
+        axis=1, keepdims=True
+    )
 
 
 def timing_norms(timeline: Timeline) -> tuple[TimingNorms, TimingNorms]:

@@ -9,6 +9,7 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.marks import OPEN_END
 from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import DAY
+from windspread.domain.values import HIGHEST_BELIEVABLE, LOWEST_POSSIBLE
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.conditions.condition import Fault
 from windspread.models.frame import last_before_end, site_forecasts
@@ -53,6 +54,8 @@ class Timeline:
             forecast[times] = np.where(sum_fed, site_forecasts(newest, fleet, sum_fed), forecast[times])
         kinds = np.array([fleet.kinds.get(site, "wind") for site in fleet.sites])
         reading = mw.astype(np.float32) / narrow
+        for values in (reading, forecast):
+            values[(values < LOWEST_POSSIBLE) | (values > HIGHEST_BELIEVABLE)] = np.nan
         return cls(first, step, mw, capacity, reading, forecast, sum_fed, kinds == "wind", kinds == "solar")
 
     def moment(self, index: int) -> int:
