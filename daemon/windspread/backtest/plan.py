@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from windspread.domain.fleet import Fleet
+from windspread.domain.following import following_rows, with_followed
 from windspread.domain.history import FleetHistory
 from windspread.domain.limits import MAX_SCENARIO_VALUES
 from windspread.domain.records import Update
@@ -64,9 +65,18 @@ def _cause(message: str) -> str:
     return message.partition(". ")[0]
 
 
+def updates_from(history: FleetHistory, fleet: Fleet, product: str, first: int) -> Iterator[Update]:
+    """A product's updates issued from that moment on. One that follows others issues one at every step."""
+    if not fleet.products[product].follows:
+        return history.since(first).updates(product)
+    standing = with_followed(history, fleet, product).product(product)
+    issued = np.unique(standing.start[standing.start >= first])
+    return following_rows(standing, fleet, product, issued).updates(product, fleet.step)
+
+
 def refit_plan(plan: BacktestPlan, history: FleetHistory, product: str) -> RefitPlan:
     """Refits fall every `refit_every` from `first`. With too little history then, the first waits for more."""
-    updates = list(history.since(plan.first).updates(product))
+    updates = list(updates_from(history, plan.fleet, product, plan.first))
     _check_size(plan, updates)
     ready, too_early, lacking = plan.first, 0, None
     if shortfall(history.known_at(ready), plan.fleet, product):
@@ -107,7 +117,8 @@ def chunks(period: RefitPeriod, paths: int) -> Iterator[Sequence[Update]]:
 def for_fit(history: FleetHistory, fleet: Fleet, product: str, moment: int) -> FleetHistory:
     """The part of the history that a fit at that moment may read. Its worker is sent no more."""
     known = history.known_at(moment)
-    return known.since((known.clock(product) or moment) - fleet.products[product].window - CONTEXT)
+    clock = with_followed(known, fleet, product).clock(product)
+    return known.since((clock or moment) - fleet.products[product].window - CONTEXT)
 
 
 def for_answers(history: FleetHistory, updates: Sequence[Update]) -> FleetHistory:

@@ -22,12 +22,18 @@ SCHEMA = 1
 def _settings(plan: BacktestPlan) -> Scores:
     settings = plan.fleet.products[plan.products[0]]
     shared = {"model", "window"} | ({"components", "other_products"} if settings.model == "joint" else set())
-    return settings.model_dump(include=shared) | {
-        "from": format_time(plan.first),
-        "refit_every": format_duration(plan.refit_every),
-        "step": format_duration(plan.fleet.step),
-        "scenarios": settings.scenarios.count,
-    }
+    following = [each for each in plan.fleet.products.values() if each.follows]
+    keys = following[0].model_dump(mode="json", include={"follows", "horizon"}) if following else {}
+    return (
+        settings.model_dump(include=shared)
+        | keys
+        | {
+            "from": format_time(plan.first),
+            "refit_every": format_duration(plan.refit_every),
+            "step": format_duration(plan.fleet.step),
+            "scenarios": settings.scenarios.count,
+        }
+    )
 
 
 def _likelihood_task(

@@ -146,7 +146,8 @@ def _check_answerable(plan: BacktestPlan, history: FleetHistory, runs: dict[str,
         return
     if lacking := next((each.refit_plan.shortfall for each in runs.values() if each.refit_plan.shortfall), None):
         raise TooLittleHistoryError(f"no update can be answered. At the last, {lacking}; give a longer history")
-    issued = [int(moment) for product in plan.products for moment in history.product(product).issued[[0, -1]]]
+    sent = [name for product in plan.products for name in plan.fleet.products[product].follows or [product]]
+    issued = [int(moment) for name in sent for moment in history.product(name).issued[[0, -1]]]
     raise InputError(
         f"no update was issued from {format_time(plan.first)} on; the first was issued at {format_time(min(issued))} "
         f"and the last at {format_time(max(issued))}, so give an earlier --from"

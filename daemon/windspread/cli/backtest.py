@@ -18,6 +18,7 @@ from windspread.readers.options import ReadOptions
 
 _DEFAULTS = ProductSettings()
 _JOINT = "With --model joint"
+_LIVE = "live"
 
 
 def _product_keys(
@@ -50,12 +51,35 @@ def _times(first: str, refit_every: str) -> tuple[int, int]:
     return moment, seconds
 
 
-def _products(history: FleetHistory, asked: list[str] | None) -> tuple[str, ...]:
+def _live_keys(follows: list[str] | None, horizon: str | None) -> dict[str, Any]:
+    """The keys of the product that `--follow` adds; none without it."""
+    if horizon is not None and not follows:
+        raise InputError("--horizon is that of the product that --follow adds; add --follow PRODUCT")
+    keys = {"follows": list(dict.fromkeys(follows or ()))} | ({} if horizon is None else {"horizon": horizon})
+    return keys if follows else {}
+
+
+def _fleet(history: FleetHistory, keys: dict[str, Any], live: dict[str, Any]) -> Fleet:
     held = [product for product, rows in history.forecasts.items() if len(rows)]
     if not held or not len(history.actuals):
         raise InputError("a backtest needs both forecasts and actuals; add the file that holds the others")
+    if not live:
+        return Fleet.from_history(history, **keys)
+    if unknown := [product for product in live["follows"] if product not in held]:
+        raise InputError(f"--follow: the history has no {unknown[0]!r}; choose among {', '.join(held)}")
+    if _LIVE in history.forecasts:
+        raise InputError(f"--follow adds the product {_LIVE!r}, and the history has one of that name; rename it")
+    try:
+        return Fleet.from_history(history, **keys, products={name: {} for name in history.forecasts} | {_LIVE: live})
+    except ValidationError as error:
+        raise InputError(f"--horizon: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+
+
+def _products(history: FleetHistory, fleet: Fleet, asked: list[str] | None) -> tuple[str, ...]:
+    held = [name for name, settings in fleet.products.items() if settings.follows or len(history.product(name))]
     if unknown := [product for product in asked or () if product not in held]:
-        raise InputError(f"--product: the history has no {unknown[0]!r}; choose among {', '.join(held)}")
+        remedy = "add --follow PRODUCT, or choose" if unknown[0] == _LIVE else "choose"
+        raise InputError(f"--product: the history has no {unknown[0]!r}; {remedy} among {', '.join(held)}")
     return tuple(dict.fromkeys(asked or held))
 
 
@@ -69,6 +93,13 @@ def command(
     window: Annotated[str, typer.Option(metavar="DURATION", help="The history that each fit sees.")] = "365d",
     product: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Answers only this one. Repeatable.")
+    ] = None,
+    follow: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PRODUCT", help="Adds the product live, which reissues this at every step. Repeatable."),
+    ] = None,
+    horizon: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="How far ahead live reaches; 12h by default.")
     ] = None,
     scenarios: Annotated[
         int, typer.Option(metavar="N", min=0, max=MAX_SCENARIOS, help="Paths for each update.")
@@ -95,14 +126,15 @@ def command(
     from windspread.backtest.workers import cluster
 
     keys, times = _product_keys(model, window, scenarios, components, other_products), _times(first, refit_every)
+    live = _live_keys(follow, horizon)
     if not scenarios and (keep_scenarios or not no_report):
         raise InputError("--scenarios 0 leaves no paths to keep or to report on; give more, or only --no-report")
     if {(out / name).resolve() for name in (QUANTILES, SCORES)} & {file.resolve() for file in files}:
         raise InputError(f"a file to read would be overwritten in {out}; give --out another folder")
     with cluster(dask):
         reading = read_files(files, options)
-        history, products = reading.history, _products(reading.history, product)
-        plan = BacktestPlan(Fleet.from_history(history, **keys), products, *times, keep_scenarios, not no_report)
+        history, fleet = reading.history, _fleet(reading.history, keys, live)
+        plan = BacktestPlan(fleet, _products(history, fleet, product), *times, keep_scenarios, not no_report)
         with progress_bar("Backtesting") as progress:
             scores = backtest(plan, history, out, reading=str(reading.summary), jobs=jobs or -1, progress=progress)
     for name, each in scores["products"].items():

@@ -13,6 +13,7 @@ from windspread.backtest.plan import LEVELS, SCORED_PATHS
 from windspread.backtest.scoring.outcomes import Outcomes
 from windspread.backtest.scoring.row_scores import RowScores, distribution_scores, scenario_scores
 from windspread.domain.fleet import Fleet
+from windspread.domain.following import with_followed
 from windspread.domain.history import FleetHistory
 from windspread.domain.values import per_unit
 from windspread.maths.arrays import Floats
@@ -82,6 +83,7 @@ def trial(
 ) -> BaselineScores:
     """Fit on `learned`, then answer and score each chunk. `later` holds the errors measured on the way."""
     baseline, parts = BASELINES[name](training_pairs(learned, fleet, product)), []
+    later = with_followed(later, fleet, product)
     count = min(SCORED_PATHS, fleet.products[product].scenarios.count)
     for outcomes in chunks:
         asked = list(questions(outcomes, later, fleet, product))
