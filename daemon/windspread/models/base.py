@@ -12,9 +12,21 @@ from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.maths.censored import CensoredMixture
 from windspread.models.conditions.norms import Norms
 from windspread.models.frame import Frame
+from windspread.models.inputs.correction import Correction
 
 # An answer depends on no history from further back than this before its issue time.
 CONTEXT = 60 * DAY
+
+
+@dataclass(frozen=True)
+class InputReport:
+    """What one product's inputs are worth, as shares of the pinball loss on days that the scored fit never saw."""
+
+    product: str
+    names: tuple[str, ...]
+    worth: tuple[float, ...]  # [input]: saved by each, given all the others
+    together: float  # saved by all, against the same method with the forecast alone
+    used: bool  # False if that is too little, or may be chance
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,7 @@ class FitReport:
     held_out_log_likelihood: float | None = None
     held_out_crps: float | None = None
     held_out_coverage: float | None = None  # of the 90% band
+    inputs: tuple[InputReport, ...] = ()  # of the product, or of each that it follows
 
 
 @dataclass(frozen=True)
@@ -93,3 +106,4 @@ class FittedModel:
     info: ModelInfo
     predictor: Predictor
     experience: Experience
+    corrections: tuple[Correction, ...] = ()  # of the forecasts that the predictor is given, by their inputs

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 
 from windspread.errors import InputError
 from windspread.models.base import Experience, FittedModel, ModelInfo, Predictor
+from windspread.models.inputs.correction import Correction
 from windspread.models.joint.predictor import JointPredictor
 from windspread.models.refined.predictor import RefinedPredictor
 
 # The names of the dataclasses' fields are part of the format. A field added later needs a default.
-FORMAT = 1
+# A model with corrections is of format 2, as a reader of format 1 would answer without them and say nothing.
+FORMAT = 2
 _PREDICTORS: dict[str, type] = {"joint": JointPredictor, "refined": RefinedPredictor}
 _Arrays = dict[str, NDArray[Any]]
 
@@ -55,14 +57,14 @@ def _hash(document: Any, arrays: _Arrays) -> str:
     return content.hexdigest()[:12]
 
 
-def fingerprint(predictor: Predictor) -> str:
+def fingerprint(predictor: Predictor, corrections: tuple[Correction, ...] = ()) -> str:
     arrays: _Arrays = {}
-    return _hash(_flatten(predictor, "predictor", arrays), arrays)
+    return _hash(_flatten((predictor, corrections) if corrections else predictor, "predictor", arrays), arrays)
 
 
 def pack(model: FittedModel) -> bytes:
     arrays: _Arrays = {}
-    document = {"format": FORMAT, **_flatten(model, "model", arrays), "arrays": len(arrays)}
+    document = {"format": FORMAT if model.corrections else 1, **_flatten(model, "model", arrays), "arrays": len(arrays)}
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         # A bare ZipInfo carries no time, so one model always gives the same bytes.
@@ -80,7 +82,12 @@ def _read(data: bytes) -> FittedModel:
             raise InputError(f"the model is in format {document['format']}, from a later windspread; upgrade to use it")
         names = [name for name in archive.namelist() if name.endswith(".npy")]
         arrays = {name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name))) for name in names}
-    kinds = {"info": ModelInfo, "predictor": _PREDICTORS[document["info"]["kind"]], "experience": Experience}
+    kinds: dict[str, Any] = {
+        "info": ModelInfo,
+        "predictor": _PREDICTORS[document["info"]["kind"]],
+        "experience": Experience,
+    }
+    kinds |= {"corrections": tuple[Correction, ...]} if "corrections" in document else {}
     if len(arrays) != document["arrays"]:
         raise ValueError("an array is missing")
     return FittedModel(
