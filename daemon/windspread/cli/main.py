@@ -27,6 +27,7 @@ COMMANDS = {
     "restore": "restore",
     "rollback": "rollback",
     "export-history": "export_history",
+    "hash-password": "hash_password",
     "schemas": "schemas",
 }
 

@@ -34,13 +34,18 @@ def drop_stale_answers(fleet: Fleet, store: Store, tell: Callable[[str, str], No
 
 def retained_topics(fleet: Fleet, topics: Topics) -> set[str]:
     """The topics on which the fleet, as now configured, may retain a message."""
-    found = set()
-    for product, settings in fleet.products.items():
-        found |= {topics.model(fleet.name, product)}
-        found |= {topics.distribution(fleet.name, product, area) for area in fleet.areas}
-        if settings.scenarios.count and settings.scenarios.reduced:
-            found |= {topics.reduced(fleet.name, product)}
-    return found
+    return {
+        topic
+        for product in fleet.products
+        for topic in (topics.model(fleet.name, product), *answer_topics(fleet, product, topics))
+    }
+
+
+def answer_topics(fleet: Fleet, product: str, topics: Topics) -> list[str]:
+    """The topics on which a product's answer may be retained."""
+    scenarios = fleet.products[product].scenarios
+    reduced = [topics.reduced(fleet.name, product)] if scenarios.count and scenarios.reduced else []
+    return [*(topics.distribution(fleet.name, product, area) for area in fleet.areas), *reduced]
 
 
 def clear_stale_topics(

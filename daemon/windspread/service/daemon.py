@@ -33,10 +33,11 @@ _PATIENCE_AT_EXIT = 3.0
 
 class Daemon:
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.metrics, self.live = plan, Metrics(), LiveState()
+        self.plan, self.metrics, self.live = plan, Metrics(), LiveState(state_dir=plan.config.state_dir)
         self._calls: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._inputs, self._supervisor, self._pools = InputQueue(), Supervisor(), WorkerPools()
         self._announcer = Announcer(Topics(plan.config.mqtt.prefix), self._wake)
+        self._member: str | None = None  # of a pair: `first` or `standby`
         serve = partial(
             FleetService,
             inputs=self._inputs,
@@ -45,6 +46,7 @@ class Daemon:
             scoring=ScoringWorker(self._pools),
             metrics=self.metrics,
             live=self.live,
+            member=lambda: self._member,
             post=self._calls.put,
             wake=lambda name: self._calls.put(partial(self._mark, name)),
         )
@@ -85,6 +87,25 @@ class Daemon:
     def retain(self, message: Message) -> None:
         self._announcer.retain(message)
         self._wake()
+
+    def join_pair(self) -> None:
+        """Share from now on what has been answered."""
+        self._member = "standby" if self.plan.standby else "first"
+
+    def hear_progress(self, fleet: str, product: str, payload: bytes) -> None:
+        """Follow what a pair has answered."""
+        self._calls.put(partial(self._hear_progress, fleet, product, payload))
+
+    def caught_up(self) -> bool:
+        """Whether all that has come is stored, and all that the other of a pair has answered is struck off."""
+        products = (product for service in self._fleets.by_name.values() for product in service.products.values())
+        waiting = any(not self.store_failing(fleet) for fleet in self._inputs.fleets())
+        return not waiting and not any(product.progress.behind for product in products)
+
+    def answerable(self) -> int:
+        """How many products could be answered now."""
+        working = [] if self.health() else [each for each in self._fleets.by_name.values() if not each.failures.lasting]
+        return sum(product.refits.model is not None for service in working for product in service.products.values())
 
     def health(self) -> str | None:
         """Why the daemon should be restarted, or None."""
@@ -142,6 +163,8 @@ class Daemon:
         self._tick()
         if output := self._open_output:
             self._announcer.flush(output)
+        elif self.live.standby:
+            self._announcer.discard()
         self._progress = time.monotonic()
 
     def _work(self) -> None:
@@ -168,17 +191,21 @@ class Daemon:
             self._next_tick = time.monotonic() + _TICK * max(1, len(self._unticked) / 25)
             self._report_shed_notices()
             self._start_fit()
-            self.live.set_connected(self._open_output is not None)
+            self.live.set_connected(self._open_output is not None or self.live.standby)
             self._supervisor.progress(self.readiness() or "ready")
 
     def _use(self, output: Output) -> None:
         before, self._output = self._output, output
-        if before:  # before the first, all that is to be retained still waits to be sent
-            self._announcer.restore()
+        self._announcer.restore()
         for service in self._fleets.by_name.values():
             service.wake()
             for product in service.products.values():
-                product.answers.resume(resized=before is None or before.max_bytes != output.max_bytes)
+                product.resume(resized=before is None or before.max_bytes != output.max_bytes)
+
+    def _hear_progress(self, fleet: str, product: str, payload: bytes) -> None:
+        if (service := self._fleets.by_name.get(fleet)) and product in service.products:
+            service.products[product].hear_progress(payload)
+            self._mark(fleet)
 
     def _notify(self, fleet: str | None, code: str, message: str, topic: str | None = None) -> None:
         for name, service in self._fleets.by_name.items():

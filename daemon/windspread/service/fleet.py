@@ -13,6 +13,7 @@ from windspread.outlook.parts import FleetOutlook
 from windspread.service.answers.history_cache import HistoryCache
 from windspread.service.answers.pools import WorkerPools
 from windspread.service.cleanup import apply_retention, clear_stale_topics, drop_stale_answers
+from windspread.service.conditions import ConditionMonitor
 from windspread.service.failures import Failures
 from windspread.service.inputs.intake import Taken, take_in
 from windspread.service.inputs.queue import InputQueue
@@ -28,6 +29,8 @@ from windspread.store.queue import Revision
 from windspread.store.store import Store
 
 _BATCH = 32
+# Seconds for which a partial update waits for its other sites.
+_PARTIAL_WAIT = 5.0
 
 
 class FleetService:
@@ -43,6 +46,7 @@ class FleetService:
         scoring: ScoringWorker,
         metrics: Metrics,
         live: LiveState,
+        member: Callable[[], str | None],
         post: Callable[[Callable[[], None]], None],
         wake: Callable[[str], None],
     ) -> None:
@@ -61,6 +65,7 @@ class FleetService:
                 metrics=metrics,
                 live=live,
                 on_published=self._score,
+                member=member,
                 wake=self.wake,
             )
             for product in fleet.products
@@ -68,8 +73,9 @@ class FleetService:
         self._scores = {product: LiveScore(fleet, product, metrics) for product in fleet.products}
         for product, score in self._scores.items():
             live.set_scores(fleet.name, product, score.recent)
+        self._conditions = ConditionMonitor(fleet, store, self._history, self.notifier, metrics.condition, live)
         self._version = self._imports = self._pruned_day = -1
-        self._cleaned_up = self._history_shown = False
+        self._cleaned_up, self._review_due = False, True
         metrics.introduce(fleet)
         metrics.queue.labels(fleet.name, "store").set_function(partial(inputs.depth, fleet.name))
 
@@ -99,9 +105,10 @@ class FleetService:
             product.answers.settle()
             product.store_fit()
         self._take_in()
-        if output:
-            for product in self.products.values():
-                product.answer(output)
+        for product in self.products.values():
+            product.progress.follow()
+            if output:
+                product.answer(output, more_waiting=self._inputs.depth(self.fleet.name) > 0)
 
     def follow_store(self) -> None:
         """Take in what other processes have written to the store since the last call."""
@@ -109,7 +116,7 @@ class FleetService:
         if version == self._version:
             return
         if (imports := self.store.history.imports()) != self._imports:
-            self._imports, self._history_shown = imports, False
+            self._imports, self._review_due = imports, True
             self._history.drop()
         for product in self.products.values():
             product.load_model()
@@ -122,23 +129,33 @@ class FleetService:
         batch = take_in(deliveries, self.fleet, self.store)
         records = [record for taken in batch for record in taken.records]
         # Counted as owed before they leave the input queue, so that the two depths are never both 0 in between.
-        self._metrics.queue.labels(self.fleet.name, "answer").inc(sum(isinstance(each, Update) for each in records))
+        due = (
+            len(records)
+            if self.fleet.feeds != tuple(self.products)
+            else sum(isinstance(each, Update) for each in records)
+        )
+        self._metrics.queue.labels(self.fleet.name, "answer").inc(due)
         self._inputs.release(self.fleet.name, len(deliveries))
         self._metrics.latency.labels("store").observe(time.perf_counter() - began)
         if records:
-            self._pass_on(records)
+            self._pass_on(records, deliveries[-1].received)
         self.notifier.give(notice for taken in batch for notice in taken.notices)
         for taken in batch:
             self._count(taken)
         if len(deliveries) == _BATCH:
             self.wake()
 
-    def _pass_on(self, records: list[Update | Actuals]) -> None:
+    def _pass_on(self, records: list[Update | Actuals], received: float) -> None:
         self._history.add(records)
+        if self.fleet.unrated.any() and self.store.history.imports() != self._imports:
+            self._version = -1  # a demand's ceiling has risen, which changes all that was read before
+            self.follow_store()
         actuals = [record for record in records if isinstance(record, Actuals)]
-        self._history_shown = self._history_shown and not actuals
+        self._review_due = True
         for name, product in self.products.items():
             product.refits.data_changed()
+            if product.follower:
+                product.follower.stored(records, received)
             if actuals:
                 self._scoring.submit(partial(self._scores[name].measured, actuals))
 
@@ -164,12 +181,18 @@ class FleetService:
         """Do what need not follow each delivery: metrics, the console's history, and cleaning up."""
         name, history = self.fleet.name, self.store.history
         self._metrics.store_ok.labels(name).set("store_failed" not in self.failures.announced)
-        self._metrics.queue.labels(name, "answer").set(sum(self.store.queue.owed_counts().values()))
+        queue, now = self.store.queue, time.time()
+        queue.release(now - _PARTIAL_WAIT, now)
+        waiting = (queue.incomplete_since() is not None) + (not self._live.standby) * sum(
+            each.issuing for each in self.products.values()
+        )
+        self._metrics.queue.labels(name, "answer").set(sum(queue.owed_counts().values()) + waiting)
         for product in self.products.values():
             product.tick()
-        if not self._history_shown and (until := history.measured_until()) is not None:
+        if self._review_due and (until := history.measured_until()) is not None:
             self._live.set_history(name, history.read(until - KEPT_SECONDS - DAY, until))
-        self._history_shown = True
+            self._conditions.review({product: each.refits.model for product, each in self.products.items()})
+        self._review_due = False
         self._clean_up()
         self.failures.forget_if_well()
 

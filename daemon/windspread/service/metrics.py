@@ -42,6 +42,9 @@ class Metrics:
         self.messages = counter("messages", "Incoming messages.", *_FLEET, "kind", "outcome")
         self.answers = counter("answers", "Updates that were answered, or could not be.", *_PRODUCT, "outcome")
         self.notices = counter("notices", "Notices given.", *_FLEET, "code")
+        self.condition = gauge(
+            "site_condition", "1 while a site's meter or feed has this fault.", *_FLEET, "site", "code"
+        )
         self.store_ok = gauge("store_ok", "0 while the fleet's store cannot be used.", *_FLEET)
         self.queue = gauge("queue_depth", "Messages to be stored, and updates to be answered.", *_FLEET, "queue")
         self.last_forecast = gauge("last_forecast_timestamp_seconds", "When an update was last accepted.", *_PRODUCT)

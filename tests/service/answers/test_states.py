@@ -27,7 +27,14 @@ class Driver(Executor):
         self.store, self.output, self.work, self.jobs = store, MemoryOutput(), deque(), []
         self.model, pools = store.models.in_service("day_ahead").model, WorkerPools(lambda *_: self)
         announcer = Announcer(Topics(), lambda: None)
-        self._job = partial(AnswerJob, pools=pools, announcer=announcer, latency=Metrics().latency, wake=lambda: None)
+        self._job = partial(
+            AnswerJob,
+            pools=pools,
+            announcer=announcer,
+            latency=Metrics().latency,
+            on_revised=lambda *_: None,
+            wake=lambda: None,
+        )
         history = HistoryCache(store.history)
         self.dispatcher = Dispatcher(fleet, "day_ahead", store.queue, history, pools, self._start, lambda *_: None)
 

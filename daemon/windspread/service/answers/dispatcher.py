@@ -9,7 +9,7 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.records import Update
 from windspread.models.base import FittedModel
 from windspread.service.answers.history_cache import HistoryCache
-from windspread.service.answers.job import AnswerJob, AnswerState, AnswerRequest
+from windspread.service.answers.job import AnswerJob, AnswerRequest, AnswerState
 from windspread.service.answers.pools import WorkerPools
 from windspread.service.ports import Output
 from windspread.store.queue import AnswerQueue
@@ -46,6 +46,7 @@ class Dispatcher:
         self._cursor = 0  # the serial of the last owed answer that was started
         self._resumed_at = 0.0
         self.restore_due = True  # the retained answer is to be put back, or given anew if it no longer holds
+        self.check_due = False  # the same, but nothing is sent if it holds
         self.lacks_room = False
 
     @property
@@ -86,24 +87,28 @@ class Dispatcher:
                 self._queue.settle(self._product, serial)
             self._on_end(self._ended.popleft(), serial is not None)
 
+    @property
+    def has_room(self) -> bool:
+        """Whether the last batch has been sent, and not too many reductions lag behind."""
+        sending = self._under_way and self._under_way[-1].state in (AnswerState.COMPUTING, AnswerState.PUBLISHING)
+        return not sending and len(self._under_way) < _MOST_UNDER_WAY
+
     def start_next(self, model: FittedModel, output: Output) -> None:
         """Start the next owed answer, if there is one and nothing stands in its way."""
         self.lacks_room = False
         if self.state is QueueState.REWINDING and self.idle:
             self.state, self._cursor, self.restore_due = QueueState.FLOWING, 0, True
-        if self.state is QueueState.REWINDING or self._busy():
+        if self.state is QueueState.REWINDING or not self.has_room:
             return
         if owed := self._queue.next_owed(self._product, self._cursor):
             if self._launch(model, owed.update, output, owed.received, owed.serial):
                 self._cursor = owed.serial
-                self.restore_due = self.restore_due and owed.update.issued != self._queue.newest_issue(self._product)
-        elif self.restore_due and self.idle:
+                if owed.update.issued == self._queue.newest_issue(self._product):
+                    self.restore_due = self.check_due = False
+        elif (self.restore_due or self.check_due) and self.idle:
             newest = self._queue.newest(self._product)
-            self.restore_due = newest is not None and not self._launch(model, newest, output, time.time(), None)
-
-    def _busy(self) -> bool:
-        sending = self._under_way and self._under_way[-1].state in (AnswerState.COMPUTING, AnswerState.PUBLISHING)
-        return bool(sending) or len(self._under_way) >= _MOST_UNDER_WAY
+            if newest is None or self._launch(model, newest, output, time.time(), None):
+                self.restore_due = self.check_due = False
 
     def _launch(self, model: FittedModel, update: Update, output: Output, received: float, serial: int | None) -> bool:
         """False if the pool has no room."""
@@ -111,7 +116,8 @@ class Dispatcher:
         # Within a pool reductions keep their order. Across pools an old one could replace a newer.
         self.lacks_room = not pool.room or any(job.pool is not pool for job in self._under_way)
         if not self.lacks_room:
-            request = AnswerRequest(self._fleet, model, update, self._history.around(update.issued), received, serial)
+            history, silent = self._history.around(update.issued), serial is None and not self.restore_due
+            request = AnswerRequest(self._fleet, model, update, history, received, serial, silent)
             self._under_way.append(self._start(request, output))
             pool.room -= 1
         return not self.lacks_room

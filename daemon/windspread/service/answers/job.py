@@ -23,7 +23,7 @@ from windspread.messages.encoding import AnswerEncoder, fingerprint
 from windspread.messages.notices import Notice
 from windspread.models.base import FittedModel
 from windspread.outlook.chain import outlook
-from windspread.outlook.parts import FleetOutlook
+from windspread.outlook.parts import FleetOutlook, ReducedScenarios
 from windspread.outlook.reduction import reduce
 from windspread.service.answers.pools import WorkerPools
 from windspread.service.answers.publisher import Publisher
@@ -64,6 +64,7 @@ class AnswerRequest:
     history: FleetHistory
     received: float
     serial: int | None  # in the answer queue. Without one nothing is owed, and retained messages are only put back
+    silent: bool = False  # not even that: it is only to see whether the last answer still holds
 
 
 class AnswerJob:
@@ -77,14 +78,17 @@ class AnswerJob:
         pools: WorkerPools,
         announcer: Announcer,
         latency: Histogram,
+        on_revised: Callable[[Update, Output], None],
         wake: Callable[[], None],
     ) -> None:
         self.request, self._output, self.began = request, output, time.monotonic()
         self._pools, self._announcer, self._latency, self._wake = pools, announcer, latency, wake
+        self._on_revised = on_revised
         self._settings = request.fleet.products[request.update.product]
         self.pool = pools.pool_for(request.update, self._settings.scenarios)
         self._transfer = Transfer(output)
         self.published: tuple[FleetOutlook, Revision] | None = None
+        self.reduced: ReducedScenarios | None = None
         self.notices: dict[str, Notice] = {}
         self._enter(AnswerState.COMPUTING, self.pool.batches.submit(self._compute))
 
@@ -102,6 +106,7 @@ class AnswerJob:
             elif self.state is AnswerState.PUBLISHING:
                 self._enter(AnswerState.REDUCING, self.pool.reductions.submit(self._reduce, self._work.result()))
             elif self.state is AnswerState.REDUCING:
+                self.reduced = self._work.result()
                 self._enter(AnswerState.CONFIRMING, self._transfer.outcome())
             else:
                 self.state = _ENDS[self._work.result()]
@@ -127,7 +132,11 @@ class AnswerJob:
         if not owed and queue.last_answer(update)[1] != mark:
             self.state = AnswerState.OUTDATED
             return
+        if self.request.silent:
+            self.state = AnswerState.DONE
+            return
         revision = queue.revise(update, mark)
+        self._on_revised(update, self._output)
         publisher = Publisher(
             result,
             AnswerEncoder(result, revision.number, self._announcer.topics, self._output.max_bytes),
@@ -158,13 +167,15 @@ class AnswerJob:
         if outcome.result() is Outcome.DELIVERED:
             self._observe("total", self.request.received)
 
-    def _reduce(self, publisher: Publisher) -> None:
+    def _reduce(self, publisher: Publisher) -> ReducedScenarios | None:
         # Not before the batch has left, whose sending it would slow.
-        if self._transfer.outcome().result() is not Outcome.LOST:
-            self._pools.give_way(self.pool.rank + 1)
-            with self._timed("reduce"):
-                if reduced := reduce(publisher.outlook, self._settings.scenarios):
-                    publisher.send_reduced(reduced)
+        if self._transfer.outcome().result() is Outcome.LOST:
+            return None
+        self._pools.give_way(self.pool.rank + 1)
+        with self._timed("reduce"):
+            if reduced := reduce(publisher.outlook, self._settings.scenarios):
+                publisher.send_reduced(reduced)
+        return reduced
 
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:

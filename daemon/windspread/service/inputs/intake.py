@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from windspread.domain.fleet import Fleet
 from windspread.domain.records import Actuals, Update
-from windspread.messages.notices import Notice, NoticeError
+from windspread.errors import InputError
+from windspread.messages.checking import erased_notice
+from windspread.messages.notices import Notice, NoticeError, Origin
 from windspread.service.logs import bug_report
 from windspread.service.ports import Delivery
 from windspread.store.store import Store
@@ -38,19 +40,26 @@ def _read(delivery: Delivery, fleet: Fleet) -> Taken:
 
 
 def _keep(taken: Taken, store: Store) -> Taken:
-    delivery, moments = taken.delivery, []
+    """With the records as they now stand in the history."""
+    delivery, notices = taken.delivery, list(taken.notices)
     if delivery.replayed and delivery.digest is not None and store.queue.has_seen(delivery.digest):
         return Taken(delivery, "replayed")
+    stored: list[Update | Actuals] = []
     for record in taken.records:
-        if isinstance(record, Update):
-            store.queue.accept(record, delivery.received)
-            moments.append(record.issued)
-        elif len(record):
-            store.history.put_actuals(record)
-            moments.append(int(record.start[-1]))
-    if moments and delivery.digest is not None:
-        store.queue.note_seen(delivery.digest, max(moments))
-    return taken
+        if isinstance(record, Actuals):
+            stored += [store.history.put_actuals(record)] if len(record) else []
+            continue
+        try:
+            accepted = store.queue.accept(record, delivery.received)
+        except InputError as error:
+            notices.append(Notice("over_limit", str(error), delivery.source, record.id))
+            continue
+        stored.append(replace(accepted.update, partial=accepted.incomplete))
+        notices += [erased_notice(accepted.erased, Origin(delivery.source, record.id))] if accepted.erased else []
+    if stored and delivery.digest is not None:
+        moment = max(each.issued if isinstance(each, Update) else int(each.start[-1]) for each in stored)
+        store.queue.note_seen(delivery.digest, moment)
+    return Taken(delivery, taken.outcome, stored, notices)
 
 
 def take_in(deliveries: Sequence[Delivery], fleet: Fleet, store: Store) -> list[Taken]:

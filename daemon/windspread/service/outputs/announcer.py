@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,7 +18,7 @@ _MOST_UNDER_WAY = 12
 
 @dataclass(frozen=True)
 class _Announcement:
-    message: Callable[[int], Message]  # made when it is sent, for the output's size limit
+    message: Callable[[int], Message | None]  # made when it is sent, for the output's size limit
     on_delivered: Callable[[], None] = lambda: None
 
 
@@ -31,6 +31,7 @@ class Announcer:
         self._waiting: deque[_Announcement] = deque()
         self._under_way = threading.Semaphore(_MOST_UNDER_WAY)
         self._order = threading.Lock()
+        self._used = False  # until then, all that is to be retained still waits to be sent
         self.shed = 0  # notices that found no room
 
     @property
@@ -62,19 +63,35 @@ class Announcer:
 
     def restore(self) -> None:
         """Queue every retained message again, ahead of the notices."""
-        self._waiting.extendleft(_Announcement(partial(self._current, each)) for each in reversed([*self._retained]))
+        topics = reversed([*self._retained]) if self._used else ()
+        self._waiting.extendleft(_Announcement(partial(self._current, topic)) for topic in topics)
 
-    def _current(self, topic: str, max_bytes: int) -> Message:
-        message = self._retained[topic]
-        return message if len(message.payload) <= payload_room(topic, max_bytes) else Message(topic, b"", retain=True)
+    def discard(self) -> None:
+        """Send none of what waits. What is to be retained comes back with `restore`."""
+        self._used = True
+        self._waiting.clear()
+
+    def forget(self, topics: Iterable[str]) -> None:
+        """Never restore what was last retained there, as another daemon may have replaced it."""
+        with self._order:
+            for topic in topics:
+                self._retained.pop(topic, None)
+
+    def _current(self, topic: str, max_bytes: int) -> Message | None:
+        message = self._retained.get(topic)
+        too_large = message and len(message.payload) > payload_room(topic, max_bytes)
+        return Message(topic, b"", retain=True) if too_large else message
 
     def flush(self, output: Output) -> None:
         """Send as much as may be under way at once."""
         while self._waiting and output.open and self._under_way.acquire(blocking=False):
-            announcement = self._waiting.popleft()
+            announcement, self._used = self._waiting.popleft(), True
             # Under the lock, so that a retained message cannot be overtaken by a newer one and then undo it.
             with self._order:
-                output.send(announcement.message(output.max_bytes), partial(self._ended, announcement))
+                if message := announcement.message(output.max_bytes):
+                    output.send(message, partial(self._ended, announcement))
+                else:
+                    self._under_way.release()
 
     def _ended(self, announcement: _Announcement, outcome: Outcome) -> None:
         if outcome is Outcome.DELIVERED:

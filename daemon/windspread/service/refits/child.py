@@ -8,6 +8,7 @@ import traceback
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from windspread.domain.following import with_followed
 from windspread.domain.history import FleetHistory
 from windspread.errors import TooLittleHistoryError, WindspreadError
 from windspread.models.base import CONTEXT
@@ -20,7 +21,7 @@ from windspread.store.store import open_store
 def _window(stored: HistoryStore, job: FitJob) -> FleetHistory:
     reach = job.fleet.products[job.product].window + CONTEXT
     history = stored.read(job.clock - reach).known_at(job.known_at)
-    if (clock := history.clock(job.product)) == job.clock:
+    if (clock := with_followed(history, job.fleet, job.product).clock(job.product)) == job.clock:
         return history
     # The two feeds do not overlap at their ends, so the window lies further back.
     return (stored.read() if clock is None else stored.read(clock - reach)).known_at(job.known_at)

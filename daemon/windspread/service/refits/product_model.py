@@ -62,8 +62,9 @@ class ProductModel:
 
     @cached_property
     def _shortfall(self) -> str | None:
-        history, window = self._store.history, self.fleet.products[self.product].window
-        first = EVER if self._clock is None else max(history.first_issue(self.product) or 0, self._clock - 2 * window)
+        history, settings = self._store.history, self.fleet.products[self.product]
+        began = min(filter(None, map(history.first_issue, settings.follows or [self.product])), default=0)
+        first = EVER if self._clock is None else max(began, self._clock - 2 * settings.window)
         return shortfall(history.read(first - DAY), self.fleet, self.product)
 
     def load(self) -> None:

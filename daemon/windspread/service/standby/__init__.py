@@ -1,0 +1,1 @@
+"""Two daemons that serve the same fleets, of which one answers."""
