@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 
 from windspread.config.http import HttpSettings
 from windspread.domain.settings import Duration, Settings
-from windspread.domain.times import HOUR
+from windspread.domain.times import DAY, HOUR
 
 
 def _time_of_day(text: str) -> str:
@@ -23,6 +23,11 @@ class RefitSettings(Settings):
     jobs: int = Field(1, ge=1, le=256, description="processes that share the sites of one fit")
 
 
+class AnswerSettings(Settings):
+    keep: Duration = Field(90 * DAY, gt=0, description="published quantiles, by the data's clock")
+    max_mb: int = Field(1000, ge=1, le=10**7, description="of them for one fleet")
+
+
 class LogSettings(Settings):
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["text", "json"] = "text"
@@ -33,4 +38,5 @@ class DaemonSettings(Settings):
     state_dir: Path = Path("state")
     refit: RefitSettings = RefitSettings()
     retention: Duration | None = Field(None, description="of history, by the data's clock; unset keeps all of it")
+    answers: AnswerSettings = AnswerSettings()
     log: LogSettings = LogSettings()

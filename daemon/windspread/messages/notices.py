@@ -32,6 +32,8 @@ MEANINGS = {
     "model_damaged": "A saved model cannot be read. The last good one serves until the next fit.",
     "store_failed": "The store is full, locked or damaged. Nothing is acknowledged until it works again.",
     "internal_error": "windspread itself failed, which is a bug. The work is tried again, or the message was refused.",
+    "record_failed": "Published answers cannot be recorded or scored just now. They are still published.",
+    "band_left": "Measured output lies well outside the band that stood for it.",
     "shed": "Messages of QoS 0, or notices, came faster than they could be handled and were dropped.",
     "reload_refused": "The configuration was reloaded but is wrong. The old settings stay in force.",
 }

@@ -62,13 +62,16 @@ def _checksum(data: bytes | memoryview) -> bytes:
     return zlib.crc32(data).to_bytes(_CHECKSUM_BYTES, "little")
 
 
+def with_checksum(data: bytes) -> bytes:
+    return data + _checksum(data)
+
+
 def _split(keys: Ints, columns: Sequence[ArrayLike]) -> Iterator[tuple[int, bytes]]:
     """The rows of each run of equal keys, as stored."""
     table = np.column_stack(columns).astype("<f8", copy=False)
     distinct, firsts = np.unique(keys, return_index=True)
     for key, (first, end) in zip(distinct.tolist(), pairwise([*firsts.tolist(), len(keys)]), strict=True):
-        data = table[first:end].tobytes()
-        yield key, data + _checksum(data)
+        yield key, with_checksum(table[first:end].tobytes())
 
 
 def checked(blob: bytes) -> memoryview:
