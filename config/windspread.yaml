@@ -33,6 +33,10 @@ fleets:
       # town: {kind: demand}  # adds the area net_load
     regions:                  # each gets a distribution of its own, as does `total`
       coast: [alpha, bravo]
+    # meters:                 # a plant's own samples in place of actuals; `windspread listen` prints these lines
+    #   - {site: alpha, topic: plant/alpha/power, unit: kW}
+    # inbox: {path: drop}     # a folder where a vendor's files land
+    # values: true            # bare numbers for an HMI
 
     # From here to `products`, keys hold for every product that does not set them itself.
     model: refined            # or joint: one Gaussian mixture over all sites

@@ -19,7 +19,7 @@ def keys_of(model, before=""):
     for key in model.model_fields:
         if key not in inner:
             yield before + key, model
-        elif key not in ("fleets", "products", "read"):
+        elif key not in ("fleets", "products", "read", "inbox"):
             yield from keys_of(inner[key], f"{before}{key}.")
 
 
@@ -27,7 +27,7 @@ KEYS = dict([*keys_of(Config), *keys_of(FleetConfig)])
 
 
 def test_every_key_is_listed_and_no_other():
-    assert set(DEFAULTS) == {*KEYS, "mqtt.tls", "products", "ramps", "read"}
+    assert set(DEFAULTS) == {*KEYS, "mqtt.tls", "products", "ramps", "read", "meters", "inbox"}
     assert [
         key for key in ReadOptions.model_fields if f"`{key}`" not in PAGE.split("| `read` |")[1].split("\n")[0]
     ] == []

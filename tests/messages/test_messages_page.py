@@ -13,6 +13,7 @@ from windspread.domain.times import DAY, MINUTE
 from windspread.messages import decoding, fields, notices
 from windspread.messages.schemas import documents
 from windspread.models import warnings
+from windspread.models.conditions.condition import CONDITION_MEANINGS
 
 PAGE = (ROOT / "docs/messages.md").read_text()
 
@@ -25,7 +26,10 @@ def blocks(language):
     return re.findall(f"```{language}\n(.*?)```", PAGE, re.DOTALL)
 
 
-@pytest.mark.parametrize(("title", "codes"), [("Notices", notices.MEANINGS), ("Warnings", warnings.MEANINGS)])
+@pytest.mark.parametrize(
+    ("title", "codes"),
+    [("Notices", notices.MEANINGS.keys() - CONDITION_MEANINGS.keys()), ("Warnings", warnings.MEANINGS)],
+)
 def test_every_code_is_listed_and_no_other(title, codes):
     assert set(re.findall(r"^\| `(\w+)` \|", section(title), re.MULTILINE)) == set(codes)
 

@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, field_validator
 
 from windspread.config.daemon import DaemonSettings
 from windspread.config.errors import explain
+from windspread.config.feeds import FeedSettings
 from windspread.config.yaml_text import MAX_BYTES, parse_yaml
 from windspread.domain.fleet import Fleet
 from windspread.domain.settings import FleetSettings, Name
@@ -14,13 +15,21 @@ from windspread.mqtt.connection import MqttSettings
 from windspread.readers.options import ReadOptions
 
 
-class FleetConfig(FleetSettings):
+class FleetConfig(FeedSettings, FleetSettings):
     read: ReadOptions = ReadOptions()
 
 
 class Config(DaemonSettings):
     mqtt: MqttSettings = MqttSettings()
     fleets: dict[Name, FleetConfig] = Field(min_length=1)
+
+    @field_validator("fleets")
+    @classmethod
+    def _inboxes_are_apart(cls, fleets: dict[str, FleetConfig]) -> dict[str, FleetConfig]:
+        folders = [keys.inbox.path.resolve() for keys in fleets.values() if keys.inbox]
+        if len(set(folders)) < len(folders):
+            raise ValueError("two fleets have the same inbox, and would take each other's files; give each its own")
+        return fleets
 
     def fleet(self, name: str | None = None) -> Fleet:
         """The fleet of that name, or else the only one."""

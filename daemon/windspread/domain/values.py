@@ -8,6 +8,8 @@ from windspread.maths.arrays import Bools, Floats
 LOWEST_POSSIBLE, HIGHEST_POSSIBLE = -0.1, 1.2
 # Up to here, a value that is too high may still be real: the site may have outgrown its stated capacity.
 HIGHEST_BELIEVABLE = 3.0
+# A demand's ceiling is estimated this far above its highest value, and anew once a value passes this share of it.
+CEILING_HEADROOM, CEILING_NEAR = 1.5, 0.9
 # What loggers write for a missing value.
 SENTINELS = (-99999, -9999, -999, -99, 999, 9999, 99999)
 # A value on a bound is possible, however the product of bound and capacity happens to round.

@@ -147,7 +147,7 @@ def _never_missing(area: AreaDistribution) -> Iterator[Floats]:
 
 
 def _distribution_fields(header: AnswerFields, area: AreaDistribution) -> DistributionMessage:
-    grid = Grid.under(area.capacity_mw)
+    grid = Grid.under(area.capacity_mw, area.lowest_mw)
     fields = DistributionMessage(
         **header,  # type: ignore[typeddict-item]  # mypy misses `mixture`, though that is optional
         area=area.area,
@@ -164,6 +164,8 @@ def _distribution_fields(header: AnswerFields, area: AreaDistribution) -> Distri
         },
         ramps=[_ramp_fields(ramp, grid) for ramp in area.ramps],
     )
+    if np.any(area.lowest_mw):
+        fields["lowest_mw"] = np.asarray(grid.lowest_mw)
     if area.mixture is not None:
         fields["mixture"] = _mixture_fields(area.mixture, grid)
     return fields

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from windspread.errors import InputError
+from windspread.models.conditions.condition import CONDITION_MEANINGS
 
 # An update with one of these faults is answered with the same code as a warning.
 INPUT_WARNINGS = {
@@ -36,6 +37,17 @@ MEANINGS = {
     "band_left": "Measured output lies well outside the band that stood for it.",
     "shed": "Messages of QoS 0, or notices, came faster than they could be handled and were dropped.",
     "reload_refused": "The configuration was reloaded but is wrong. The old settings stay in force.",
+    "session_lost": "The broker had lost the daemon's session. Inputs of the named span may be missing; resend them.",
+    "duplicate_daemon": "Another daemon serves this fleet, or uses the same client id. Stop one, or make it a standby.",
+    "broker_check": "`windspread check --broker` tried this topic. Nothing is wrong.",
+    "handover": "The other daemon of a pair stopped or resumed answering, so this one has taken over.",
+    "bad_sample": "A meter's payload cannot be read. Its source is named once, however many follow.",
+    "meter_silent": "A metered site has no actual, as some turbine's samples cover too little of the interval.",
+    "file_refused": "A file in the inbox cannot be taken. It is in `refused/`, beside the reason.",
+    "file_doubtful": "A file in the inbox was taken, but its reading gave a warning.",
+    "inbox_failed": "The inbox cannot be read, or a file cannot be moved. Its files wait until it can.",
+    **CONDITION_MEANINGS,
+    "condition_ended": "A fault of a site's meter or feed, which an earlier notice named, has ended.",
 }
 _LONGEST_QUOTE = 80
 

@@ -15,7 +15,7 @@ _PARAMETERS = {
     "prefix": {"description": "mqtt.prefix in the configuration.", "default": Topics().prefix},
     "fleet": {"description": "Sites that are modelled together."},
     "product": {"description": "One forecast feed."},
-    "area": {"description": "A site, a region or total."},
+    "area": {"description": "A site, a region, total or net_load."},
     "client_id": {"description": "The daemon's MQTT client id."},
 }
 

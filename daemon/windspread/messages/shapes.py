@@ -26,6 +26,8 @@ Mw = Annotated[float, Field(ge=0)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Span = Annotated[str, Field(pattern=r"^PT[0-9]+[HMS]$")]
 Time = Annotated[str, _sent_as(datetime)]
+# Only a net load has negative values.
+SignedList = Annotated[Floats, _sent_as(list[float])]
 MwList = Annotated[Floats, _sent_as(list[Mw])]
 MwTable = Annotated[Floats, _sent_as(list[list[Mw]])]
 _OPTIONAL = Field(default=None)
@@ -106,9 +108,9 @@ class MixtureFields(Shape):
 class ReserveFields(Shape):
     confidence: Sequence[Chance]
     up_mw: MwTable
-    """[confidence][step]: covers output below the forecast."""
+    """[confidence][step]: what other plants may have to add: output below the forecast, or load above it."""
     down_mw: MwTable
-    """[confidence][step]: covers output above the forecast."""
+    """[confidence][step]: what they may have to give up."""
 
 
 class RampFields(Shape):
@@ -123,15 +125,17 @@ class DistributionMessage(AnswerFields):
     """Real output of one area, step by step."""
 
     area: str
-    """A site, a region or total."""
+    """A site, a region, total or net_load."""
     capacity_mw: MwList
+    lowest_mw: NotRequired[SignedList]
+    """[step]: the lower bound of a net load. Any other area's is 0."""
     forecast_mw: Annotated[Floats, _sent_as(list[float | None])]
     """[step]: the input; null where a site had none."""
-    mean_mw: MwList
+    mean_mw: SignedList
     std_mw: MwList
     levels: Sequence[Chance]
     """Non-exceedance probabilities, ascending."""
-    quantiles_mw: MwTable
+    quantiles_mw: Annotated[Floats, _sent_as(list[list[float]])]
     """[level][step]."""
     mixture: NotRequired[Annotated[MixtureFields | None, _OPTIONAL]]
     """On sites only."""
@@ -200,8 +204,18 @@ class PairFields(Shape):
     """Names its present spell of answering."""
 
 
+class ProcessFields(Shape):
+    """Present once the daemon has seen a sign of another, so that two which serve one fleet can tell."""
+
+    host: str
+    id: str
+    connected: Time
+    fleets: NotRequired[list[str]]
+
+
 class StatusMessage(Shape):
     """Whether a daemon is connected. The broker sets it to offline if the daemon dies."""
 
     state: Literal["online", "offline"]
     pair: NotRequired[PairFields]
+    process: NotRequired[ProcessFields]

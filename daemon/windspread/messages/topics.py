@@ -12,6 +12,7 @@ _DEPTHS = {
     "model": 1,
     "notice": 0,
     "progress": 1,
+    "metered": 1,
 }
 
 
@@ -50,6 +51,13 @@ class Topics:
     def progress(self, fleet: str, product: str) -> str:
         """What a daemon of a pair has answered, for the other one."""
         return f"{self.prefix}/{fleet}/progress/{product}"
+
+    def metered(self, fleet: str, site: str) -> str:
+        """The newest actuals that a site's meters gave."""
+        return f"{self.prefix}/{fleet}/metered/{site}"
+
+    def value(self, fleet: str, product: str, area: str, name: str) -> str:
+        return f"{self.prefix}/{fleet}/value/{product}/{area}/{name}"
 
     def notice(self, fleet: str) -> str:
         return f"{self.prefix}/{fleet}/notice"

@@ -9,12 +9,9 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.domain.limits import MAX_CAPACITY
 from windspread.domain.records import Actuals, Forecasts
-from windspread.domain.values import SENTINELS, believable
+from windspread.domain.values import CEILING_HEADROOM, CEILING_NEAR, SENTINELS, believable
 from windspread.store.database import Database
 from windspread.store.rows import Columns
-
-# A ceiling is set this far above the highest value, and set anew once a value comes near it.
-_HEADROOM, _NEAR = 1.5, 0.9
 
 
 class SiteStore:
@@ -61,7 +58,7 @@ def _ceiling(history: FleetHistory, column: int, before: float) -> float:
     tables: list[Actuals | Forecasts] = [history.actuals, *history.forecasts.values()]
     mw = np.concatenate([table.mw[:, column] for table in tables])
     highest = float(mw[believable(mw, before) & ~np.isin(mw, SENTINELS)].max(initial=0))
-    if highest <= (0 if before == MAX_CAPACITY else _NEAR * before):
+    if highest <= (0 if before == MAX_CAPACITY else CEILING_NEAR * before):
         return before
-    unit = 10.0 ** (math.floor(math.log10(_HEADROOM * highest)) - 1)
-    return float(np.clip(math.ceil(_HEADROOM * highest / unit) * unit, 0.001, MAX_CAPACITY))
+    unit = 10.0 ** (math.floor(math.log10(CEILING_HEADROOM * highest)) - 1)
+    return float(np.clip(math.ceil(CEILING_HEADROOM * highest / unit) * unit, 0.001, MAX_CAPACITY))
