@@ -63,7 +63,7 @@ def run_norms(timeline: Timeline) -> RunNorms:
 def find_zero_outputs(timeline: Timeline, usual: Floats) -> list[Fault]:
     """Return the spans of `output_zero`, and erase their readings from the timeline."""
     sites, firsts, ends, seconds = _zero_outputs(timeline)
-    long, faults = seconds >= np.maximum(max(_ZERO_OUTPUT_AFTER, 2 * timeline.step), 2 * usual[sites]), []
+    long, faults = seconds >= np.maximum(max(_ZERO_OUTPUT_AFTER, 2 * timeline.step), 3 * usual[sites]), []
     for site, first, end in zip(sites[long], firsts[long], ends[long], strict=True):
         reading, forecast = timeline.reading[first:end, site], timeline.forecast[first:end, site]
         windy = (forecast > _WINDY) & ~np.isnan(reading)

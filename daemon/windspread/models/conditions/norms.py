@@ -11,6 +11,7 @@ class RatioNorms:
 
     centre: Floats  # [site, level of forecast]
     spread: Floats  # [site, level of forecast]
+    degrees: Floats  # [site]: of freedom, fewer for heavier tails
     independence: Floats  # [site]: what one mean is worth as an independent sample; 0 with too little history
     drift: Floats  # [site]: how far the log wanders from its centre for weeks
     top_forecast: Floats  # [site], per unit

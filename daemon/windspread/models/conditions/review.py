@@ -45,7 +45,7 @@ def _search(
     ratio = norms.ratio if norms else ratio_norms(timeline)
     faults += find_rescaled(timeline, ratio)
     timing = (norms.timing, norms.fleet_timing) if norms else timing_norms(timeline)
-    faults += find_shifted(timeline, *timing)
+    faults += find_shifted(timeline, rows, *timing)
     peak, limit = (norms.peak, norms.limit) if norms else peak_norms(timeline)
     faults += find_outgrown(timeline, peak, limit, faults)
     return faults, Norms(feed, ratio, runs, *timing, peak, limit, repeats)

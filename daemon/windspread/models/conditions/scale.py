@@ -13,7 +13,7 @@ from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import RatioNorms
-from windspread.models.conditions.segments import FAULT_COST, RECOVERY_COST, likeliest_spans, strongest_run
+from windspread.models.conditions.segments import RECOVERY_COST, fault_cost_in, likeliest_spans, strongest_run
 from windspread.models.conditions.timeline import Timeline, block_sums, earlier_half, median, weeks
 
 BLOCK = 6 * HOUR
@@ -22,7 +22,7 @@ _LEVELS, _DEGREES = 24, 4
 _CALM = 0.08
 _LEAST_SPREAD, _LEAST_DRIFT, _MOST_DRIFT = 0.05, 0.11, 0.36
 # One series passing its top by this much, in logs, while the other stays under its own, counts so much against a state.
-_TOP_MARGIN, _TOP_EVIDENCE = 0.06, 3.0
+_TOP_MARGIN, _TOP_EVIDENCE = 0.04, 3.0
 # Log factors that are tried, beyond a site's ordinary drift. The span that wins then gets its own exact factor.
 _BEYOND = np.r_[0.05, 0.1, 0.17, 0.25, 0.35, 0.47, 0.6, 0.75, 0.95, 1.2, 1.5, 1.8, 2.1, 2.4, 2.8, 3.5, 4.4, 5.6, 6.8]
 # Values that are higher than this, in logs, do not pass as possible, so there is nothing to find.
@@ -88,6 +88,7 @@ def ratio_norms(timeline: Timeline) -> RatioNorms:
         np.exp(np.nan_to_num(np.fmax.reduce(earlier_half(np.where(share > 0, each, np.nan).T))))
         for each in (means.forecast, means.output)
     )
+    top_forecast = np.maximum(top_forecast, top_output)
     level = _level(means.forecast, top_forecast[:, None])
     # Errors grow about as the root of the forecast, so ratios scatter most in a calm.
     shape = _LEVELS / (np.arange(_LEVELS) + 0.5)
@@ -103,9 +104,11 @@ def ratio_norms(timeline: Timeline) -> RatioNorms:
     scores, seen = windy * trust * miss / scale, windy.sum(axis=1)
     carried = sum((scores[:, lag:] * scores[:, :-lag]).sum(axis=1) for lag in (1, 2))
     independence = 1 / np.clip(1 + 2 * carried / ((scores**2).sum(axis=1) + 1e-9), 1, 2)
+    far = ((windy * (np.abs(miss) > 4 * scale)).sum(axis=1) + 1.6) / (seen + 100)
+    degrees = np.interp(far, [0.004, 0.016, 0.04], [8, 4, 2])
     wander = np.nan_to_num(median(np.abs(_weekly(miss, windy * trust / scale**2, per_day))))
     drift = np.clip(3 * wander, _LEAST_DRIFT, _MOST_DRIFT)
-    parts = centre, spread, independence * seen / (seen + 20), drift, top_forecast, top_output
+    parts = centre, spread, degrees, independence * seen / (seen + 20), drift, top_forecast, top_output
     return RatioNorms(*(each.astype(np.float32) for each in parts))
 
 
@@ -118,7 +121,8 @@ def _misses(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats) ->
 def _log_likelihood(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats) -> Floats:
     """Return that [state, site, block] of logs of output and forecast from which each state's factor is taken out."""
     miss, spread = _misses(norms, sites, output, forecast)
-    fit = np.log1p(miss * miss / (_DEGREES * spread * spread)) * (-(_DEGREES + 1) / 2) - np.log(spread)
+    degrees = norms.degrees[sites, None]
+    fit = np.log1p(miss * miss / (degrees * spread * spread)) * (-(degrees + 1) / 2) - np.log(spread)
     over = output - np.log(norms.top_output[sites, None]), forecast - np.log(norms.top_forecast[sites, None])
     alone = ((over[0] > _TOP_MARGIN) & (over[1] < 0)) | ((over[1] > _TOP_MARGIN) & (over[0] < 0))
     return np.asarray(fit * norms.independence[sites, None] - np.float32(_TOP_EVIDENCE) * alone)
@@ -137,6 +141,7 @@ def _evidence(norms: RatioNorms, sites: Ints, means: _Means, on_output: Floats, 
         ]
     )
     calm = forecast < np.log(_CALM * norms.top_forecast[sites, None])
+    calm &= _misses(norms, sites, output, forecast)[1] > 0.5
     calm &= output < np.log(4 * _CALM * norms.top_output[sites, None])
     return np.asarray(np.minimum(fit - fit[0], np.where(calm, np.float32(0), np.inf)) * means.share[sites])
 
@@ -163,8 +168,7 @@ def _exact_factor(norms: RatioNorms, site: int, means: _Means, blocks: slice, ro
 def find_rescaled(timeline: Timeline, norms: RatioNorms) -> list[Fault]:
     """Return the spans of `scale_changed`, and undo them on the timeline."""
     means, size, faults = _Means.of(timeline), timeline.steps_in(BLOCK), []
-    # A large fleet has more chances of a false alarm.
-    fault_cost = FAULT_COST + np.log(len(means.share))
+    fault_cost = fault_cost_in(len(means.share))
     for site in _suspects(norms, means, fault_cost).tolist():
         sound, sizes = norms.drift[site] * np.array([0, -1, -0.5, 0.5, 1]), norms.drift[site] + _BEYOND
         on_output = np.r_[sound, -sizes, sizes[sizes < _HIGHEST_READING]]

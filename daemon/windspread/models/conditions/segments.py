@@ -5,7 +5,12 @@ import numpy as np
 from windspread.maths.arrays import Floats
 
 # Costs are log likelihoods. Chance pays a cost c with a probability of about exp(-c) at each try.
-FAULT_COST, RECOVERY_COST = 9.0, 3.0
+RECOVERY_COST = 3.0
+
+
+def fault_cost_in(sites: int) -> float:
+    """Return the cost of beginning a fault at one of so many sites. More sites have more chances of a false alarm."""
+    return float(9 + 1.5 * np.log(sites))
 
 
 def likeliest_spans(evidence: Floats, cost: Floats) -> list[tuple[int, int, int]]:

@@ -9,11 +9,12 @@ from typing import Self
 
 import numpy as np
 
+from windspread.domain.records import Forecasts
 from windspread.domain.times import DAY, HOUR, to_datetime
 from windspread.maths.arrays import Floats, Ints
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import TimingNorms
-from windspread.models.conditions.segments import FAULT_COST, RECOVERY_COST, likeliest_spans, strongest_run
+from windspread.models.conditions.segments import RECOVERY_COST, fault_cost_in, likeliest_spans, strongest_run
 from windspread.models.conditions.timeline import Timeline, block_sums, median
 
 _SHIFTS = np.array([-4, -2, -1, 1, 2, 4])
@@ -21,7 +22,8 @@ _LONGEST_SHIFT, _CHANGE_OVER = 12, 3
 _LEAST_DAYS, _MOST_IN_A_DAY = 14, 5.0
 # The month and earliest day of the Sundays on which clocks change in Europe, North America and Australia.
 _CLOCK_CHANGES = ((3, 25), (10, 25), (3, 8), (11, 1), (4, 1), (10, 1))
-_CLOCK_CHANGE_COST = 3.0
+# A feed whose daily schedule moves by an hour shows that its own clock has changed.
+_CALENDAR_COST, _SCHEDULE_COST = 4.5, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +94,18 @@ def timing_norms(timeline: Timeline) -> tuple[TimingNorms, TimingNorms]:
     return by_site, _measure(*_pooled(gains, changes.share, by_site))
 
 
-def _clock_change_days(timeline: Timeline, days: int) -> list[int]:
-    sundays = range((6 - to_datetime(timeline.first).weekday()) % 7, days, 7)
-    dates = ((day, to_datetime(timeline.first + day * DAY)) for day in sundays)
-    return [day for day, date in dates if any(date.month == m and 0 <= date.day - d < 7 for m, d in _CLOCK_CHANGES)]
+def _clock_change_costs(timeline: Timeline, rows: Forecasts, days: int) -> Floats:
+    """Return the cost [day] of beginning a shift of one hour, which is low where clocks have changed."""
+    cost = np.full(days, fault_cost_in(1))
+    for day in range((6 - to_datetime(timeline.first).weekday()) % 7, days, 7):
+        date = to_datetime(timeline.first + day * DAY)
+        if any(date.month == month and 0 <= date.day - first < 7 for month, first in _CLOCK_CHANGES):
+            cost[day] = _CALENDAR_COST
+    firsts = np.flatnonzero(np.diff(rows.issued, prepend=0))
+    moved = (np.abs(np.diff([rows.issued[firsts], rows.start[firsts]]) - DAY) == HOUR).any(axis=0)
+    if (moved := (rows.start[firsts[1:]][moved] - timeline.first) // DAY).size <= 4 + days / 60:
+        cost[np.clip(moved, 0, days - 1)] = _SCHEDULE_COST
+    return cost
 
 
 def _spans(evidence: Floats, cost: Floats) -> list[tuple[int, slice]]:
@@ -108,11 +118,11 @@ def _spans(evidence: Floats, cost: Floats) -> list[tuple[int, slice]]:
     return [(int(_SHIFTS[state - 1]), slice(first, end)) for state, first, end in spans if state]
 
 
-def find_shifted(timeline: Timeline, by_site: TimingNorms, pooled: TimingNorms) -> list[Fault]:
+def find_shifted(timeline: Timeline, rows: Forecasts, by_site: TimingNorms, pooled: TimingNorms) -> list[Fault]:
     """Return the spans of `clock_shifted`: first of single sites, then of the rest of the fleet together."""
     changes, faults = _Changes.of(timeline), list[Fault]()
     gains, share = changes.gains(_SHIFTS), changes.share.copy()
-    cost, per_day = np.full(gains.shape[:2], FAULT_COST), DAY // timeline.step
+    cost, per_day = np.full(gains.shape[:2], fault_cost_in(1)), DAY // timeline.step
 
     def found(shift: int, days: slice, sites: Ints) -> None:
         if abs(shift) > 1:
@@ -124,11 +134,11 @@ def find_shifted(timeline: Timeline, by_site: TimingNorms, pooled: TimingNorms) 
         gains[:, days, sites] = share[days, sites] = 0
 
     if (count := share.shape[1]) > 1:
-        evidence, alone = _evidence(gains, share, by_site), cost + np.log(count)
+        evidence, alone = _evidence(gains, share, by_site), np.full_like(cost, fault_cost_in(count))
         for site in np.flatnonzero(strongest_run(evidence.mT).max(axis=0) > alone[0, 0] - RECOVERY_COST):
             for shift, days in _spans(evidence[..., site], alone):
                 found(shift, days, np.array([site]))
-    cost[np.ix_(np.abs(_SHIFTS) == 1, _clock_change_days(timeline, len(share)))] = _CLOCK_CHANGE_COST
+    cost[np.abs(_SHIFTS) == 1] = _clock_change_costs(timeline, rows, len(share))
     for shift, days in _spans(_evidence(*_pooled(gains, share, by_site), pooled)[..., 0], cost):
         found(shift, days, np.flatnonzero(share[days].any(axis=0)))
     return faults
