@@ -8,6 +8,7 @@ from windspread.maths.arrays import Bools, Floats
 from windspread.models.base import Experience, FittedModel
 from windspread.models.conditions.condition import CONDITION_MEANINGS
 from windspread.models.frame import Frame, sums_per_unit
+from windspread.models.inputs.answering import INPUT_FAULTS
 
 MEANINGS = {
     "forecast_missing": "A site has no forecast at some step. Its band rests on the rest of the fleet, and is wider.",
@@ -18,6 +19,7 @@ MEANINGS = {
     "actuals_stale": "A site has no recent usable actual. The bands are widened to what is still known.",
     "product_missing": "Another product that usually informs this one is silent. The bands are widened.",
     "model_old": "The newest data in the model is over 45 days older than the update.",
+    **INPUT_FAULTS,
     **CONDITION_MEANINGS,
 }
 # A level is supported once about this many hours of history should have fallen beyond it.

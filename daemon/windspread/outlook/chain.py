@@ -15,6 +15,7 @@ from windspread.models.base import CONTEXT, FittedModel, Prediction
 from windspread.models.conditions.repair import capped
 from windspread.models.conditions.review import Review, review
 from windspread.models.frame import Frame, Past
+from windspread.models.inputs.answering import with_inputs
 from windspread.models.readiness import can_serve
 from windspread.models.warnings import warnings_for
 from windspread.outlook.adjusted import adjusted
@@ -64,7 +65,7 @@ def _prepare(model: FittedModel, fleet: Fleet, update: Update, history: FleetHis
     found = review(_known(model, fleet, update, history), fleet, update.product, model.experience.norms, update.issued)
     rows = capped(Forecasts.of(update), history.marks, fleet)
     stated = replace(update, mw=rows.mw, capacity_mw=rows.capacity_mw)
-    known, seen = found.history, _repaired(stated, found, fleet)
+    known, seen = with_inputs(model, fleet, _repaired(stated, found, fleet), found.history)
     if (out := stated.capacity_mw == 0).any():
         # Models work per unit. To them such a site is one of no size, whose forecast is missing.
         seen = replace(seen, mw=np.where(out, np.nan, seen.mw), capacity_mw=np.where(out, 1e-9, seen.capacity_mw))
