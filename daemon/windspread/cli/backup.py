@@ -16,7 +16,7 @@ def command(
     out: Annotated[Path, typer.Option(help="A new folder for the backup.", show_default=False)],
     fleets: Fleets = None,
 ) -> None:
-    """Copy the stored history and models, also while the daemon runs."""
+    """Copy the stored history, models and answers, also while the daemon runs."""
     settings = load_config(config)
     for fleet in [settings.fleet(name) for name in fleets or settings.fleets]:
         typer.echo(f"{fleet.name}: wrote and checked {back_up(settings.state_dir, fleet, out)}")

@@ -11,7 +11,9 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.times import to_datetime
 from windspread.errors import InputError
 from windspread.store.database import DAMAGED, Database, StoreError
+from windspread.store.layout import MIGRATIONS
 from windspread.store.lock import lock_fleet
+from windspread.store.published import ANSWERS_FILE, ANSWERS_MIGRATIONS, AnswerRecord, answers_path, open_answers
 from windspread.store.store import Store, open_store, store_path
 
 # SQLite keeps a database's latest transactions in files beside it.
@@ -19,11 +21,12 @@ _PARTS = ("", "-wal", "-shm")
 
 
 def _verify(path: Path, fleet: Fleet) -> None:
-    """Read all of it, checksums included."""
-    with closing(Database(path)) as database:
+    """Read all of a store or a record of answers, checksums included."""
+    answers = path.name.startswith(ANSWERS_FILE)
+    with closing(Database(path, ANSWERS_MIGRATIONS if answers else MIGRATIONS)) as database:
         if database.value("PRAGMA quick_check") != "ok":
             raise StoreError(f"the store {path} {DAMAGED}")
-        Store(database, fleet).history.verify()
+        (AnswerRecord(database) if answers else Store(database, fleet).history).verify()
 
 
 def _flush(path: Path) -> None:
@@ -49,19 +52,25 @@ def _draft(target: Path) -> Iterator[Path]:
 
 
 def back_up(state_dir: Path, fleet: Fleet, folder: Path) -> Path:
-    """The store as it was at one moment. The daemon does not wait for it."""
+    """Copy the store and the record of answers, each as it was at one moment. The daemon does not wait for it."""
     target = store_path(folder, fleet.name)
     if target.exists():
         raise InputError(f"{target} exists already and is not overwritten; choose a new folder")
-    with open_store(state_dir, fleet) as store, _draft(target) as draft:
-        store.database.rows("VACUUM INTO ?", str(draft.absolute()))
+    with open_store(state_dir, fleet) as store:
+        _copy_out(store.database, target, fleet)
+    if answers_path(state_dir, fleet.name).exists():
+        with open_answers(state_dir, fleet.name) as record:
+            _copy_out(record.database, answers_path(folder, fleet.name), fleet)
+    return target
+
+
+def _copy_out(database: Database, target: Path, fleet: Fleet) -> None:
+    with _draft(target) as draft:
+        database.rows("VACUUM INTO ?", str(draft.absolute()))
         try:
             _verify(draft, fleet)
         except StoreError as error:
-            raise StoreError(
-                f"no backup of {store.database.path} was made, as its copy is not sound: {error}"
-            ) from None
-    return target
+            raise StoreError(f"no backup of {database.path} was made, as its copy is not sound: {error}") from None
 
 
 def _source(folder: Path, fleet: Fleet) -> Path:
@@ -82,12 +91,18 @@ def _copy_checked(source: Path, draft: Path, fleet: Fleet) -> None:
 
 
 def restore(folder: Path, state_dir: Path, fleets: Sequence[Fleet]) -> dict[str, Path | None]:
-    """Nothing is replaced unless every backup is sound. Gives the folder to which each fleet's store was moved."""
+    """Nothing is replaced unless every backup is sound. Returns the folder to which each fleet's store was moved.
+
+    A record of answers comes back only where there is none, since the present one holds all that was said since.
+    """
     sources = [_source(folder, fleet) for fleet in fleets]
     with ExitStack() as pending:
         for fleet, source in zip(fleets, sources, strict=True):
             pending.enter_context(lock_fleet(state_dir, fleet.name))
             _copy_checked(source, pending.enter_context(_draft(store_path(state_dir, fleet.name))), fleet)
+            record, target = answers_path(folder, fleet.name), answers_path(state_dir, fleet.name)
+            if record.exists() and not any(Path(f"{target}{part}").exists() for part in _PARTS):
+                _copy_checked(record, pending.enter_context(_draft(target)), fleet)
         return {fleet.name: _move_aside(store_path(state_dir, fleet.name)) for fleet in fleets}
 
 

@@ -85,6 +85,10 @@ class AnswerRecord:
     def products(self) -> list[str]:
         return [product for (product,) in self.database.rows("SELECT DISTINCT product FROM published ORDER BY 1")]
 
+    def newest_issue(self, product: str) -> int | None:
+        issued: int | None = self.database.value("SELECT max(issued) FROM published WHERE product = ?", product)
+        return issued
+
     def levels(self) -> list[float]:
         """Every level that any answer on record has, ascending."""
         found = self.database.rows("SELECT DISTINCT json_extract(layout, '$[1]') FROM published")
