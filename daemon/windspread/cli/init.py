@@ -49,7 +49,7 @@ def command(
 def _configuration(reading: ReadResult, name: str, options: ReadOptions) -> dict[str, Any]:
     fleet = implied_settings(reading.history)
     fleet["products"] = fleet["products"] or {"day_ahead": {}}
-    fleet["products"].setdefault("live", _following(list(fleet["products"]), reading.history))
+    fleet["products"].setdefault("live", following_keys(list(fleet["products"]), reading.history))
     for site, keys in fleet["sites"].items():
         keys["capacity_mw"] = round(keys["capacity_mw"], 6)
         if site in reading.assumed_capacity and keys.get("kind") == "demand":
@@ -65,7 +65,7 @@ def _configuration(reading: ReadResult, name: str, options: ReadOptions) -> dict
     }
 
 
-def _following(products: list[str], history: FleetHistory) -> dict[str, Any]:
+def following_keys(products: list[str], history: FleetHistory) -> dict[str, Any]:
     """The keys of a product that follows these, with a shorter horizon if the usual one would pass a limit."""
     usual = ProductSettings()
     longest = history.step * min(MAX_STEPS, MAX_SCENARIO_VALUES // (len(history.sites) * usual.scenarios.count))
