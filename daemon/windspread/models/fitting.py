@@ -10,11 +10,13 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.domain.times import DAY
 from windspread.errors import TooLittleHistoryError
-from windspread.models.base import Experience, FitReport, FittedModel, ModelInfo
+from windspread.models.base import Experience, FitReport, FittedModel, InputReport, ModelInfo
 from windspread.models.conditions.norms import Norms
 from windspread.models.conditions.review import Review, sound_history
 from windspread.models.frame import Frame
 from windspread.models.holdout import Trained, score, split
+from windspread.models.inputs.answering import corrected_history
+from windspread.models.inputs.training import fit_corrections
 from windspread.models.joint import training as joint
 from windspread.models.packing import fingerprint
 from windspread.models.readiness import can_serve, frame_shortfall, is_current, recipe, training_frame
@@ -46,7 +48,7 @@ def _experience(frame: Frame, norms: tuple[Norms, ...]) -> Experience:
     )
 
 
-def _report(frame: Frame, trained: Trained, left_out: Counter[str]) -> FitReport:
+def _report(frame: Frame, trained: Trained, left_out: Counter[str], inputs: tuple[InputReport, ...]) -> FitReport:
     series, scores = frame.past.series, trained.held_out
     first = max(0, int(series.index(frame.rows.start).min()))
     cleaned = {reason: int(mask[first:].sum()) for reason, mask in series.left_out.items()}
@@ -58,6 +60,7 @@ def _report(frame: Frame, trained: Trained, left_out: Counter[str]) -> FitReport
         held_out_log_likelihood=scores.log_likelihood,
         held_out_crps=scores.crps,
         held_out_coverage=scores.coverage,
+        inputs=inputs,
     )
 
 
@@ -65,7 +68,8 @@ def _fit(
     review: Review, fleet: Fleet, product: str, fitted: int, previous: FittedModel | None, jobs: int
 ) -> tuple[FittedModel, Frame]:
     """The model, and the frame that its predictor was fitted on."""
-    frame = training_frame(review.history, fleet, product)
+    corrections, inputs = fit_corrections(review.history, fleet, product)
+    frame = training_frame(corrected_history(review.history, corrections), fleet, product)
     if message := frame_shortfall(frame):
         raise TooLittleHistoryError(message)
     kind = fleet.products[product].model
@@ -77,7 +81,7 @@ def _fit(
     else:
         trained = refined.train(sound, start, jobs)
     info = ModelInfo(
-        id=fingerprint(trained.predictor),
+        id=fingerprint(trained.predictor, corrections),
         kind=kind,
         product=product,
         sites=fleet.sites,
@@ -85,12 +89,12 @@ def _fit(
         fitted=fitted,
         data_until=data_until,
         recipe=recipe(fleet, product),
-        report=_report(frame, trained, review.left_out),
+        report=_report(frame, trained, review.left_out, inputs),
     )
-    return FittedModel(info, trained.predictor, _experience(frame, review.norms)), frame
+    return FittedModel(info, trained.predictor, _experience(frame, review.norms), corrections), frame
 
 
-def _judge(model: FittedModel, frame: Frame, previous: FittedModel | None) -> Verdict:
+def _judge(model: FittedModel, frame: Frame, previous: FittedModel | None, history: FleetHistory) -> Verdict:
     report, held_out = model.info.report, split(frame)[1]
     whole = score(model.predictor, held_out)
     if report.held_out_crps is None or not np.isfinite([report.held_out_crps, whole.crps, whole.log_likelihood]).all():
@@ -99,6 +103,9 @@ def _judge(model: FittedModel, frame: Frame, previous: FittedModel | None) -> Ve
         return Verdict(model, "accepted", "there is no model of these settings to compare it with")
     if not report.converged:
         return Verdict(None, "not_converged", "the fit did not converge; look for faulty data in the window")
+    if model.corrections or previous.corrections:
+        own = corrected_history(history, previous.corrections)
+        held_out = split(training_frame(own, frame.past.fleet, frame.past.product))[1]
     # The model in service has seen most of the held-out days, so the new one may show its better side.
     new, old = min(report.held_out_crps, whole.crps), score(previous.predictor, held_out).crps
     scores = f"its CRPS on the newest days is {new:.2%} of capacity, against {old:.2%} for the model in service"
@@ -127,4 +134,4 @@ def refit(
     """Fit, and refuse the result if it is broken or clearly worse than `previous`."""
     with threadpool_limits(1):
         review = sound_history(history, fleet, product)
-        return _judge(*_fit(review, fleet, product, fitted, previous, jobs), previous)
+        return _judge(*_fit(review, fleet, product, fitted, previous, jobs), previous, review.history)

@@ -34,6 +34,12 @@ class Regression:
     size: Floats  # [site]: the mean absolute error of the blend, which is the networks' unit
     networks: Networks  # [fold]
 
+    def drawn_toward(self, weights: Floats, kept: float) -> "Regression":
+        """With only this share of its departure from a blend of those weights. The quantiles keep their distances."""
+        *hidden, last = self.networks.layers
+        networks = Networks((*hidden, last - (1 - kept) * last.mean(axis=-1, keepdims=True)))
+        return Regression(weights + kept * (self.blend - weights), self.size, networks)
+
     def quantiles(self, features: Floats, fold: Ints) -> Floats:
         """Output [row, site, level], per unit. A row of fold -1, which no fit has seen, gets the mean of all fits."""
         found = np.empty((*features.shape[:2], self.networks.layers[-1].shape[-1]))

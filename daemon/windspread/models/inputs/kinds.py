@@ -54,15 +54,20 @@ class InputKinds:
             found[side] |= flags[len(self.names) :]
         return found
 
+    @property
+    def forecasts(self) -> int:
+        """How many of the first `variables` are forecasts of output."""
+        return 1 + int(self.in_mw.sum())
+
     def variables(self, forecast: Floats, values: Floats) -> Floats:
         """What is learned from [row, site, variable], given the forecast per unit and inputs [input, row, site].
 
-        The forecast comes first. Components become a speed and a direction, an angle its sine and cosine, and
+        Forecasts come first. Components become a speed and a direction, an angle its sine and cosine, and
         forecasts of output add how far apart they lie.
         """
-        plain = ~self.angles & ~np.isin(np.arange(len(self.names)), self.vectors)
+        plain = ~self.angles & ~self.in_mw & ~np.isin(np.arange(len(self.names)), self.vectors)
         radians = np.radians(values[self.angles])
-        found = [forecast, *values[plain], *np.sin(radians), *np.cos(radians)]
+        found = [forecast, *values[self.in_mw], *values[plain], *np.sin(radians), *np.cos(radians)]
         for (first, second), usual in zip(values[self.vectors], self.usual_speed, strict=True):
             speed = np.hypot(first, second)
             found += [speed, *(part / (speed + _LIGHT_WIND * usual + 1e-12) for part in (first, second))]

@@ -35,8 +35,11 @@ _MOST_VALUES = 5_000_000
 # Weight decay at a year of history. It falls as the history grows, and the steps of training rise.
 _DECAY, _STEPS = 1.0, 900
 _PENALTIES = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1.0])
+# What is learned from one season may not hold in the next, while the plain mean of forecasts is hard to beat. On a
+# year of history, a fit that gains this much on that mean is believed by half.
+_SEASONAL_GAIN = 0.05
 # Inputs are used if they lower the loss by this share, and by so many standard errors.
-_LEAST_GAIN, _STANDARD_ERRORS = 0.01, 2.0
+_LEAST_GAIN, _STANDARD_ERRORS = 0.01, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,37 +63,53 @@ class _Examples:
         return np.asarray(pinball(quantiles, LEVELS, self.actual).mean(axis=-1))
 
 
-def _blend(variables: Floats, actual: Floats, fold: Ints) -> tuple[Floats, Floats]:
+def _blend(variables: Floats, actual: Floats, mean: Floats, fold: Ints) -> tuple[Floats, Floats]:
     """One site's ridge weights [fold, variable + 1] at the penalty that does best out of fold, and that fit [row].
 
-    The penalty evens out the weights of forecasts that say much the same, as a short history needs.
+    The penalty draws them toward the weights `mean`.
     """
     known, given = ~np.isnan(actual), np.column_stack([variables, np.ones(len(variables))])
     others = [known & (fold != index) for index in range(FOLDS)]
     grams = np.array([given[rows].T @ given[rows] / max(rows.sum(), 1) for rows in others])
     moments = np.array([given[rows].T @ actual[rows] / max(rows.sum(), 1) for rows in others])
     ridges = _PENALTIES[:, None, None, None] * np.diag(np.r_[np.ones(variables.shape[1]), 1e-6])
-    weights = np.linalg.solve(grams + ridges, moments[..., None])[..., 0]
+    weights = np.linalg.solve(grams + ridges, moments[..., None] + ridges @ mean[:, None])[..., 0]
     fits = np.array([(each[fold] * given).sum(axis=1) for each in weights])
     best = np.abs(np.clip(fits, 0, 1) - actual)[:, known].sum(axis=1).argmin()
     return weights[best], fits[best]
 
 
-def _regress(examples: _Examples, variables: Floats) -> tuple[VariableScales, Regression, Floats]:
+def _weighted(variables: Floats, weights: Floats) -> Floats:
+    """[site, row]: variables [site, row, variable] times weights [site, variable + 1], the last an intercept."""
+    return np.asarray((variables @ weights[:, :-1, None])[..., 0] + weights[:, -1:])
+
+
+def _plain_mean(scales: VariableScales, forecasts: int) -> Floats:
+    """The weights [site, variable + 1] that give the mean of those forecasts that each site has."""
+    has = np.isfinite(scales.spread) & (np.arange(scales.spread.shape[1]) < forecasts)
+    count = np.maximum(has.sum(axis=1, keepdims=True), 1)
+    return np.column_stack([np.where(has, scales.spread, 0), (has * scales.centre).sum(axis=1)]) / count
+
+
+def _regress(examples: _Examples, variables: Floats, forecasts: int) -> tuple[VariableScales, Regression, Floats]:
     """The fit on variables [row, site, variable], and its quantiles out of fold."""
     scales, actual = VariableScales.of(variables[examples.at]), examples.actual.T
     features, fold = examples.features(scales, variables), folds(examples.rows.issued[examples.at])
     own = features[..., : variables.shape[2]]
-    blends, fits = zip(*(_blend(*each, fold) for each in zip(own, actual, strict=True)), strict=True)
+    mean = _plain_mean(scales, forecasts)
+    blends, fits = zip(*(_blend(*each, fold) for each in zip(own, actual, mean, strict=True)), strict=True)
     blend, centre = np.stack(blends, axis=1), np.array(fits)
     size = np.nansum(np.abs(actual - centre), axis=1) / np.maximum(np.isfinite(actual).sum(axis=1), 1) + 1e-4
     years = len(np.unique(examples.rows.start[examples.at])) * examples.step / HOUR / 8760
     steps, decay, layers = int(_STEPS * np.clip(years, 0.1, 4) ** 0.5), _DECAY / max(years, 0.05) ** 0.75, []
     for index in range(FOLDS):
-        centre = (own @ blend[index, :, :-1, None])[..., 0] + blend[index, :, -1:]
+        centre = _weighted(own, blend[index])
         targets = Targets(*(((value - centre) / size[:, None]).astype(np.float32) for value in (actual, 0, 1)))
         layers.append(train(features, targets, np.flatnonzero(fold != index), steps, decay, index).layers)
     regression = Regression(blend, size, Networks(tuple(map(np.array, zip(*layers, strict=True)))))
+    learned, plain = examples.quantiles(regression, features).mean(axis=-1).T, _weighted(own, mean)
+    gain = 1 - np.nansum(np.abs(actual - learned)) / (np.nansum(np.abs(actual - np.clip(plain, 0, 1))) + 1e-12)
+    regression = regression.drawn_toward(mean, float(max(gain, 0) ** 2 / (gain**2 + _SEASONAL_GAIN**2 / years)))
     return scales, regression, examples.quantiles(regression, features)
 
 
@@ -136,7 +155,7 @@ def _fit(frame: Frame) -> tuple[Correction | None, InputReport | None]:
     if len(np.unique(folds(rows.issued[at]))) < 3:
         return None, None
     examples = _Examples(rows, at, actual[at], screen.step)
-    scales, regression, quantiles = _regress(examples, variables)
+    scales, regression, quantiles = _regress(examples, variables, screen.kinds.forecasts)
     loss, present = examples.loss(quantiles), present[:, at]
 
     # Each input in turn, and then all, is replaced by its stand-in, wherever it was there.
@@ -149,7 +168,7 @@ def _fit(frame: Frame) -> tuple[Correction | None, InputReport | None]:
         ratios.append(without / whole)
         worth.append(round(float(1 - whole.sum() / without.sum()), 4))
 
-    alone = examples.loss(_regress(examples, variables[..., :1])[2])
+    alone = examples.loss(_regress(examples, variables[..., :1], 1)[2])
     gain, clear = _gain(
         np.where(present.any(axis=0), loss, np.nan), np.where(present.any(axis=0), alone, np.nan), rows.issued[at]
     )
