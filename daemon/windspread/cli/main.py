@@ -26,7 +26,9 @@ COMMANDS = {
     "backup": "backup",
     "restore": "restore",
     "rollback": "rollback",
+    "mark": "mark",
     "export-history": "export_history",
+    "export-answers": "export_answers",
     "hash-password": "hash_password",
     "schemas": "schemas",
 }

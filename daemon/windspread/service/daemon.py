@@ -22,7 +22,7 @@ from windspread.service.plan import Plan
 from windspread.service.ports import Adapter, Delivery, Output
 from windspread.service.refits.fitter import FitResult, Fitter
 from windspread.service.refits.product_model import ProductModel
-from windspread.service.scoring.worker import ScoringWorker
+from windspread.service.scoring.thread import ScoringThread
 from windspread.service.systemd import Supervisor
 
 log = logging.getLogger(__name__)
@@ -38,12 +38,13 @@ class Daemon:
         self._inputs, self._supervisor, self._pools = InputQueue(), Supervisor(), WorkerPools()
         self._announcer = Announcer(Topics(plan.config.mqtt.prefix), self._wake)
         self._member: str | None = None  # of a pair: `first` or `standby`
+        self._scoring = ScoringThread(self.metrics.registry, partial(self._pools.give_way, 1))
         serve = partial(
             FleetService,
             inputs=self._inputs,
             pools=self._pools,
             announcer=self._announcer,
-            scoring=ScoringWorker(self._pools),
+            scoring=self._scoring,
             metrics=self.metrics,
             live=self.live,
             member=lambda: self._member,
@@ -136,6 +137,7 @@ class Daemon:
     def close(self) -> None:
         self._fitter.stop()
         self._pools.stop()
+        self._scoring.stop()
         self._fleets.close()
 
     @property

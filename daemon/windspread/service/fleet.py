@@ -6,10 +6,10 @@ from functools import partial
 
 from windspread.config.daemon import DaemonSettings
 from windspread.domain.fleet import Fleet
+from windspread.domain.marks import Mark
 from windspread.domain.records import Actuals, Update
 from windspread.domain.times import DAY
 from windspread.messages.notices import Notice
-from windspread.outlook.parts import FleetOutlook
 from windspread.service.answers.history_cache import HistoryCache
 from windspread.service.answers.pools import WorkerPools
 from windspread.service.cleanup import apply_retention, clear_stale_topics, drop_stale_answers
@@ -23,9 +23,7 @@ from windspread.service.outputs.announcer import Announcer
 from windspread.service.outputs.notifier import Notifier
 from windspread.service.ports import Output
 from windspread.service.product import ProductService
-from windspread.service.scoring.live import LiveScore
-from windspread.service.scoring.worker import ScoringWorker
-from windspread.store.queue import Revision
+from windspread.service.scoring.thread import ScoringThread
 from windspread.store.store import Store
 
 _BATCH = 32
@@ -43,7 +41,7 @@ class FleetService:
         inputs: InputQueue,
         pools: WorkerPools,
         announcer: Announcer,
-        scoring: ScoringWorker,
+        scoring: ScoringThread,
         metrics: Metrics,
         live: LiveState,
         member: Callable[[], str | None],
@@ -56,6 +54,9 @@ class FleetService:
         self._metrics, self._live, self._history = metrics, live, HistoryCache(store.history)
         self.notifier = Notifier(fleet.name, store.notices, announcer, live, metrics.notices)
         self.failures = Failures(fleet.name, self.notifier.tell)
+        self._scores = scoring.open(
+            fleet, store, settings.answers, lambda *said: post(partial(self.notifier.tell, *said))
+        )
         self.products = {
             product: ProductService(
                 *(fleet, product, settings, store, self._history),
@@ -64,25 +65,28 @@ class FleetService:
                 notifier=self.notifier,
                 metrics=metrics,
                 live=live,
-                on_published=self._score,
+                on_published=self._scores.published,
                 member=member,
                 wake=self.wake,
             )
             for product in fleet.products
         }
-        self._scores = {product: LiveScore(fleet, product, metrics) for product in fleet.products}
-        for product, score in self._scores.items():
-            live.set_scores(fleet.name, product, score.recent)
+        for product in fleet.products:
+            live.set_scores(fleet.name, product, partial(self._scores.recent, product))
         self._conditions = ConditionMonitor(fleet, store, self._history, self.notifier, metrics.condition, live)
         self._version = self._imports = self._pruned_day = -1
+        self._marks: tuple[Mark, ...] = ()
         self._cleaned_up, self._review_due = False, True
         metrics.introduce(fleet)
         metrics.queue.labels(fleet.name, "store").set_function(partial(inputs.depth, fleet.name))
 
     def reconfigure(self, settings: DaemonSettings) -> None:
-        self._settings, self._pruned_day = settings, -1
+        self._settings, self._pruned_day, self._scores.settings = settings, -1, settings.answers
         for product in self.products.values():
             product.refits.settings = settings
+
+    def close(self) -> None:
+        self._scoring.close(self.fleet.name)
 
     @property
     def idle(self) -> bool:
@@ -118,9 +122,12 @@ class FleetService:
         if (imports := self.store.history.imports()) != self._imports:
             self._imports, self._review_due = imports, True
             self._history.drop()
+            self._scores.history_changed()
+        marks = self.store.marks.in_force()
         for product in self.products.values():
             product.load_model()
-        self._version = version
+            product.answers.check_due |= marks != self._marks
+        self._version, self._marks = version, marks
 
     def _take_in(self) -> None:
         if not (deliveries := self._inputs.first(self.fleet.name, _BATCH)):
@@ -150,19 +157,13 @@ class FleetService:
         if self.fleet.unrated.any() and self.store.history.imports() != self._imports:
             self._version = -1  # a demand's ceiling has risen, which changes all that was read before
             self.follow_store()
-        actuals = [record for record in records if isinstance(record, Actuals)]
+        if actuals := [record for record in records if isinstance(record, Actuals)]:
+            self._scores.measured(actuals)
         self._review_due = True
-        for name, product in self.products.items():
+        for product in self.products.values():
             product.refits.data_changed()
             if product.follower:
                 product.follower.stored(records, received)
-            if actuals:
-                self._scoring.submit(partial(self._scores[name].measured, actuals))
-
-    def _score(self, outlook: FleetOutlook, revision: Revision) -> None:
-        update, score = outlook.update, self._scores[outlook.update.product]
-        actuals = self.store.history.actuals(update.start, int(update.starts[-1]))
-        self._scoring.submit(partial(score.answered, update, outlook.distributions, actuals, first=revision.first))
 
     def _count(self, taken: Taken) -> None:
         metrics, delivery = self._metrics, taken.delivery
@@ -171,7 +172,9 @@ class FleetService:
             if isinstance(record, Actuals):
                 metrics.last_actual.labels(self.fleet.name).set(delivery.received)
                 continue
-            metrics.last_forecast.labels(self.fleet.name, record.product).set(delivery.received)
+            for product, settings in self.fleet.products.items():
+                if record.product in (product, *settings.follows):
+                    metrics.last_forecast.labels(self.fleet.name, product).set(delivery.received)
             refits = self.products[record.product].refits
             if refits.model is None and refits.expects_model():
                 text = "the update is stored, and will be answered when the fit that is under way has ended"

@@ -38,6 +38,7 @@ class ServedFleets:
         }
         stores = self._open_stores(changed, settings)
         for name in before.keys() - fleets.keys():
+            before[name].close()
             self._remove(before[name].fleet)
         self._live.set_fleets(fleets.values())
         self.by_name = {

@@ -1,4 +1,4 @@
-"""Every metric of the daemon. Labels come from the configuration or from closed sets, never from a message."""
+"""The metrics of the work loop. Labels come from the configuration or from closed sets, never from a message."""
 
 from itertools import product
 
@@ -26,7 +26,6 @@ class Metrics:
         self._labelled: list[tuple[MetricWrapperBase, tuple[str, ...]]] = []
         self._define_traffic()
         self._define_models()
-        self._define_scores()
 
     def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         gauge = Gauge(name, meaning, labels, namespace="windspread", registry=self.registry)
@@ -69,16 +68,6 @@ class Metrics:
         self.converged = gauge("model_converged", "1 if its fit converged.", *_PRODUCT)
         self.likelihood = gauge("model_held_out_log_likelihood", "Its mean log-likelihood on held-out days.", *_PRODUCT)
         self.cleaned = gauge("model_cleaned_readings", "Readings left out of its fit.", *_PRODUCT, "reason")
-
-    def _define_scores(self) -> None:
-        gauge, counter = self._gauge, self._counter
-        self.crps = gauge("crps_ratio", "Mean CRPS since the start, as a share of capacity.", *_PRODUCT)
-        self.bias = gauge("bias_ratio", "Mean of actual minus mean since the start, over capacity.", *_PRODUCT)
-        self.coverage = gauge("coverage_ratio", "Share of actuals inside a band since the start.", *_PRODUCT, "band")
-        self.scored = counter("scored_values", "Published site values that have met their actual.", *_PRODUCT)
-        self.covered = counter("covered_values", "Scored values inside a central band.", *_PRODUCT, "band")
-        self.crps_sum = counter("scored_loss", "CRPS over capacity, summed over scored values.", *_PRODUCT)
-        self.unscored = counter("unscored_values", "Values whose wait for an actual was given up.", *_PRODUCT)
 
     def introduce(self, fleet: Fleet) -> None:
         """Start a fleet's counters at 0, or `increase` would miss the first event of each."""

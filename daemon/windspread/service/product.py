@@ -23,7 +23,6 @@ from windspread.service.outputs.notifier import Notifier
 from windspread.service.ports import Output
 from windspread.service.refits.product_model import ProductModel
 from windspread.service.standby.progress import Progress
-from windspread.store.queue import Revision
 from windspread.store.store import Store
 
 _REFUSALS_AT_ONCE = 50
@@ -45,7 +44,7 @@ class ProductService:
         notifier: Notifier,
         metrics: Metrics,
         live: LiveState,
-        on_published: Callable[[FleetOutlook, Revision], None],
+        on_published: Callable[[FleetOutlook, int], None],
         member: Callable[[], str | None],
         wake: Callable[[], None],
     ) -> None:
@@ -144,7 +143,7 @@ class ProductService:
             self._metrics.answers.labels(*self._names, "failed" if job.notices else "answered").inc()
         self._notifier.give(job.notices.values())
         if job.published:
-            self._live.set_outlook(job.published[0], job.published[1].number, job.reduced)
+            self._live.set_outlook(*job.published, job.reduced)
             self._on_published(*job.published)
 
     def _refuse_owed(self) -> None:

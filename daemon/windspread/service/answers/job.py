@@ -31,7 +31,7 @@ from windspread.service.logs import bug_report
 from windspread.service.outputs.announcer import Announcer
 from windspread.service.outputs.transfer import OutputClosedError, Transfer
 from windspread.service.ports import Outcome, Output
-from windspread.store.queue import AnswerQueue, Revision
+from windspread.store.queue import AnswerQueue
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +87,7 @@ class AnswerJob:
         self._settings = request.fleet.products[request.update.product]
         self.pool = pools.pool_for(request.update, self._settings.scenarios)
         self._transfer = Transfer(output)
-        self.published: tuple[FleetOutlook, Revision] | None = None
+        self.published: tuple[FleetOutlook, int] | None = None  # with its revision
         self.reduced: ReducedScenarios | None = None
         self.notices: dict[str, Notice] = {}
         self._enter(AnswerState.COMPUTING, self.pool.batches.submit(self._compute))
@@ -135,11 +135,11 @@ class AnswerJob:
         if self.request.silent:
             self.state = AnswerState.DONE
             return
-        revision = queue.revise(update, mark)
+        revision = queue.revise(update, mark).number
         self._on_revised(update, self._output)
         publisher = Publisher(
             result,
-            AnswerEncoder(result, revision.number, self._announcer.topics, self._output.max_bytes),
+            AnswerEncoder(result, revision, self._announcer.topics, self._output.max_bytes),
             *(self._settings.scenarios, self._transfer, self._announcer),
             give_way=partial(self._pools.give_way, self.pool.rank),
             newest=queue.newest_answered(update.product) == update.issued,

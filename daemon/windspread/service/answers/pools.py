@@ -61,6 +61,3 @@ class WorkerPools:
         for pool in self._pools.values():
             pool.batches.shutdown(wait=False, cancel_futures=True)
             pool.reductions.shutdown(wait=False, cancel_futures=True)
-
-
-Lanes = WorkerPools
