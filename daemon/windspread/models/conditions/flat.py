@@ -1,111 +1,122 @@
 """Finds runs of one value: readings of zero, a stuck meter, and forecasts of exactly zero."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from windspread.domain.times import DAY, HOUR
-from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.arrays import Bools, Floats
 from windspread.models.cleaning import frozen
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import RunNorms
-from windspread.models.conditions.timeline import IDLE, Timeline, runs
+from windspread.models.conditions.timeline import Timeline
 
-# Per unit: a forecast or a reading that is clearly not a calm.
-_WINDY, _DAYLIGHT = 0.1, 0.02
-_ZERO_OUTPUT_AFTER, _ZERO_FORECAST_AFTER = 6 * HOUR, 4 * HOUR
+# Per unit: a site that stands still reads under the first, and the others are clearly not a calm, or not night.
+_IDLE, _WINDY, _DAYLIGHT = 0.002, 0.1, 0.02
+# Zero readings are a fault after this long under a windy forecast, and this many hours at full load were missed.
+_ZERO_OUTPUT_AFTER, _MISSED_OUTPUT = 6 * HOUR, 1.4 * HOUR
 # No forecast misses a calm for this long, so such a run is never taken as a site's habit.
 _SURELY_OUT = 30 * HOUR
+_ZERO_FORECAST_AFTER, _BELIED_AFTER = 3 * HOUR, 16 * HOUR
 
 
-def _totals(values: Bools, sites: Ints, first: Ints, end: Ints) -> Ints:
-    """Return how many of values [time, site] are True in each run [run]. The runs are in the order of `runs`."""
-    marked = np.flatnonzero(values.T)
-    return np.searchsorted(marked, sites * len(values) + end) - np.searchsorted(marked, sites * len(values) + first)
+def _runs(inside: Bools, counted: Bools, least: Floats | float) -> Iterator[tuple[int, slice, int]]:
+    """Yield site, times and count of each run of `inside` [time, site] that has at least so many [site] `counted`."""
+    least = np.broadcast_to(np.maximum(least, 1), inside.shape[1])
+    if not len(sites := np.flatnonzero(np.count_nonzero(counted, axis=0) >= least)):
+        return
+    width, padded = len(inside) + 1, np.zeros((len(sites), len(inside) + 2), bool)
+    padded[:, 1:-1] = inside[:, sites].T
+    columns, edges = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), width)
+    places = np.searchsorted(np.flatnonzero(counted[:, sites].T), columns * len(inside) + edges)
+    counts, sites = places[1::2] - places[::2], sites[columns[::2]]
+    for run in np.flatnonzero(counts >= least[sites]):
+        yield int(sites[run]), slice(*edges[2 * run : 2 * run + 2].tolist()), int(counts[run])
 
 
-def _zero_outputs(timeline: Timeline) -> tuple[Ints, Ints, Ints, Ints]:
-    """Return the runs of idle or missing readings, and the seconds of each in which output was forecast."""
-    found = runs(~(timeline.reading > IDLE))
-    missed = (timeline.reading <= IDLE) & (timeline.forecast > _WINDY)
-    return *found, timeline.step * _totals(missed, *found)
+def _zero_outputs(timeline: Timeline, seconds: Floats | float) -> Iterator[tuple[int, slice, int]]:
+    """Yield the runs of idle or missing readings that have so long under a windy forecast."""
+    missed = (timeline.reading <= _IDLE) & (timeline.forecast > _WINDY)
+    return _runs(~(timeline.reading > _IDLE), missed, seconds / timeline.step)
 
 
-def _zero_forecasts(timeline: Timeline) -> tuple[Bools, tuple[Ints, Ints, Ints], Ints, Ints]:
-    """Return where a zero forecast says something, its runs, their seconds of that, and their seconds with output."""
-    zero = timeline.forecast == 0
-    telling, per_day = zero.copy(), DAY // timeline.step
+def _telling_zeros(timeline: Timeline) -> Bools:
+    """Return where [time, site] the forecast is exactly zero, other than for solar at night."""
+    zero, per_day = timeline.forecast == 0, DAY // timeline.step
     if timeline.solar.any():
-        shone = timeline.reading[:, timeline.solar] > _DAYLIGHT
+        shone = np.fmax(timeline.reading, timeline.forecast)[:, timeline.solar] > _DAYLIGHT
         daylight = shone.copy()
         for days in range(1, 8):
             daylight[days * per_day :] |= shone[: -days * per_day]
-        # A meter that has died tells nothing of the sun, but the forecasts before it do.
-        daylight[per_day:] |= timeline.forecast[:-per_day, timeline.solar] > _DAYLIGHT
-        telling[:, timeline.solar] &= daylight
-    found = runs(zero)
-    seconds, wrong = (
-        timeline.step * _totals(each, *found) for each in (telling, telling & (timeline.reading > _WINDY))
-    )
-    return telling, found, seconds, wrong
+        zero[:, timeline.solar] &= daylight
+    return np.asarray(zero)
 
 
 def run_norms(timeline: Timeline) -> RunNorms:
-    zero_output, zero_forecast = np.zeros((2, timeline.reading.shape[1]))
-    sites, _, _, seconds = _zero_outputs(timeline)
-    for site in np.unique(sites[seconds > 0]):
-        # One or two long runs are outages. More are what this forecast does in a calm.
-        zero_output[site] = np.sort(np.r_[0, 0, 0, seconds[(sites == site) & (seconds < _SURELY_OUT)]])[-3]
-    telling, found, seconds, _ = _zero_forecasts(timeline)
-    true = 2 * timeline.step * _totals(telling & (timeline.reading <= _WINDY), *found) > seconds
-    np.maximum.at(zero_forecast, found[0][true], seconds[true])
-    return RunNorms(zero_output, zero_forecast)
+    longest = np.zeros((timeline.reading.shape[1], 4))
+    for site, _, count in _zero_outputs(timeline, 0):
+        longest[site, 0] = count * timeline.step if count * timeline.step < _SURELY_OUT else 0
+        longest[site].sort()
+    zero_forecast, telling = np.zeros(len(longest)), _telling_zeros(timeline)
+    for site, times, count in _runs(timeline.forecast == 0, telling, 1):
+        if 2 * (timeline.reading[times, site][telling[times, site]] <= _WINDY).sum() > count:
+            zero_forecast[site] = max(zero_forecast[site], count * timeline.step)
+    # One or two long runs of zero readings are outages. A third shows what this forecast does in a calm.
+    return RunNorms(longest[:, 1].copy(), zero_forecast)
 
 
 def find_zero_outputs(timeline: Timeline, usual: Floats) -> list[Fault]:
     """Return the spans of `output_zero`, and erase their readings from the timeline."""
-    sites, firsts, ends, seconds = _zero_outputs(timeline)
-    long, faults = seconds >= np.maximum(max(_ZERO_OUTPUT_AFTER, 2 * timeline.step), 3 * usual[sites]), []
-    for site, first, end in zip(sites[long], firsts[long], ends[long], strict=True):
-        reading, forecast = timeline.reading[first:end, site], timeline.forecast[first:end, site]
+    faults = []
+    for site, times, count in _zero_outputs(
+        timeline, np.maximum(max(_ZERO_OUTPUT_AFTER, 2 * timeline.step), 3 * usual)
+    ):
+        reading, forecast = timeline.reading[times, site], timeline.forecast[times, site]
         windy = (forecast > _WINDY) & ~np.isnan(reading)
         # Readings that are tiny, yet above zero and ever changing, are in the wrong unit.
-        if (reading[windy] > 0).mean() < 0.9 or 2 * len(np.unique(reading[windy])) <= windy.sum():
-            start = timeline.moment(first + int(np.isnan(reading).argmin()))
-            faults.append(Fault("output_zero", int(site), start, timeline.moment(end)))
+        tiny = (reading[windy] > 0).mean() > 0.9 and 2 * len(np.unique(reading[windy])) > count
+        if forecast[windy].sum() * timeline.step >= _MISSED_OUTPUT and not tiny:
+            start = timeline.moment(times.start + int(np.isnan(reading).argmin()))
+            faults.append(Fault("output_zero", site, start, timeline.moment(times.stop)))
             reading[:] = np.nan
     return faults
 
 
 def find_stuck_meters(timeline: Timeline) -> list[Fault]:
     """Return the spans of `meter_stuck`, and erase their readings from the timeline."""
-    reading, faults = timeline.reading, []
-    held = (reading[1:] == reading[:-1]) & (reading[1:] > IDLE) & (np.abs(reading - timeline.forecast)[1:] > 0.02)
-    sites = np.flatnonzero((held[1:] & held[:-1]).any(axis=0))
-    if not len(sites):
-        return []
-    reading, mw = reading[:, sites], timeline.reading_mw[:, sites]
-    mw = np.where(np.isnan(reading), np.nan, mw)
-    stuck = frozen(mw, reading, timeline.forecast[:, sites], timeline.step) & (reading > IDLE)
-    found = runs(stuck | np.isnan(reading))
-    for column, first, end in np.array(found).T[_totals(stuck, *found) > 0]:
-        times, site = first + np.flatnonzero(stuck[first:end, column]), int(sites[column])
-        span = timeline.moment(times[0]), timeline.moment(end)
-        faults.append(Fault("meter_stuck", site, *span, float(mw[times[-1], column])))
-        timeline.reading[first:end, site] = np.nan
+    reading, faults = timeline.reading[2:], list[Fault]()
+    held = (reading == timeline.reading[1:-1]) & (reading == timeline.reading[:-2]) & (reading > _IDLE)
+    # Output levels off at its top by itself, so there it must hold through a long spell of low forecasts.
+    top = np.fmax.reduce(timeline.reading)
+    midway, belied = (
+        np.count_nonzero(held & each, axis=0) * timeline.step
+        for each in (reading < 0.9 * top, timeline.forecast[2:] < 0.6 * top)
+    )
+    for site in np.flatnonzero((midway >= 3 * HOUR) | (belied >= _BELIED_AFTER)).tolist():
+        reading, forecast = timeline.reading[:, [site]], timeline.forecast[:, [site]]
+        mw = np.where(np.isnan(reading), np.nan, timeline.reading_mw[:, [site]])
+        stuck = frozen(mw, reading, forecast, timeline.step) & (reading > _IDLE)
+        for _, times, _ in _runs(stuck | np.isnan(reading), stuck, 1):
+            first = times.start + int(stuck[times].argmax())
+            span = timeline.moment(first), timeline.moment(times.stop)
+            faults.append(Fault("meter_stuck", site, *span, float(mw[first, 0])))
+            timeline.reading[times, site] = np.nan
     return faults
 
 
 def find_zero_forecasts(timeline: Timeline, usual: Floats) -> list[Fault]:
     """Return the spans of `forecast_zeros`, and erase their forecasts from the timeline."""
-    telling, found, seconds, wrong = _zero_forecasts(timeline)
-    (sites, firsts, ends), faults = found, []
-    calm = timeline.step * _totals(telling & (timeline.reading <= _WINDY), *found)
-    # A calm comes gradually. Zeros that stand for missing values begin at once.
-    sudden, habit = timeline.forecast[np.maximum(firsts - 1, 0), sites] > 2 * _WINDY, usual[sites]
-    strange = np.where(sudden, seconds > np.maximum(habit, 2 * HOUR), seconds >= 3 * habit + _ZERO_FORECAST_AFTER)
-    long = (strange & (calm <= np.maximum(wrong, seconds / 2))) | (wrong >= np.maximum(4 * _ZERO_FORECAST_AFTER, habit))
-    for site, first, end in zip(sites[long], firsts[long], ends[long], strict=True):
-        times = first + np.flatnonzero(telling[first:end, site])
-        span = timeline.moment(times[0]), timeline.moment(times[-1]) + timeline.step
-        faults.append(Fault("forecast_zeros", int(site), *span, in_forecast=True))
-        timeline.forecast[times, site] = np.nan
+    telling, step, faults = _telling_zeros(timeline), timeline.step, []
+    for site, run, count in _runs(
+        timeline.forecast == 0, telling, np.maximum(usual + step, _ZERO_FORECAST_AFTER) / step
+    ):
+        times = run.start + np.flatnonzero(telling[run, site])
+        windy, calm = (timeline.reading[times, site] > _WINDY).sum(), (timeline.reading[times, site] <= _WINDY).sum()
+        # A calm comes gradually. Zeros that stand for missing values begin at once.
+        sudden = timeline.forecast[max(run.start - 1, 0), site] > 2 * _WINDY
+        strange = sudden or count * step > 3 * usual[site] + _ZERO_FORECAST_AFTER
+        if (strange and calm <= max(windy, count / 2)) or windy * step >= max(_BELIED_AFTER, usual[site]):
+            span = timeline.moment(times[0]), timeline.moment(times[-1]) + step
+            faults.append(Fault("forecast_zeros", site, *span, in_forecast=True))
+            timeline.forecast[times, site] = np.nan
     return faults

@@ -23,9 +23,8 @@ def peak_norms(timeline: Timeline) -> tuple[Floats, Floats]:
     highs = np.sort(np.vstack([np.zeros((_CEILING_WEEKS, highs.shape[1])), highs]), axis=0)
     peak, limit = highs[-1], np.clip(_LEAST_EXCESS * highs[-1], _LEAST_EXCESS, _MOST_EXCESS)
     has_ceiling = timeline.wind & seasons & (highs[-_CEILING_WEEKS] > 0.98 * peak) & (peak > 0.5)
-    return np.where(has_ceiling, peak, np.maximum(peak, 1)), np.where(
-        has_ceiling, np.minimum(limit, _OVER_CEILING * peak), limit
-    )
+    peak = np.where(has_ceiling, np.minimum(peak, 1), 1)
+    return peak, np.where(peak < 1, np.minimum(limit, _OVER_CEILING * peak), limit)
 
 
 def find_outgrown(timeline: Timeline, peak: Floats, limit: Floats, found: list[Fault]) -> list[Fault]:
@@ -47,7 +46,7 @@ def find_outgrown(timeline: Timeline, peak: Floats, limit: Floats, found: list[F
         highest = np.unique(timeline.reading_mw[times, site])
         if len(times) * timeline.step >= _LEAST_TIME and len(highest) >= _LEAST_READINGS:
             needed = highest[-1] if highest[-1] < 1.1 * highest[-2] else highest[-2]
-            needed /= min(peak[site], 1)
+            needed /= peak[site]
             digit = 10 ** (np.floor(np.log10(needed)) - 2)
             value = float(f"{np.ceil(needed / digit) * digit:.3g}")
             faults.append(Fault("capacity_outgrown", site, timeline.moment(times[0]), OPEN_END, value))

@@ -41,6 +41,6 @@ class Norms:
     runs: RunNorms
     timing: TimingNorms
     fleet_timing: TimingNorms  # of all sites as one
-    peak: Floats  # [site]: the highest reading, per unit
+    peak: Floats  # [site]: the ceiling of its output, per unit; 1 if none has shown
     limit: Floats  # [site]: the reading, per unit, above which the site has grown
     repeats: Bools  # [site]: its feed often sends the same values again

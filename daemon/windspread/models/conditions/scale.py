@@ -18,17 +18,20 @@ from windspread.models.conditions.timeline import Timeline, block_sums, earlier_
 
 BLOCK = 6 * HOUR
 _LEVELS, _DEGREES = 24, 4
-# Below this share of the top, ratios are noise. They can still show that a fault has ended.
-_CALM = 0.08
+# Below this share of the top, ratios that scatter this much are noise, which can only end a fault.
+_CALM, _NOISE = 0.08, 0.5
 _LEAST_SPREAD, _LEAST_DRIFT, _MOST_DRIFT = 0.05, 0.11, 0.36
 # One series passing its top by this much, in logs, while the other stays under its own, counts so much against a state.
-_TOP_MARGIN, _TOP_EVIDENCE = 0.04, 3.0
+_TOP_MARGIN, _TOP_EVIDENCE = 0.04, 3.5
 # Log factors that are tried, beyond a site's ordinary drift. The span that wins then gets its own exact factor.
 _BEYOND = np.r_[0.05, 0.1, 0.17, 0.25, 0.35, 0.47, 0.6, 0.75, 0.95, 1.2, 1.5, 1.8, 2.1, 2.4, 2.8, 3.5, 4.4, 5.6, 6.8]
+_SCREENED = np.float32([0, 0.13, 0.5, 2.2])
 # Values that are higher than this, in logs, do not pass as possible, so there is nothing to find.
 _HIGHEST_READING, _HIGHEST_FORECAST = 3.0, 0.8
 # Where the evidence is even, a smaller change than this is blamed on the forecast, and so is any rise.
 _MILD, _UNLIKELY_COST = 0.4, 2.0
+# Ice, snow and a stable sky can hold output this far off, in logs, for days. Such a factor needs more evidence.
+_WEATHER, _WEATHER_COST = 0.55, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,42 +121,43 @@ def _misses(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats) ->
     return output - forecast - norms.centre.take(cell), norms.spread.take(cell)
 
 
-def _log_likelihood(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats) -> Floats:
-    """Return that [state, site, block] of logs of output and forecast from which each state's factor is taken out."""
-    miss, spread = _misses(norms, sites, output, forecast)
-    degrees = norms.degrees[sites, None]
-    fit = np.log1p(miss * miss / (degrees * spread * spread)) * (-(degrees + 1) / 2) - np.log(spread)
+def _over_the_top(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats) -> Floats:
+    """Return the evidence [..., site, block] against logs of which one is past its top and the other is not."""
     over = output - np.log(norms.top_output[sites, None]), forecast - np.log(norms.top_forecast[sites, None])
-    alone = ((over[0] > _TOP_MARGIN) & (over[1] < 0)) | ((over[1] > _TOP_MARGIN) & (over[0] < 0))
-    return np.asarray(fit * norms.independence[sites, None] - np.float32(_TOP_EVIDENCE) * alone)
-
-
-def _evidence(norms: RatioNorms, sites: Ints, means: _Means, on_output: Floats, on_forecast: Floats) -> Floats:
-    """Return log likelihoods [state, site, block] against the first state.
-
-    The states are log factors [state, site]: first those on the readings, then those on the forecasts.
-    """
-    output, forecast = means.output[sites], means.forecast[sites]
-    fit = np.concatenate(
-        [
-            _log_likelihood(norms, sites, output - on_output[..., None].astype(np.float32), forecast),
-            _log_likelihood(norms, sites, output, forecast + on_forecast[..., None].astype(np.float32)),
-        ]
+    excess = np.maximum(*over)
+    return np.asarray(
+        ((excess > _TOP_MARGIN) & (np.minimum(*over) < 0)) * np.minimum(1 + 4 * excess, 3) * np.float32(_TOP_EVIDENCE)
     )
-    calm = forecast < np.log(_CALM * norms.top_forecast[sites, None])
-    calm &= _misses(norms, sites, output, forecast)[1] > 0.5
-    calm &= output < np.log(4 * _CALM * norms.top_output[sites, None])
-    return np.asarray(np.minimum(fit - fit[0], np.where(calm, np.float32(0), np.inf)) * means.share[sites])
+
+
+def _most_evidence(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats, spread: Floats) -> Floats:
+    """Return the most [site, block] that can count for a fault: nothing in a calm where ratios are noise."""
+    calm = (forecast < np.log(_CALM * norms.top_forecast[sites, None])) & (spread > _NOISE)
+    return np.where(calm & (output < np.log(4 * _CALM * norms.top_output[sites, None])), np.float32(0), np.inf)
+
+
+def _evidence(norms: RatioNorms, site: int, means: _Means, on_output: Floats, on_forecast: Floats) -> Floats:
+    """Return log likelihoods [state, block] against the first state, of log factors [state] on both series."""
+    sites, degrees = np.array([site]), norms.degrees[site]
+    output, forecast = means.output[sites] - on_output[:, None], means.forecast[sites] + on_forecast[:, None]
+    miss, spread = _misses(norms, sites, output, forecast)
+    fit = -(degrees + 1) / 2 * np.log1p((miss / spread) ** 2 / degrees) - np.log(spread)
+    fit = fit * norms.independence[site] - _over_the_top(norms, sites, output, forecast)
+    most = _most_evidence(norms, sites, output[:1], forecast[:1], spread[:1])
+    return np.asarray(np.minimum(fit - fit[0], most) * means.share[site])
 
 
 def _suspects(norms: RatioNorms, means: _Means, cost: float) -> Ints:
     """Return the sites at which one of a few factors does clearly better than ordinary drift, for some time."""
-    sites = np.flatnonzero(norms.independence > 0)
-    sizes = norms.drift[sites] + np.array([[0], [0.12], [0.5], [2.2]])
-    evidence = _evidence(norms, sites, means, np.vstack([0 * sizes[0], sizes, -sizes]), -sizes[1:2])
-    up, down = evidence[1:5], evidence[5:]
-    gain = np.concatenate([up[1:] - np.maximum(up[0], 0), down[1:] - np.maximum(down[0], 0)])
-    return np.asarray(sites[strongest_run(gain).max(axis=0) > cost / 2])
+    sites, degrees, drift = np.arange(len(norms.drift)), norms.degrees[:, None], norms.drift[:, None]
+    miss, spread = _misses(norms, sites, means.output, means.forecast)
+    # [direction, size, site, block]. A t's likelihood is a power of this.
+    distance = (np.array([miss, -miss])[:, None] - drift - _SCREENED[:, None, None]) ** 2 + degrees * spread**2
+    sound = np.minimum(distance[:, :1], miss**2 + degrees * spread**2)
+    gain = np.log(sound / distance[:, 1:]) * ((degrees + 1) / 2 * norms.independence[:, None])
+    gain += _over_the_top(norms, sites, means.output, means.forecast)
+    gain = np.minimum(gain, _most_evidence(norms, sites, means.output, means.forecast, spread)) * means.share
+    return np.flatnonzero((strongest_run(gain.mT).max(axis=(0, 1)) > 0.75 * cost) & (norms.independence > 0))
 
 
 def _exact_factor(norms: RatioNorms, site: int, means: _Means, blocks: slice, rough: float, in_forecast: bool) -> float:
@@ -176,9 +180,10 @@ def find_rescaled(timeline: Timeline, norms: RatioNorms) -> list[Fault]:
         factors = np.r_[on_output, on_forecast]
         in_forecast = np.arange(len(factors)) >= len(on_output)
         cost = fault_cost + _UNLIKELY_COST * (in_forecast != (factors > -_MILD))
+        cost += _WEATHER_COST * (np.abs(factors) < _WEATHER)
         cost[: len(sound)] = RECOVERY_COST
-        evidence = _evidence(norms, np.array([site]), means, on_output[:, None], on_forecast[:, None])[:, 0]
-        for state, first, end in likeliest_spans(evidence, cost[:, None]):
+        evidence = _evidence(norms, site, means, *np.float32(factors * [~in_forecast, in_forecast]))
+        for state, first, end in likeliest_spans(evidence, cost[:, None], len(sound)):
             if state >= len(sound):
                 blame = bool(in_forecast[state])
                 factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)

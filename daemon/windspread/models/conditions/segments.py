@@ -6,6 +6,8 @@ from windspread.maths.arrays import Floats
 
 # Costs are log likelihoods. Chance pays a cost c with a probability of about exp(-c) at each try.
 RECOVERY_COST = 3.0
+# A fault that has been the best account holds until it trails by this much, so that warnings do not flicker.
+_HYSTERESIS = 2.5
 
 
 def fault_cost_in(sites: int) -> float:
@@ -13,20 +15,25 @@ def fault_cost_in(sites: int) -> float:
     return float(9 + 1.5 * np.log(sites))
 
 
-def likeliest_spans(evidence: Floats, cost: Floats) -> list[tuple[int, int, int]]:
+def likeliest_spans(evidence: Floats, cost: Floats, sound: int = 1) -> list[tuple[int, int, int]]:
     """Return the state, first block and end block of each span, in order, that together have the highest score.
 
     The score is the sum of `evidence` [state, block], less `cost` [state, block or 1] where a span begins.
+    The first states are `sound`, and beginning in the very first is free.
     This is Viterbi's path, found by allowing one more span in each pass, which needs no loop over the blocks.
     """
     gathered = np.zeros((len(evidence), evidence.shape[1] + 1))
     np.cumsum(evidence, axis=1, out=gathered[:, 1:])
     entry, best = -cost - gathered[:, :-1], np.r_[0.0, np.full(evidence.shape[1], -np.inf)]
+    entry[0, 0] = 0
     while True:
         scores = np.maximum.accumulate(best[:-1] + entry, axis=1) + gathered[:, 1:]
         if ((better := scores.max(axis=0)) <= best[1:] + 1e-9).all():
             break
         best[1:] = better
+    lead = scores[sound:].max(axis=0) - scores[:sound].max(axis=0)
+    if (lead[(lead > 0) | (lead < -_HYSTERESIS)][-1:] > 0).any():
+        scores[:sound, -1] = -np.inf
     spans, end = [], evidence.shape[1]
     while end:
         state = int(scores[:, end - 1].argmax())
@@ -38,6 +45,6 @@ def likeliest_spans(evidence: Floats, cost: Floats) -> list[tuple[int, int, int]
 
 
 def strongest_run(evidence: Floats) -> Floats:
-    """Return the highest sum [...] over any consecutive blocks of evidence [..., block]: Page's CUSUM at its peak."""
-    gathered = np.cumsum(evidence, axis=-1)
-    return np.asarray((gathered - np.minimum(np.minimum.accumulate(gathered, axis=-1), 0)).max(axis=-1))
+    """Return the highest sum [..., site] over any run of evidence [..., block, site]: Page's CUSUM at its peak."""
+    gathered = np.cumsum(evidence, axis=-2)
+    return np.asarray((gathered - np.minimum(np.minimum.accumulate(gathered, axis=-2), 0)).max(axis=-2))

@@ -5,6 +5,7 @@ late by itself, so for wind it builds up slowly. Sites share a clock, so the fle
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -94,13 +95,18 @@ def timing_norms(timeline: Timeline) -> tuple[TimingNorms, TimingNorms]:
     return by_site, _measure(*_pooled(gains, changes.share, by_site))
 
 
+@lru_cache(maxsize=4096)
+def _clocks_change(day: int) -> bool:
+    date = to_datetime(day * DAY)
+    return date.weekday() == 6 and any(
+        date.month == month and 0 <= date.day - first < 7 for month, first in _CLOCK_CHANGES
+    )
+
+
 def _clock_change_costs(timeline: Timeline, rows: Forecasts, days: int) -> Floats:
     """Return the cost [day] of beginning a shift of one hour, which is low where clocks have changed."""
     cost = np.full(days, fault_cost_in(1))
-    for day in range((6 - to_datetime(timeline.first).weekday()) % 7, days, 7):
-        date = to_datetime(timeline.first + day * DAY)
-        if any(date.month == month and 0 <= date.day - first < 7 for month, first in _CLOCK_CHANGES):
-            cost[day] = _CALENDAR_COST
+    cost[[_clocks_change(timeline.first // DAY + day) for day in range(days)]] = _CALENDAR_COST
     firsts = np.flatnonzero(np.diff(rows.issued, prepend=0))
     moved = (np.abs(np.diff([rows.issued[firsts], rows.start[firsts]]) - DAY) == HOUR).any(axis=0)
     if (moved := (rows.start[firsts[1:]][moved] - timeline.first) // DAY).size <= 4 + days / 60:
@@ -111,7 +117,7 @@ def _clock_change_costs(timeline: Timeline, rows: Forecasts, days: int) -> Float
 def _spans(evidence: Floats, cost: Floats) -> list[tuple[int, slice]]:
     """Return the shift and the days of each shifted span, from evidence and the cost of beginning [shift, day]."""
     gathered = np.cumsum(evidence, axis=1)
-    if (gathered <= np.minimum.accumulate(gathered - evidence + cost - RECOVERY_COST, axis=1)).all():
+    if (gathered <= np.minimum.accumulate(gathered - evidence + cost, axis=1)).all():
         return []
     sound = np.ones((1, evidence.shape[1]))
     spans = likeliest_spans(np.vstack([0 * sound, evidence]), np.vstack([RECOVERY_COST * sound, cost]))
@@ -135,10 +141,13 @@ def find_shifted(timeline: Timeline, rows: Forecasts, by_site: TimingNorms, pool
 
     if (count := share.shape[1]) > 1:
         evidence, alone = _evidence(gains, share, by_site), np.full_like(cost, fault_cost_in(count))
-        for site in np.flatnonzero(strongest_run(evidence.mT).max(axis=0) > alone[0, 0] - RECOVERY_COST):
+        for site in np.flatnonzero(strongest_run(evidence).max(axis=0) > alone[0, 0]):
             for shift, days in _spans(evidence[..., site], alone):
                 found(shift, days, np.array([site]))
+    evidence = _evidence(*_pooled(gains, share, by_site), pooled)
+    if strongest_run(evidence).max() <= _SCHEDULE_COST:
+        return faults
     cost[np.abs(_SHIFTS) == 1] = _clock_change_costs(timeline, rows, len(share))
-    for shift, days in _spans(_evidence(*_pooled(gains, share, by_site), pooled)[..., 0], cost):
+    for shift, days in _spans(evidence[..., 0], cost):
         found(shift, days, np.flatnonzero(share[days].any(axis=0)))
     return faults

@@ -10,12 +10,9 @@ from windspread.domain.marks import OPEN_END
 from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import DAY
 from windspread.domain.values import HIGHEST_BELIEVABLE, LOWEST_POSSIBLE
-from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.arrays import Bools, Floats
 from windspread.models.conditions.condition import Fault
 from windspread.models.frame import last_before_end, site_forecasts
-
-# Per unit. A site that stands still reads a little above or below zero.
-IDLE = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,14 +79,6 @@ def _fed_by_sums(rows: Forecasts, fleet: Fleet) -> Bools:
 def block_sums(values: Floats, size: int) -> Floats:
     """Return sums [block, site] over `size` consecutive rows of values [time, site]."""
     return np.asarray(np.einsum("bts->bs", values.reshape(-1, size, values.shape[1])))
-
-
-def runs(inside: Bools) -> tuple[Ints, Ints, Ints]:
-    """Return the site, first index and end index [run] of each run of True in `inside` [time, site]."""
-    padded = np.zeros((inside.shape[1], len(inside) + 2), bool)
-    padded[:, 1:-1] = inside.T
-    sites, edges = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), len(inside) + 1)
-    return sites[::2], edges[::2], edges[1::2]
 
 
 def weeks(values: Floats, per_day: int) -> Floats:
