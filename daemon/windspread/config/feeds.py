@@ -1,5 +1,6 @@
 """A fleet's keys for plant feeds: its meters, its inbox and its values for an HMI."""
 
+from itertools import zip_longest
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -105,11 +106,22 @@ class FeedSettings(Settings):
     def _meters_fit_the_sites(
         cls, meters: tuple[MeterSettings, ...], info: ValidationInfo
     ) -> tuple[MeterSettings, ...]:
-        seen = set()
+        alike: dict[tuple[str, str, bool], list[MeterSettings]] = {}
         for meter in meters:
             if "sites" in info.data and meter.site not in info.data["sites"]:
                 raise ValueError(f"{meter.site!r} is not under sites; add it there, or mend the name")
-            if (key := (meter.site, meter.pattern, meter.field)) in seen:
-                raise ValueError(f"{meter.pattern!r} is listed twice for {meter.site!r}; keep one")
-            seen.add(key)
+            others = alike.setdefault((meter.site, meter.field, bool(meter.topic)), [])
+            if twice := next((each for each in others if _overlap(each.pattern, meter.pattern)), None):
+                raise ValueError(f"{twice.pattern!r} and {meter.pattern!r} would count one source twice; keep one")
+            others.append(meter)
         return meters
+
+
+def _overlap(one: str, other: str) -> bool:
+    """Whether some topic matches both filters."""
+    for levels in zip_longest(one.split("/"), other.split("/")):
+        if "#" in levels:
+            return True
+        if None in levels or ("+" not in levels and levels[0] != levels[1]):
+            return False
+    return True
