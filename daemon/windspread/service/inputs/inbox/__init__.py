@@ -1,0 +1,4 @@
+"""The inbox: files that land in a folder become updates and actuals.
+
+`folder` says when a file is whole and files it away, `child` reads it, and `adapter` hands its records to the daemon.
+"""
