@@ -18,6 +18,7 @@ COMMANDS = {
     "run": "run",
     "replay": "replay",
     "watch": "watch",
+    "listen": "listen",
     "convert": "convert",
     "backtest": "backtest",
     "export": "export",

@@ -11,8 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from windspread.errors import InputError, WindspreadError
 from windspread.service.daemon import Daemon
+from windspread.service.inputs.inbox.adapter import InboxAdapter
+from windspread.service.inputs.meters.adapter import MetersAdapter
 from windspread.service.inputs.mqtt import MqttAdapter
 from windspread.service.logs import configure_logging
+from windspread.service.outputs.values import ValuesAdapter
 from windspread.service.plan import Plan
 from windspread.service.web.server import WebServer
 
@@ -50,6 +53,9 @@ def serve(plan: Plan, http_port: int | None = None) -> None:
     _tune()
     with closing(Daemon(plan)) as daemon:
         daemon.attach(MqttAdapter(plan, daemon, daemon.metrics.registry))
+        daemon.attach(MetersAdapter(plan, daemon, daemon.metrics.registry, daemon.live))
+        daemon.attach(InboxAdapter(plan, daemon, daemon.metrics.registry))
+        daemon.attach(ValuesAdapter(plan, daemon, daemon.live))
         signal.signal(signal.SIGTERM, lambda *_: daemon.request_stop())
         signal.signal(signal.SIGINT, lambda *_: daemon.request_stop())
         signal.signal(signal.SIGHUP, lambda *_: daemon.request_reload())
