@@ -1,10 +1,12 @@
 """Real brokers on loopback, and a subscriber that records what it hears.
 
-The fixtures `mosquitto`, `embedded` and `broker` (each of the two in turn) are available in every test.
+Every test can use the fixtures `mosquitto`, `embedded` and `rabbitmq`, and two that give several in turn: `broker`
+(Mosquitto and the embedded one) and `production_broker` (Mosquitto and RabbitMQ).
 """
 
 import getpass
 import json
+import re
 import socket
 import subprocess
 import threading
@@ -17,6 +19,7 @@ from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from tests.support.needs import program
+from tests.support.rabbitmq import VirtualHost, stop_node
 from windspread.mqtt.embedded_broker import LOOPBACK, embedded_broker, free_port
 
 PATIENCE = 60
@@ -176,6 +179,42 @@ class Embedded(_Broker):
         self._running.close()
 
 
+class RabbitMQ(_Broker):
+    """A virtual host of the run's one node, which is never restarted."""
+
+    def start(self):
+        self.host = VirtualHost(self.folder)
+        self.port = self.host.port
+        wait_until(lambda: all(map(is_listening, self.host.listening_ports)), "RabbitMQ to listen", 3 * PATIENCE)
+        self.host.create()
+
+    def deny(self, write=None, read=None):
+        """Refuse everyone these topics, in place of what was refused before."""
+        topics = {"write": write, "read": read}
+        rules = {way: f"^(?!{re.escape(topic.replace('/', '.'))}$)" if topic else ".*" for way, topic in topics.items()}
+        self.host.ask("PUT", f"topic-permissions/{self.port}/guest", {"exchange": "amq.topic"} | rules)
+
+    def stop(self):
+        self.host.ask("DELETE", f"vhosts/{self.port}")
+
+
+def _node_folder(config):
+    """The same for all the workers of a run."""
+    base = config._tmp_path_factory.getbasetemp()
+    return (base.parent if hasattr(config, "workerinput") else base) / "rabbitmq"
+
+
+def pytest_sessionfinish(session):
+    if not hasattr(session.config, "workerinput"):
+        stop_node(_node_folder(session.config))
+
+
+@pytest.fixture
+def rabbitmq(request):
+    with RabbitMQ(_node_folder(request.config)) as running:
+        yield running
+
+
 @pytest.fixture
 def mosquitto(tmp_path):
     with Mosquitto(tmp_path / "mosquitto") as running:
@@ -190,4 +229,9 @@ def embedded(tmp_path):
 
 @pytest.fixture(params=["embedded", "mosquitto"])
 def broker(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(params=["mosquitto", "rabbitmq"])
+def production_broker(request):
     return request.getfixturevalue(request.param)
