@@ -67,6 +67,8 @@ def update_message(update: Update, fleet: Fleet, topics: Topics) -> Message:
     fields = {"id": update_id(update), "issued": format_time(update.issued), "start": format_time(update.start)}
     values = _values(fleet, update.mw, update.capacity_mw)
     values["mw"] |= {area: mw.tolist() for area, mw in update.sums.items()}
+    if update.inputs:
+        values["inputs"] = {name: _by_site(fleet, table) for name, table in update.inputs.items()}
     return Message(topics.forecast(fleet.name, update.product), to_json(fields | values))
 
 
@@ -83,8 +85,12 @@ def _actuals_posts(actuals: Actuals, fleet: Fleet, topics: Topics, most_steps: i
         actuals = actuals[len(rows) :]
 
 
+def _by_site(fleet: Fleet, values: Floats) -> dict[str, list[float]]:
+    return dict(zip(fleet.sites, values.T.tolist(), strict=True))
+
+
 def _values(fleet: Fleet, mw: Floats, capacity_mw: Floats) -> dict[str, Any]:
-    fields: dict[str, Any] = {"mw": dict(zip(fleet.sites, mw.T.tolist(), strict=True))}
+    fields: dict[str, Any] = {"mw": _by_site(fleet, mw)}
     columns = zip(fleet.capacities.items(), capacity_mw.T.tolist(), strict=True)
     stated = {site: each if len(set(each)) > 1 else each[0] for (site, rated), each in columns if set(each) != {rated}}
     return fields | ({"capacity_mw": stated} if stated else {})
