@@ -9,7 +9,7 @@ from windspread.cli.common import ConfigPath, FleetName, progress_bar
 from windspread.cli.read_options import Files, read_files, with_read_options
 from windspread.client.connection import ClientConnection
 from windspread.client.feed import extent, posts
-from windspread.client.progress import DaemonProgress
+from windspread.client.progress import DaemonProgress, likely_client_ids
 from windspread.client.replay import Replay, Tempo
 from windspread.config.file import Config, load_config
 from windspread.domain.fleet import Fleet
@@ -86,9 +86,10 @@ def _span(history: FleetHistory, first: int | None, until: int | None) -> range:
 
 def _replay(config: Config, fleet: Fleet, history: FleetHistory, span: range, tempo: Tempo) -> None:
     mqtt = config.mqtt
-    likely_ids = {mqtt.client_id_for(config.fleets), mqtt.client_id_for([fleet.name])}
-    daemon = DaemonProgress(Topics(mqtt.prefix), fleet.name, likely_ids)
-    with ClientConnection(mqtt, daemon.filters) as connection, progress_bar("Replaying") as progress:
+    topics = Topics(mqtt.prefix)
+    daemon = DaemonProgress(topics, fleet.name, likely_client_ids(mqtt, config.fleets, [fleet.name]))
+    retained = [*daemon.statuses, *(topics.model(fleet.name, product) for product in fleet.products)]
+    with ClientConnection(mqtt, daemon.filters, retained) as connection, progress_bar("Replaying") as progress:
         replay: Replay = Replay(
             connection, daemon, lambda _: progress((replay.clock or span.start) - span.start, len(span))
         )

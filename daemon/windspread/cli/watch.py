@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from windspread.cli.live.screen import ScreenOptions
 from windspread.cli.live.view import filters, open_view, until_stopped
 from windspread.client.connection import ClientConnection
-from windspread.client.progress import DaemonProgress
+from windspread.client.progress import DaemonProgress, likely_client_ids
 from windspread.config.file import load_config
 from windspread.domain.limits import TOTAL, check_name
 from windspread.errors import InputError
@@ -31,17 +31,21 @@ def command(
 ) -> None:
     """Show live answers beside the actuals. Piped, it prints a line for each."""
     config = load_config(config_path) if config_path else None
-    mqtt = _broker(config.mqtt if config else MqttSettings(), host, port)
+    mqtt = broker_settings(config.mqtt if config else MqttSettings(), host, port)
     fleets = ({fleet: config.fleet(fleet)} if fleet else config.all_fleets()) if config else {}
     regions = {name: {TOTAL: each.sites, **each.regions} for name, each in fleets.items()}
     topics = Topics(mqtt.prefix)
     wanted = filters(topics, check_name(fleet) if fleet else "+", check_name(product) if product else "+")
-    daemon = DaemonProgress(topics, "+", {mqtt.client_id_for(config.fleets)} if config else set())
-    options = ScreenOptions(f"watching {mqtt.address}", area)
+    daemon = DaemonProgress(topics, "+", likely_client_ids(mqtt, config.fleets, fleets) if config else set())
+    retained = list(daemon.statuses)
+    for name in [fleet] if fleet else fleets:
+        products, areas = (fleets[name].products, fleets[name].areas) if fleets else ((), [area])
+        for each in [product] if product else products:
+            retained += [topics.model(name, each), *(topics.distribution(name, each, place) for place in areas)]
     with (
         until_stopped(seconds),
-        ClientConnection(mqtt, wanted) as connection,
-        open_view(topics, options, regions) as view,
+        ClientConnection(mqtt, wanted, retained) as connection,
+        open_view(topics, ScreenOptions(f"watching {mqtt.address}", area), regions) as view,
     ):
         while True:
             if message := connection.receive(0.2):
@@ -50,7 +54,7 @@ def command(
             view.show(message, connection.trouble or offline)
 
 
-def _broker(settings: MqttSettings, host: str | None, port: int | None) -> MqttSettings:
+def broker_settings(settings: MqttSettings, host: str | None, port: int | None) -> MqttSettings:
     try:
         return MqttSettings.model_validate(
             settings.model_dump() | {"host": host or settings.host, "port": port or settings.port}

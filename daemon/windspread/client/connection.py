@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Self
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, DisconnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from windspread.errors import WindspreadError
 from windspread.messages.message import Message
 from windspread.mqtt.connection import MqttSettings, make_client
-from windspread.mqtt.errors import explain_hang_up, explain_refusal
+from windspread.mqtt.errors import explain_hang_up, explain_loss, explain_refusal
+from windspread.mqtt.session import FILTERS_AT_ONCE
 
 _PATIENCE = 30
 # Past this many unread messages the connection stops reading, and the broker holds the rest.
@@ -21,10 +22,16 @@ _MOST_UNREAD = 2000
 
 
 class ClientConnection:
-    """Use it in a `with` block. What is published while it is disconnected does not reach it."""
+    """Use it in a `with` block. What is published while it is disconnected does not reach it.
 
-    def __init__(self, settings: MqttSettings, filters: Sequence[str] = ()) -> None:
-        self._settings, self._filters = settings, filters
+    `retained` names topics within the filters whose retained messages are wanted. Some brokers hand those over only
+    to a filter without wildcards.
+    """
+
+    def __init__(self, settings: MqttSettings, filters: Sequence[str] = (), retained: Sequence[str] = ()) -> None:
+        self._settings, self._filters, self._retained = settings, list(filters), list(retained)
+        self._requests: list[tuple[list[str], bool]] = []  # filters yet to be granted, and whether they are to last
+        self._retained_seen: set[tuple[str, int]] = set()
         self._unread: queue.Queue[Message] = queue.Queue(_MOST_UNREAD)
         self._receipts: queue.SimpleQueue[ReasonCode] = queue.SimpleQueue()
         self._settled = threading.Event()
@@ -61,11 +68,12 @@ class ClientConnection:
 
     def publish(self, message: Message) -> None:
         """Returns once the broker has accepted it."""
-        self._client.publish(message.topic, message.payload, qos=1, retain=message.retain)
+        settings = self._settings
+        self._client.publish(message.topic, message.payload, settings.qos, message.retain and settings.retain)
         try:
             receipt = self._receipts.get(timeout=_PATIENCE)
         except queue.Empty:
-            cause = self.trouble or f"check that it allows packets of {len(message.payload)} bytes"
+            cause = self.trouble or f"check that it allows that topic, and packets of {len(message.payload)} bytes"
             raise WindspreadError(f"the broker did not take a message on {message.topic}: {cause}") from None
         if receipt.is_failure:
             raise WindspreadError(f"the broker refused a message on {message.topic} ({receipt}); check its access list")
@@ -82,22 +90,41 @@ class ClientConnection:
     def _on_connect(self, client: Client, _data: object, _flags: object, reason: ReasonCode, _more: object) -> None:
         if reason.is_failure:
             self._fail(explain_refusal(reason, self._settings))
-        elif self._filters:
-            client.subscribe([(each, 1) for each in self._filters])
+            return
+        self._retained_seen.clear()
+        self._requests = [
+            (names[first : first + FILTERS_AT_ONCE], names is self._filters)
+            for names in (self._retained, self._filters)
+            for first in range(0, len(names), FILTERS_AT_ONCE)
+        ]
+        self._subscribe(client)
+
+    def _subscribe(self, client: Client) -> None:
+        if self._requests:
+            client.subscribe([(each, self._settings.qos) for each in self._requests[0][0]])
         else:
             self._succeed()
 
-    def _on_subscribe(self, _client: Client, _data: object, _id: int, reasons: list[ReasonCode], _more: object) -> None:
-        if refused := [each for each, reason in zip(self._filters, reasons, strict=False) if reason.is_failure]:
+    def _on_subscribe(self, client: Client, _data: object, _id: int, reasons: list[ReasonCode], _more: object) -> None:
+        names, lasting = self._requests.pop(0)
+        refused = [each for each, reason in zip(names, reasons, strict=False) if reason.is_failure]
+        if lasting and refused:
             self._fail(f"the broker refused a subscription to {refused[0]}; check its access list")
-        else:
-            self._succeed()
+            return
+        if not lasting:
+            # The retained copies are on their way. Left in force, these would bring live messages twice.
+            client.unsubscribe(list(names))
+        self._subscribe(client)
 
-    def _on_disconnect(self, *_: object) -> None:
-        lost = f"the connection to the broker at {self._settings.address} was lost"
+    def _on_disconnect(self, _client: Client, _data: object, how: DisconnectFlags, why: ReasonCode, _: object) -> None:
+        lost = explain_loss(why if how.is_disconnect_packet_from_server else None, self._settings)
         self._fail(lost if self._settled.is_set() else explain_hang_up(self._settings))
 
     def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
+        if message.retain:
+            if (copy := (message.topic, hash(bytes(message.payload)))) in self._retained_seen:
+                return None
+            self._retained_seen.add(copy)
         while not self._closing:
             with suppress(queue.Full):
                 return self._unread.put(Message(message.topic, bytes(message.payload), message.retain), timeout=0.2)

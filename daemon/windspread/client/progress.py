@@ -1,6 +1,7 @@
 """What a feed can tell of the daemon from its messages: whether it is there, and how far it has got."""
 
 from collections import Counter
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -11,6 +12,13 @@ from windspread.domain.times import parse_time
 from windspread.messages.message import Message
 from windspread.messages.notices import INPUT_WARNINGS
 from windspread.messages.topics import Address, Topics
+from windspread.mqtt.connection import MqttSettings
+
+
+def likely_client_ids(mqtt: MqttSettings, configured: Collection[str], fleets: Iterable[str]) -> set[str]:
+    """The client ids of the daemons that may serve these fleets: with all the configured ones, or each alone."""
+    alone = (f"{mqtt.client_id}-{name}" if mqtt.client_id else mqtt.client_id_for([name]) for name in fleets)
+    return {each + role for each in (mqtt.client_id_for(configured), *alone) for role in ("", "-standby")}
 
 
 class DaemonProgress:
@@ -19,6 +27,7 @@ class DaemonProgress:
         self._topics, self._likely = topics, {topics.status(client_id) for client_id in likely_ids}
         self.filters = [topics.distribution(fleet, "+", TOTAL), topics.model(fleet, "+"), topics.notice(fleet)]
         self.filters.append(topics.status("+"))
+        self.statuses = sorted(self._likely)
         self._online: dict[str, bool] = {}
         self.awaited: str | None = None  # the id of an update with neither an answer nor a refusal yet
         self.fitting = False  # the awaited update waits for a first model

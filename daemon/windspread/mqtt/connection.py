@@ -20,9 +20,10 @@ from windspread.errors import InputError
 from windspread.messages.text import decode_text
 from windspread.mqtt.errors import explain_failure
 
-_PLAIN_PORT, _TLS_PORT = 1883, 8883
+# By whether TLS and WebSockets are used.
+_PORTS = {(False, False): 1883, (True, False): 8883, (False, True): 80, (True, True): 443}
 _LARGEST_PACKET = 2**28 - 1
-_NEVER_EXPIRES = 2**32 - 1
+NEVER_EXPIRES = 2**32 - 1
 _LONGEST_RETRY_WAIT = 2
 # A broker then hands a burst over, where it would have dropped what overflows its own short queue.
 _MOST_IN_FLIGHT = 20_000
@@ -59,6 +60,7 @@ class TlsSettings(Settings):
     cert_file: File | None = None
     key_file: File | None = None
     verify: bool = True
+    alpn: Annotated[str, Field(pattern=r"^[!-~]{1,255}$")] | None = None
 
     @model_validator(mode="after")
     def _key_has_a_certificate(self) -> Self:
@@ -73,6 +75,8 @@ class TlsSettings(Settings):
             raise InputError(f"mqtt.tls.ca_file: cannot load {self.ca_file} ({error}); give a PEM file") from None
         if not self.verify:
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        if self.alpn:
+            context.set_alpn_protocols([self.alpn])
         try:
             if self.cert_file:
                 # With no password given, OpenSSL would wait for one to be typed.
@@ -85,17 +89,23 @@ class TlsSettings(Settings):
         return context
 
 
-def _switch(value: object) -> object:
-    """`tls: true` and a bare `tls:` both mean TLS with the defaults."""
+def _switch(value: object, default: object) -> object:
+    """`default` for a word that means on, None for one that means off, and otherwise the value."""
     word = str(value).lower()
-    return {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
+    return default if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
+
+
+def _check_path(path: str) -> str:
+    if not (path.startswith("/") and path.isascii() and path.isprintable()) or " " in path:
+        raise ValueError("give true, or the path of the broker's WebSocket endpoint, such as /mqtt")
+    return path
 
 
 class MqttSettings(Settings):
     """How to reach the broker. It holds where the password is, never the password, so it is safe to print."""
 
     host: Annotated[str, AfterValidator(_check_host)] = "127.0.0.1"
-    port: int = Field(_PLAIN_PORT, ge=1, le=65535)
+    port: int = Field(1883, ge=1, le=65535)
     prefix: Annotated[str, Field(max_length=200), AfterValidator(_check_prefix)] = "windspread"
     max_message_bytes: int = Field(262_144, ge=1024, le=_LARGEST_PACKET)
     client_id: Annotated[str, Field(max_length=128), AfterValidator(_check_client_id)] | None = None
@@ -104,13 +114,21 @@ class MqttSettings(Settings):
     username: str | None = None
     password_file: File | None = None
     password_env: str | None = None
-    tls: Annotated[TlsSettings | None, BeforeValidator(_switch)] = None
+    tls: Annotated[TlsSettings | None, BeforeValidator(lambda value: _switch(value, {}))] = None
+    websocket: Annotated[
+        Annotated[str, Field(max_length=4096), AfterValidator(_check_path)] | None,
+        BeforeValidator(lambda value: _switch(value, "/mqtt")),
+    ] = None
+    qos: int = Field(1, ge=0, le=1)
+    retain: bool = True
 
     @model_validator(mode="before")
     @classmethod
-    def _port_follows_tls(cls, keys: Any) -> Any:
-        secure = isinstance(keys, dict) and _switch(keys.get("tls")) is not None
-        return {"port": _TLS_PORT} | keys if secure else keys
+    def _port_follows_the_transport(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        tls, websocket = (_switch(keys.get(key), True) is not None for key in ("tls", "websocket"))
+        return {"port": _PORTS[tls, websocket]} | keys if tls or websocket else keys
 
     @model_validator(mode="after")
     def _credentials_are_complete(self) -> Self:
@@ -162,6 +180,8 @@ def make_client(
     client = _unconnected(settings, client_id, persistent)
     if settings.username:
         client.username_pw_set(settings.username, settings.read_password())
+    if settings.websocket:
+        client.ws_set_options(settings.websocket)
     if settings.tls:
         client.tls_set_context(settings.tls.context())
         client.tls_insecure_set(not settings.tls.verify)
@@ -186,6 +206,7 @@ def _unconnected(settings: MqttSettings, client_id: str, persistent: bool) -> Cl
         client_id,
         clean_session=None if modern else not persistent,
         protocol=MQTTProtocolVersion.MQTTv5 if modern else MQTTProtocolVersion.MQTTv311,
+        transport="websockets" if settings.websocket else "tcp",
         manual_ack=persistent,
     )
 
@@ -195,11 +216,12 @@ def _session(settings: MqttSettings, persistent: bool) -> dict[str, Any]:
         return {}
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     if persistent:
-        properties.SessionExpiryInterval = _NEVER_EXPIRES
+        properties.SessionExpiryInterval = NEVER_EXPIRES
         properties.ReceiveMaximum = _MOST_IN_FLIGHT
     return {"clean_start": not persistent, "properties": properties}
 
 
 def _send_at_once(_client: Client, _data: object, connection: Any) -> None:
     # Otherwise each small packet waits for the peer's delayed acknowledgement of the one before.
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    with socket.socket(fileno=os.dup(connection.fileno())) as plain:  # paho's WebSocket has no `setsockopt`
+        plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -4,6 +4,7 @@ import socket
 import ssl
 from typing import TYPE_CHECKING
 
+from paho.mqtt.client import WebsocketConnectionError
 from paho.mqtt.reasoncodes import ReasonCode
 
 if TYPE_CHECKING:
@@ -13,6 +14,12 @@ if TYPE_CHECKING:
 _NAME_MISMATCHES = (62, 64)
 _OUT_OF_DATE = (9, 10)
 _BAD_VERSION, _BAD_CLIENT_ID, _BAD_LOGIN, _NOT_AUTHORIZED = 132, 133, 134, 135
+TAKEN_OVER, TOO_LARGE, _QUOTA, _NO_RETAIN, _NO_QOS = 142, 149, 151, 154, 155
+# The reasons for hanging up that a published message can be to blame for.
+_ABOUT_A_MESSAGE = (128, 129, 130, 131, _NOT_AUTHORIZED, 144, TOO_LARGE, _QUOTA, 153, _NO_RETAIN, _NO_QOS)
+NO_RETAIN = "does not keep retained messages; turn them on there, or set mqtt.retain to false"
+NO_QOS_1 = "allows only QoS 0; allow QoS 1 there, or set mqtt.qos to 0 and accept that messages can be lost"
+DROPPED = "it did not come back to this client; the access rules must let it both write and read that topic"
 
 
 def explain_refusal(reason: ReasonCode, settings: "MqttSettings") -> str:
@@ -26,7 +33,36 @@ def explain_refusal(reason: ReasonCode, settings: "MqttSettings") -> str:
         return f"{broker} does not speak MQTT {settings.protocol}; {_other_protocol(settings)}"
     if reason.value == _BAD_CLIENT_ID:
         return f"{broker} refused the client id; set mqtt.client_id to one that it allows"
+    if reason.value in (_NO_RETAIN, _NO_QOS):
+        return f"{broker} {NO_RETAIN if reason.value == _NO_RETAIN else NO_QOS_1}"
     return f"{broker} refused the connection ({reason}); its log should say why"
+
+
+def explain_lack(granted: object, settings: "MqttSettings") -> str | None:
+    """What the settings need and the properties of the broker's CONNACK rule out, or None."""
+    if getattr(granted, "MaximumQoS", 1) < settings.qos:
+        return f"the broker at {settings.address} {NO_QOS_1}"
+    if settings.retain and not getattr(granted, "RetainAvailable", True):
+        return f"the broker at {settings.address} {NO_RETAIN}"
+    return None
+
+
+def explain_rejection(reason: ReasonCode | None) -> str:
+    """Cause and remedy for a message that the broker refused, or with None hung up on without giving a reason."""
+    if reason is None:
+        return "it hangs up on that message; check its access rules, and its limits on retained messages"
+    remedies = {_NOT_AUTHORIZED: "let this client write that topic", _QUOTA: "raise this client's quota"}
+    return f"{reason}; {remedies.get(reason.value, 'its log should say why')}"
+
+
+def may_blame_a_message(reason: ReasonCode | None) -> bool:
+    """Whether a connection that the broker ended, with this reason or with none, may have ended over a message."""
+    return reason is None or reason.value in _ABOUT_A_MESSAGE
+
+
+def explain_loss(reason: ReasonCode | None, settings: "MqttSettings") -> str:
+    """For a connection that worked, and ended with this reason or with none."""
+    return f"lost the connection to the broker at {settings.address}" + (f" ({reason})" if reason is not None else "")
 
 
 def explain_hang_up(settings: "MqttSettings") -> str:
@@ -36,6 +72,7 @@ def explain_hang_up(settings: "MqttSettings") -> str:
     )
     return (
         f"the broker at {settings.address} closed the connection without an answer; {tls}; "
+        f"{'' if settings.websocket else 'if it wants WebSockets, set mqtt.websocket; '}"
         f"if it does not speak MQTT {settings.protocol}, {_other_protocol(settings)}"
     )
 
@@ -51,6 +88,8 @@ def explain_failure(error: OSError, settings: "MqttSettings") -> str:
         return f"the name {settings.host!r} cannot be resolved ({error.strerror}); check mqtt.host"
     if isinstance(error, ConnectionRefusedError):
         return f"nothing listens at {settings.address}; start the broker, or check mqtt.host and mqtt.port"
+    if isinstance(error, WebsocketConnectionError):
+        return f"{broker} refused the WebSocket handshake; check mqtt.port, mqtt.tls and the path in mqtt.websocket"
     if isinstance(error, ConnectionError):
         remedy = "takes TLS, and whether it wants a client certificate" if settings.tls else "does not want TLS"
         return f"{broker} broke the connection off; if that goes on, check that this port {remedy}"

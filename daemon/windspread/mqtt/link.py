@@ -6,22 +6,28 @@ import time
 from collections.abc import Sequence
 from typing import Protocol
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.properties import Properties
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from windspread.errors import WindspreadError
 from windspread.messages.message import Message
 from windspread.mqtt.connection import MqttSettings, make_client
-from windspread.mqtt.errors import explain_failure, explain_hang_up, explain_refusal
+from windspread.mqtt.errors import (
+    NO_QOS_1,
+    explain_failure,
+    explain_hang_up,
+    explain_lack,
+    explain_loss,
+    explain_refusal,
+)
 from windspread.mqtt.session import Session
+from windspread.mqtt.trial import explain_refused_will
 
 log = logging.getLogger(__name__)
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.2, 2.0
 _STEADY_AFTER = 10.0
 _TURN = 0.25
-# Some brokers take no more filters than this in one request.
-_FILTERS_AT_ONCE = 8
+_DIAGNOSE_EVERY = 60.0
 _MOST_IN_FLIGHT = 20
 
 
@@ -44,13 +50,14 @@ class LinkListener(Protocol):
 
 class Link:
     def __init__(self, settings: MqttSettings, client_id: str, will: Message | None, listener: LinkListener) -> None:
-        self._settings, self._client_id, self._will, self._listener = settings, client_id, will, listener
+        self._settings, self._client_id, self.will, self._listener = settings, client_id, will, listener
         self._in_flight = _MOST_IN_FLIGHT
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._keep_connected, name="link", daemon=True)
         self._session = self._new_session()  # so that a bad password file or certificate is an error at the start
-        self._unconfirmed_requests = 0
-        self._max_packet_bytes: int | None = None
+        self._session_was_new = False  # on any connection since the last that got as far as subscribing
+        self._diagnosis: str | None = None
+        self._next_diagnosis = 0.0
         self._answered = self._renew = self._troubled = False
         self.trouble = ""  # why the last attempt failed; empty once subscribed
         self.subscribed = False
@@ -73,23 +80,24 @@ class Link:
         self._stopping.set()
         session, said = self._session, threading.Event()
         if session.client.is_connected():
-            if self._will:
-                session.publish(self._will, lambda _: said.set())
+            if self.will:
+                session.publish(self.will, lambda _: said.set())
             # Without a DISCONNECT, the broker publishes the will for us.
-            if not self._will or said.wait(patience):
+            if not self.will or said.wait(patience):
                 self.renew()
                 self._thread.join(patience)
         session.end()
 
     def _new_session(self) -> Session:
-        client = make_client(self._settings, self._client_id, persistent=True, on_trouble=self._report)
+        settings = self._settings
+        client = make_client(settings, self._client_id, persistent=True, on_trouble=self._socket_failed)
         client.disconnect()  # nothing is open yet, but paho takes the next setting only from a closed client
         client.max_inflight_messages = self._in_flight
-        if self._will:
-            client.will_set(self._will.topic, self._will.payload, 1, self._will.retain)
-        client.on_connect, client.on_subscribe = self._connected, self._granted
+        if self.will:
+            client.will_set(self.will.topic, self.will.payload, settings.qos, self.will.retain and settings.retain)
+        client.on_connect = self._connected
         client.on_message = lambda _client, _data, packet: self._listener.on_message(self._session, packet)
-        return Session(client)
+        return Session(client, settings)
 
     def _report(self, trouble: str) -> None:
         if trouble != self.trouble and not self._stopping.is_set():
@@ -114,7 +122,7 @@ class Link:
                 self._session = self._new_session()
             self._converse(self._session)
         except OSError as error:
-            self._report(explain_failure(error, self._settings))
+            self._socket_failed(explain_failure(error, self._settings))
         except WindspreadError as error:
             self._report(str(error))
         except Exception:
@@ -123,41 +131,54 @@ class Link:
 
     def _converse(self, session: Session) -> None:
         session.client.reconnect()
-        leaving = False
         while session.exchange(_TURN):
             self._listener.on_turn(session)
-            if self._renew and not leaving:
-                leaving = True
-                session.client.disconnect()
-        if not (leaving or self._troubled):
-            lost = f"lost the connection to the broker at {self._settings.address}; reconnecting"
-            self._report(lost if self._answered else explain_hang_up(self._settings))
+            if self._renew:
+                session.leave()
+        if session.left or self._troubled:
+            return
+        if self._answered:
+            self._report(f"{explain_loss(session.end_reason, self._settings)}; reconnecting")
+        else:
+            self._report(self._explain_hang_up())
 
-    def _connected(
-        self, client: Client, _data: object, _flags: object, reason: ReasonCode, told: Properties | None
-    ) -> None:
-        self._answered = True
+    def _socket_failed(self, cause: str) -> None:
+        # Once the broker has answered, advice about ports and TLS would mislead.
+        self._report(f"{explain_loss(None, self._settings)}; reconnecting" if self._answered else cause)
+
+    def _explain_hang_up(self) -> str:
+        if self.will and self._settings.protocol != "5" and time.monotonic() >= self._next_diagnosis:
+            self._next_diagnosis = time.monotonic() + _DIAGNOSE_EVERY
+            self._diagnosis = explain_refused_will(self._settings, self._client_id, self.will)
+        return self._diagnosis or explain_hang_up(self._settings)
+
+    def _connected(self, _client: Client, _data: object, flags: ConnectFlags, reason: ReasonCode, told: object) -> None:
+        self._answered, self._diagnosis = True, None
         if reason.is_failure:
             self._report(explain_refusal(reason, self._settings))
             return
-        if (allowed := getattr(told, "ReceiveMaximum", self._in_flight)) < self._in_flight:
+        self._session_was_new |= not flags.session_present
+        self._session.granted = told
+        if lack := explain_lack(told, self._settings):
+            self._give_up(lack)
+        elif (allowed := getattr(told, "ReceiveMaximum", self._in_flight)) < self._in_flight:
             # paho ignores this limit, and takes it only before it connects.
             self._in_flight, self._renew = allowed, True
-            return
-        self._max_packet_bytes = getattr(told, "MaximumPacketSize", None)
-        filters = [(each, 1) for each in self._listener.filters()]
-        requests = [filters[first : first + _FILTERS_AT_ONCE] for first in range(0, len(filters), _FILTERS_AT_ONCE)]
-        self._unconfirmed_requests = len(requests)
-        for request in requests:
-            client.subscribe(request)
+        else:
+            self._session.subscribe(self._listener.filters(), self._settings.qos, self._granted)
 
-    def _granted(self, _client: Client, _data: object, _mid: int, reasons: list[ReasonCode], _told: object) -> None:
-        if refused := [reason for reason in reasons if reason.is_failure]:
-            self._report(f"the broker refused a subscription ({refused[0]}); let this client read the fleet's inputs")
-            self._renew = True
-            return
-        self._unconfirmed_requests -= 1
-        if not self._unconfirmed_requests:
+    def _granted(self, replies: dict[str, ReasonCode]) -> None:
+        session = self._session
+        if refused := [(each, reason) for each, reason in replies.items() if reason.is_failure]:
+            self._give_up("the broker refused a subscription to {} ({}); let this client read it".format(*refused[0]))
+        elif any(reason.value < self._settings.qos for reason in replies.values()):
+            self._give_up(f"the broker at {self._settings.address} {NO_QOS_1}")
+        else:
             log.info("connected to the broker at %s as %s", self._settings.address, self._client_id)
             self.subscribed, self.trouble = True, ""
-            self._listener.on_subscribed(self._session, self._max_packet_bytes)
+            session.resumed, self._session_was_new = not self._session_was_new, False
+            self._listener.on_subscribed(session, getattr(session.granted, "MaximumPacketSize", None))
+
+    def _give_up(self, trouble: str) -> None:
+        self._report(trouble)
+        self._renew = True
