@@ -61,3 +61,6 @@ def broker_settings(settings: MqttSettings, host: str | None, port: int | None) 
         )
     except ValidationError:
         raise InputError(f"--host: {host!r} is not a name or an address; give the port with --port") from None
+
+
+_broker = broker_settings
