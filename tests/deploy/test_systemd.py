@@ -15,7 +15,7 @@ from tests.support.needs import ROOT, program
 from windspread.domain.simulation import simulate
 
 UNITS = ROOT / "deploy" / "systemd"
-PLAIN, TEMPLATE = "windspread.service", "windspread@.service"
+PLAIN, TEMPLATE, STANDBY = "windspread.service", "windspread@.service", "windspread-standby.service"
 # Tracing these would take most of the time.
 UNTRACED = {"brk", "close", "futex", "getdents64", "ioctl", "lseek", "mmap", "munmap", "newfstatat", "read"}
 
@@ -28,7 +28,7 @@ def values(key):
     return re.findall(rf"^{key}=(.*)", (UNITS / PLAIN).read_text(), re.MULTILINE)
 
 
-@pytest.mark.parametrize("name", [PLAIN, TEMPLATE])
+@pytest.mark.parametrize("name", [PLAIN, TEMPLATE, STANDBY])
 def test_the_unit_is_sound_and_little_exposed(name, tmp_path):
     # The check wants the program to exist.
     (tmp_path / name).write_text((UNITS / name).read_text().replace("/opt/windspread/bin/windspread", sys.executable))
@@ -42,6 +42,13 @@ def test_the_template_differs_only_where_it_names_the_fleet():
     plain, template = (set((UNITS / name).read_text().splitlines()) for name in (PLAIN, TEMPLATE))
     assert {line.split("=")[0] for line in plain - template} == {"Description", "ExecStart", "SyslogIdentifier"}
     assert all("%i" in line or line.startswith("#") for line in template - plain)
+
+
+def test_the_standby_differs_only_in_its_flag():
+    plain, standby = ((UNITS / name).read_text().splitlines() for name in (PLAIN, STANDBY))
+    (description, _), (command, with_flag) = (pair for pair in zip(plain, standby, strict=True) if pair[0] != pair[1])
+    assert description.startswith("Description=")
+    assert with_flag == f"{command} --standby"
 
 
 def system_calls(name):

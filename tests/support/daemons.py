@@ -15,6 +15,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.brokers import PATIENCE, wait_until
+from tests.support.forked import Forked
 from tests.support.needs import program
 from windspread.config.file import load_config
 from windspread.domain.fleet import implied_settings
@@ -87,11 +88,15 @@ class Daemon:
         line = [*WINDSPREAD, name, "-c", self.path, *map(str, arguments)]
         return subprocess.run(line, capture_output=True, text=True, timeout=4 * PATIENCE, check=False)
 
-    def start(self, *arguments, ready=True, env=None, before=()):
-        """`before` is a command that runs the daemon, such as `prlimit`."""
-        with (self.folder / "daemon.log").open("a") as log:
-            line = [*before, *WINDSPREAD, "run", "-c", self.path, *arguments]
-            self.process = subprocess.Popen(line, stdout=log, stderr=log, env=os.environ | (env or {}))
+    def start(self, *arguments, ready=True, env=None, before=(), forked=False):
+        """`before` is a command that runs the daemon, such as `prlimit`. `forked` is for tests that start it often."""
+        line, path = ["run", "-c", self.path, *arguments], self.folder / "daemon.log"
+        if forked:
+            self.process = Forked(line, path)
+        else:
+            with path.open("a") as log:
+                line = [*before, *WINDSPREAD, *line]
+                self.process = subprocess.Popen(line, stdout=log, stderr=log, env=os.environ | (env or {}))
         if ready:
             self.wait_ready()
         return self

@@ -10,14 +10,22 @@ from tests.support.scene import FLEET, PAST, Scene
 
 
 @pytest.fixture(scope="session")
-def fitted_state(tmp_path_factory):
-    """The state of a daemon that has imported `PAST` and fitted its model, which spares each test that fit."""
-    folder = tmp_path_factory.mktemp("fitted")
-    files = Daemon(folder, {}, fleets={"north": FLEET})
-    files.add_history(PAST)
-    with InProcess(files.path):
-        pass
-    return folder / "state"
+def fit_state(tmp_path_factory):
+    """Gives a function that makes the state of a daemon that has imported a history and fitted its model."""
+
+    def fit(history):
+        files = Daemon(tmp_path_factory.mktemp("fitted"), {}, fleets={"north": FLEET})
+        files.add_history(history)
+        with InProcess(files.path):
+            return files.folder / "state"
+
+    return fit
+
+
+@pytest.fixture(scope="session")
+def fitted_state(fit_state):
+    """That of `PAST`, which spares each test its fit."""
+    return fit_state(PAST)
 
 
 @pytest.fixture
@@ -32,11 +40,11 @@ def stage(tmp_path, fitted_state):
     """Gives a function that sets a scene on a broker. Its daemon is not started yet."""
     scenes = []
 
-    def set_scene(broker, *, fitted=True, mqtt=None, **fleet):
+    def set_scene(broker, *, fitted=True, state=fitted_state, mqtt=None, **fleet):
         folder = tmp_path / f"daemon{len(scenes)}"
         daemon = Daemon(folder, broker.mqtt | (mqtt or {}), fleets={"north": FLEET | fleet})
         if fitted:
-            shutil.copytree(fitted_state, folder / "state")
+            shutil.copytree(state, folder / "state")
         scenes.append(Scene(broker, daemon))
         return scenes[-1]
 

@@ -11,9 +11,10 @@ from windspread.cli.common import ConfigPath
 
 Fleets = Annotated[list[str] | None, typer.Option("--fleet", help="Only this fleet. May be repeated.")]
 HttpPort = Annotated[int | None, typer.Option(min=0, max=65535, help="Listen here instead of on http.port.")]
+Standby = Annotated[bool, typer.Option("--standby", help="Be the second of a pair: answer only when the first cannot.")]
 
 
-def command(config: ConfigPath, fleets: Fleets = None, http_port: HttpPort = None) -> None:
+def command(config: ConfigPath, fleets: Fleets = None, http_port: HttpPort = None, standby: Standby = False) -> None:
     """Run the daemon. SIGHUP reloads the configuration, and SIGTERM stops it."""
     # Loading takes a moment, in which signals must do no harm. BLAS starts its threads as it loads.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
@@ -23,4 +24,4 @@ def command(config: ConfigPath, fleets: Fleets = None, http_port: HttpPort = Non
     from windspread.service.plan import Plan
     from windspread.service.process import serve
 
-    serve(Plan(config, load_config(config), tuple(fleets or ())), http_port)
+    serve(Plan(config, load_config(config), tuple(fleets or ()), standby), http_port)

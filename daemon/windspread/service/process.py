@@ -13,10 +13,10 @@ from windspread.errors import InputError, WindspreadError
 from windspread.service.daemon import Daemon
 from windspread.service.inputs.inbox.adapter import InboxAdapter
 from windspread.service.inputs.meters.adapter import MetersAdapter
-from windspread.service.inputs.mqtt import MqttAdapter
 from windspread.service.logs import configure_logging
 from windspread.service.outputs.values import ValuesAdapter
 from windspread.service.plan import Plan
+from windspread.service.standby.pair import Pair
 from windspread.service.web.server import WebServer
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ def serve(plan: Plan, http_port: int | None = None) -> None:
     configure_logging(plan.config.log)
     _tune()
     with closing(Daemon(plan)) as daemon:
-        daemon.attach(MqttAdapter(plan, daemon, daemon.metrics.registry))
+        daemon.attach(Pair(plan, daemon))
         daemon.attach(MetersAdapter(plan, daemon, daemon.metrics.registry, daemon.live))
         daemon.attach(InboxAdapter(plan, daemon, daemon.metrics.registry))
         daemon.attach(ValuesAdapter(plan, daemon, daemon.live))
