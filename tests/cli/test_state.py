@@ -1,11 +1,13 @@
 """`status`, `notices`, `backup`, `restore` and `rollback` on a state whose daemon is stopped."""
 
 import json
+import re
 import shutil
 import sqlite3
 import sys
+import time
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -14,9 +16,10 @@ from tests.support.daemons import Daemon, fleet_keys
 from windspread.cli.main import main
 from windspread.config.file import load_config
 from windspread.domain.simulation import FIRST, simulate
-from windspread.domain.times import DAY
+from windspread.domain.times import DAY, format_time
 from windspread.models.fitting import fit
 from windspread.models.packing import pack
+from windspread.service.inputs.meters.status import STATUS_FILE
 from windspread.store.notices import Entry
 
 HISTORY = simulate(["alpha", "bravo"], days=12)
@@ -85,6 +88,30 @@ def test_status_shows_what_is_stored_owed_and_in_service(run, daemon, models):
     assert [line.split()[0] for line in lines[3:]] == models[::-1]
     assert [line.endswith("in service") for line in lines[3:]] == [True, False, False]
     assert run("status", "--fleet", "west").status == 2
+
+
+def test_status_gives_each_meter_source_s_last_sample_and_its_age(run, daemon):
+    now, folder = time.time(), daemon.store_file().parent
+    folder.mkdir(parents=True)
+    rows = [
+        ("alpha", "plant/t1", 1.5, now - 3600, now + 600),
+        ("alpha", "plant/\x1b[2Jt2", 0.25, now - 7200, now - 60),
+        ("bravo", "scada/+", None, None, 0),
+    ]
+    (folder / STATUS_FILE).write_text(json.dumps(rows))
+    fresh, silent, unheard = run("status").out.splitlines()[1:4]
+    assert re.fullmatch(rf"  meter of alpha, plant/t1: 1.5 MW at {format_time(int(now) - 3600)}, 1:0.:.. ago", fresh)
+    assert (silent.endswith("ago, silent"), "\x1b" in silent) == (True, False)
+    assert unheard == "  meter of bravo, scada/+: no sample yet"
+    assert 3600 <= json.loads(run("status", "--json").out)["north"]["meters"][0]["age_seconds"] < 4200
+
+
+def test_status_names_the_faults_that_hold(run, daemon, models):
+    assert json.loads(run("status", "--json").out)["north"]["conditions"] == []
+    last = HISTORY.actuals[-30:]
+    with daemon.store() as store:
+        store.history.put_actuals(replace(last, mw=last.capacity_mw * [np.nan, 0.437]))
+    assert run("status").out.splitlines()[-1].startswith("  meter_stuck at bravo: since 2024-01-11T18:00:00Z")
 
 
 def test_status_names_a_damaged_model_and_a_rollback_to_it_is_refused(run, daemon, models):

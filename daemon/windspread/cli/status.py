@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Annotated, Any
 
 import typer
@@ -9,11 +10,13 @@ import typer
 from windspread.cli.common import ConfigPath
 from windspread.cli.run import Fleets
 from windspread.config.file import load_config
+from windspread.messages.notices import printable
 from windspread.service.status import fleet_report
 
 
 def _fleet_lines(name: str, report: dict[str, Any]) -> Iterator[str]:
     yield f"{name}: " + (f"running as process {report['process']}" if report["process"] else "not running")
+    yield from map(_meter_line, report["meters"])
     if not (store := report["store"]):
         yield "  nothing is stored yet"
         return
@@ -21,6 +24,16 @@ def _fleet_lines(name: str, report: dict[str, Any]) -> Iterator[str]:
     yield f"  {store['path']}, {store['bytes'] / 1e6:.1f} MB, {measured}"
     for product, facts in report["products"].items():
         yield from _product_lines(product, facts)
+    yield from (f"  {each['code']} at {each['message']}" for each in report["conditions"])
+
+
+def _meter_line(meter: dict[str, Any]) -> str:
+    named = f"  meter of {meter['site']}, {printable(meter['source'])}"
+    if meter["sampled"] is None:
+        return f"{named}: no sample yet"
+    value, age = "no value" if meter["mw"] is None else f"{meter['mw']:g} MW", meter["age_seconds"]
+    when = f"{timedelta(seconds=abs(age))} {'ago' if age >= 0 else 'ahead of this clock'}"
+    return f"{named}: {value} at {meter['sampled']}, {when}" + (", silent" if meter["silent"] else "")
 
 
 def _product_lines(product: str, facts: dict[str, Any]) -> Iterator[str]:
@@ -42,7 +55,7 @@ def command(
     fleets: Fleets = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Show whether the daemon runs, what is stored, and which models there are."""
+    """Show whether the daemon runs, each meter's last sample, what is stored, the models, and faults of sites."""
     settings = load_config(config)
     reports = {name: fleet_report(settings.state_dir, settings.fleet(name)) for name in fleets or settings.fleets}
     if as_json:
