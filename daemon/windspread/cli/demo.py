@@ -1,34 +1,39 @@
 """`windspread demo`."""
 
+import heapq
 import os
 import shlex
 import shutil
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from windspread.cli.init import following_keys
 from windspread.cli.live.processes import DemoProcesses, demo_processes
 from windspread.cli.live.screen import ScreenOptions
+from windspread.cli.live.turbines import meter_keys, turbine_samples, without_actuals
 from windspread.cli.live.view import filters, open_view, until_stopped
 from windspread.cli.read_options import read_files, with_read_options
 from windspread.cli.watch import Seconds
 from windspread.client.connection import ClientConnection
-from windspread.client.feed import extent, posts
+from windspread.client.feed import TimedMessage, extent, posts
 from windspread.client.progress import DaemonProgress
 from windspread.client.replay import Replay, Tempo
 from windspread.domain.fleet import Fleet, implied_settings
 from windspread.domain.history import FleetHistory
-from windspread.domain.limits import TOTAL
+from windspread.domain.limits import NET_LOAD, TOTAL
 from windspread.domain.simulation import Schedule, simulate
 from windspread.domain.times import DAY, HOUR
 from windspread.errors import TooLittleHistoryError
 from windspread.messages.message import Message
 from windspread.messages.topics import Topics
 from windspread.models.readiness import shortfall
+from windspread.mqtt.connection import MqttSettings
 from windspread.readers.options import ReadOptions
 
 HistoryFiles = Annotated[
@@ -50,6 +55,7 @@ class _DemoFleet:
     fleet: str  # in every topic and on the console, so it is what labels a simulation there
     history: FleetHistory
     fleet_keys: dict[str, Any]
+    metered: str | None = None  # the site whose actuals come as its turbines' samples
 
 
 @with_read_options
@@ -68,13 +74,20 @@ def _simulated() -> _DemoFleet:
     # It ends today, since the daemon refuses what lies in the future.
     first = (int(time.time()) // DAY - _SIMULATED_DAYS) * DAY
     history = simulate(("cape", "dune", "moor", "ridge"), _SIMULATED_DAYS, products=products, first=first)
-    keys = implied_settings(history) | {"regions": {"coast": ["cape", "dune"]}}
-    return _DemoFleet("demo on a simulated fleet, with daily refits", "simulated", history, keys)
+    keys = _keys_with_live(history) | {"regions": {"coast": ["cape", "dune"]}, "meters": [meter_keys("ridge")]}
+    return _DemoFleet("demo on a simulated fleet, with daily refits", "simulated", history, keys, "ridge")
 
 
 def _recorded(files: list[Path], options: ReadOptions) -> _DemoFleet:
     history = read_files(files, options).history
-    return _DemoFleet(f"demo on {files[0].name}", "demo", history, implied_settings(history))
+    return _DemoFleet(f"demo on {files[0].name}", "demo", history, _keys_with_live(history))
+
+
+def _keys_with_live(history: FleetHistory) -> dict[str, Any]:
+    keys = implied_settings(history)
+    if history.forecasts:
+        keys["products"].setdefault("live", following_keys(list(history.forecasts), history))
+    return keys
 
 
 def _first_live_moment(history: FleetHistory) -> int:
@@ -93,10 +106,11 @@ def _play(demo: _DemoFleet, live: range, running: DemoProcesses) -> None:
     mqtt, fleet = running.config.mqtt, running.config.fleet()
     topics = Topics(mqtt.prefix)
     progress = DaemonProgress(topics, fleet.name, set())
-    options = ScreenOptions(demo.title, TOTAL, _hints(running, topics))
+    area = NET_LOAD if NET_LOAD in fleet.sums else TOTAL
+    options = ScreenOptions(demo.title, area, _hints(running, topics, area))
     with (
         ClientConnection(mqtt, filters(topics, fleet.name, "+")) as session,
-        open_view(topics, options, {fleet.name: {TOTAL: fleet.sites, **fleet.regions}}) as view,
+        open_view(topics, options, {fleet.name: fleet}) as view,
     ):
 
         def turn(message: Message | None) -> None:
@@ -108,12 +122,19 @@ def _play(demo: _DemoFleet, live: range, running: DemoProcesses) -> None:
         replay.listen(HOUR, lambda: progress.online and progress.fits)
         replay.listen(_OTHER_FITS_TIMEOUT, lambda: len(progress.fits) == len(fleet.products))
         run_in = _RUN_IN_STEPS * fleet.step
-        replay.play(posts(demo.history, fleet, mqtt, live[:run_in], bundle=False), Tempo())
-        replay.play(posts(demo.history, fleet, mqtt, live[run_in:], bundle=False), Tempo(_STEPS_A_SECOND * fleet.step))
+        replay.play(_messages(demo, fleet, mqtt, live[:run_in]), Tempo())
+        replay.play(_messages(demo, fleet, mqtt, live[run_in:]), Tempo(_STEPS_A_SECOND * fleet.step))
 
 
-def _hints(running: DemoProcesses, topics: Topics) -> list[tuple[str, str]]:
-    totals = topics.distribution(running.config.fleet().name, "+", TOTAL)
+def _messages(demo: _DemoFleet, fleet: Fleet, mqtt: MqttSettings, span: range) -> Iterator[TimedMessage]:
+    if not demo.metered:
+        return posts(demo.history, fleet, mqtt, span, bundle=False)
+    others = posts(without_actuals(demo.history, demo.metered), fleet, mqtt, span, bundle=False)
+    return heapq.merge(turbine_samples(demo.history, demo.metered, span), others, key=lambda each: each.moment)
+
+
+def _hints(running: DemoProcesses, topics: Topics, area: str) -> list[tuple[str, str]]:
+    totals = topics.distribution(running.config.fleet().name, "+", area)
     return [
         ("console", f"http://{running.config.http.host}:{running.config.http.port}/"),
         ("subscribe", f"{_own_command()} watch --port {running.config.mqtt.port}"),

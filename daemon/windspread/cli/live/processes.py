@@ -45,7 +45,10 @@ def demo_processes(fleet: str, fleet_keys: Mapping[str, Any], known: FleetHistor
         # Not 1883 or 9477, where a real feed, daemon or scraper on this machine would take the demo for its own.
         mqtt5_port, mqtt3_port, http_port = free_port(18835), free_port(18833), free_port(19477)
         folder, path = Path(name), Path(name, "windspread.yaml")
-        keys = {"mqtt": {"port": mqtt5_port}, "http": {"host": LOOPBACK, "port": http_port}}
+        keys = {
+            "mqtt": {"port": mqtt5_port},
+            "http": {"host": LOOPBACK, "port": http_port, "allowed_hosts": ["localhost"]},
+        }
         path.write_text(dump_yaml(keys | {"fleets": {fleet: dict(fleet_keys)}}), encoding="utf-8")
         config = load_config(path)
         with open_store(config.state_dir, config.fleet(), create=True) as store:

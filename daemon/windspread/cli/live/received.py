@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,9 +11,8 @@ import orjson
 
 from windspread.client.batches import Assembler
 from windspread.client.events import Bands
-from windspread.domain.limits import TOTAL
+from windspread.domain.limits import MAX_ACTUAL_STEPS, NET_LOAD, TOTAL
 from windspread.domain.times import parse_time, to_datetime
-from windspread.messages.decoding import MAX_ACTUAL_STEPS
 from windspread.messages.fields import Fields
 from windspread.messages.message import Message
 from windspread.messages.notices import Notice
@@ -32,9 +31,10 @@ class Band(NamedTuple):
     high: float
     forecast: float
     capacity: float
+    lowest: float  # 0, but for a net load
 
     def holds(self, actual: float) -> bool:
-        return self.low <= min(max(actual, 0), self.capacity) <= self.high
+        return self.low <= min(max(actual, self.lowest), self.capacity) <= self.high
 
 
 @dataclass
@@ -46,6 +46,7 @@ class BandSeries:
     horizon: int = 0  # steps in the longest update
     widths: tuple[float, float] = (0, 0)  # the probability inside the outer and the inner band
     warnings: tuple[str, ...] = ()
+    is_live: bool = False  # its answers begin with the interval in which they are issued
     held: int = 0
     judged: int = 0
 
@@ -54,7 +55,11 @@ class BandSeries:
         low, inner_low, inner_high, high = (answer.levels[row] for row in rows)
         self.step, self.widths, self.warnings = answer.step, (high - low, inner_high - inner_low), answer.warnings
         self.horizon = max(self.horizon, len(answer.mean_mw))
-        columns = np.vstack([answer.quantiles_mw[rows], answer.forecast_mw, answer.capacity_mw]).T[:_KEPT].tolist()
+        self.is_live = 0 <= answer.issued.timestamp() - answer.starts[0].astype(int) < answer.step
+        lowest = answer.fields.get("lowest_mw", 0 * answer.capacity_mw)
+        columns = (
+            np.vstack([answer.quantiles_mw[rows], answer.forecast_mw, answer.capacity_mw, lowest]).T[:_KEPT].tolist()
+        )
         self.bands |= dict(zip(answer.starts.astype(int).tolist(), (Band(*each) for each in columns), strict=False))
         _forget_oldest(self.bands, 2 * _KEPT)
 
@@ -64,9 +69,9 @@ class BandSeries:
 
 
 class ReceivedFleet:
-    def __init__(self, topics: Topics, members: Mapping[str, Sequence[str]]) -> None:
+    def __init__(self, topics: Topics, members: Mapping[str, Sequence[str]], demand: Collection[str] = ()) -> None:
         """`members` are the sites of each region. Without them a region has bands, but no actuals."""
-        self._topics, self._members = topics, members
+        self._topics, self._members, self._demand = topics, members, demand
         self._assembler = Assembler(topics)
         self.series: dict[str, dict[str, BandSeries]] = {}  # by product, then area
         self._sites: set[str] = set()
@@ -77,7 +82,7 @@ class ReceivedFleet:
 
     def hear(self, message: Message, kind: str, area: str) -> list[str]:
         """Take in a message, and return lines of news about `area`. Raises `ValueError` if it cannot be read."""
-        if kind == "actual":
+        if kind in ("actual", "metered"):
             return list(self._measured(Fields(message.topic, message.payload), area))
         if kind == "model":
             return self._changed_model(orjson.loads(message.payload))
@@ -92,12 +97,17 @@ class ReceivedFleet:
     def actual(self, area: str, start: int) -> float:
         """An area's measured MW in one interval, or NaN unless all of its sites were measured."""
         all_heard = area == TOTAL and any(len(self._sites) == model["site_count"] for model in self._models.values())
-        sites = self._members.get(area) or (self._sites if all_heard else [area])
-        return sum(self._actuals.get(start, {}).get(site, math.nan) for site in sites)
+        # With a net load, some of the sites are demand, and only the configuration says which.
+        all_generate = all_heard and not any(NET_LOAD in areas for areas in self.series.values())
+        sites = self._members.get(area) or (self._sites if all_generate else [area])
+        measured, is_load = self._actuals.get(start, {}), any(site in self._demand for site in sites)
+        return sum(measured.get(site, math.nan) * (-1 if is_load and site not in self._demand else 1) for site in sites)
 
     def areas(self, product: str) -> list[str]:
-        """The product's areas in the order to show them: `total`, then regions, then sites."""
-        return sorted(self.series[product], key=lambda area: (area != TOTAL, area in self._sites, area))
+        """The product's areas in the order to show them: `total`, `net_load`, regions, then sites."""
+        return sorted(
+            self.series[product], key=lambda area: (area != TOTAL, area != NET_LOAD, area in self._sites, area)
+        )
 
     def _add_news(self, news: str) -> str:
         self.news.append(news if self.now is None else f"{clock_text(self.now)}  {news}")

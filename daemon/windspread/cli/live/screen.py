@@ -34,9 +34,11 @@ def screen(
     if received is None or not (products := [name for name, areas in received.series.items() if options.area in areas]):
         waiting = _line((state or f"waiting for an answer about {options.area}", "italic"))
         return Group(_heading(options.title, "", width), Text(), waiting, Text(), *_news(received), *hints)
-    # The product with the longest updates fills the chart best.
-    product = max(sorted(products), key=lambda name: received.series[name][options.area].horizon)
-    series = received.series[product][options.area]
+    by_product = {name: received.series[name][options.area] for name in sorted(products)}
+    # The product with the longest updates fills the chart best. A live one goes in front of it.
+    longest = max(by_product, key=lambda name: (not by_product[name].is_live, by_product[name].horizon))
+    product = next((name for name, each in by_product.items() if each.is_live), longest)
+    series, behind = by_product[product], longest if product != longest else None
     now = (
         received.now if received.now in series.bands else min(series.bands, key=lambda s: abs(s - (received.now or 0)))
     )
@@ -44,16 +46,18 @@ def screen(
     areas = received.areas(product)[: max(1, min(room - _LOWEST_CHART, room // 2))]
     # An odd number of lines has one in the middle, for half the capacity.
     lines = max(min(room - len(areas), _TALLEST_CHART) - 1, 2) | 1
-    chart = fan(series, partial(received.actual, options.area), now, width, lines)
+    chart = fan(series, by_product.get(behind or ""), partial(received.actual, options.area), now, width, lines)
     return Group(
         _heading(options.title, state or f"{clock_text(now)} UTC", width),
         Text(),
         _spread(
-            _line((options.area, "bold"), f" · {product} ", (" ".join(series.warnings), ACTUAL)), legend(series), width
+            _line((options.area, "bold"), f" · {product} ", (" ".join(series.warnings), ACTUAL)),
+            legend(series, behind and printable(behind)),
+            width,
         ),
         *chart,
         Text(),
-        _table(received, product, areas, now, width),
+        _table(received, [product, longest], areas, now, width),
         Text(),
         *_news(received),
         *hints,
@@ -80,16 +84,16 @@ def _news(received: ReceivedFleet | None) -> list[Text]:
     return [_line((text, "dim")) for text in latest] + [Text()] * (_NEWS - len(latest))
 
 
-def _table(received: ReceivedFleet, product: str, areas: list[str], now: int, width: int) -> Table:
+def _table(received: ReceivedFleet, charted: list[str], areas: list[str], now: int, width: int) -> Table:
     """The bands of this moment, and how often each product's band has held so far."""
-    products = sorted(received.series, key=lambda name: name != product)[: 1 + (width >= 100)]
+    product, products = charted[0], list(dict.fromkeys([*charted, *received.series]))[: 1 + (width >= 100)]
     names = min(max(len(area) for area in [*areas, "area"]), 16)
     span = max(width - names - 30 - sum(len(name) + 7 for name in products), 5)
     share = received.series[product][areas[0]].widths[0]
     hidden = len(received.series[product]) - len(areas)
     table = Table(box=None, pad_edge=False, header_style="dim")
     table.add_column("area", width=names, no_wrap=True)
-    table.add_column(f"now, 0 to capacity{f' ({hidden} more areas)' if hidden else ''}", width=span, no_wrap=True)
+    table.add_column(f"now, up to capacity{f' ({hidden} more areas)' if hidden else ''}", width=span, no_wrap=True)
     table.add_column(f"{share:.0%} band", width=16, justify="right", no_wrap=True)
     table.add_column("actual", width=7, justify="right", no_wrap=True)
     for name in products:

@@ -2,7 +2,7 @@
 
 import signal
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
@@ -12,19 +12,20 @@ from rich.live import Live
 
 from windspread.cli.live.received import ReceivedFleet
 from windspread.cli.live.screen import ScreenOptions, screen
+from windspread.domain.fleet import Fleet
 from windspread.messages.message import Message
 from windspread.messages.notices import printable
 from windspread.messages.topics import Topics
 
 _FRAME = 0.1
-Regions = Mapping[str, Mapping[str, Sequence[str]]]
+Fleets = Mapping[str, Fleet]  # as far as they are known
 
 
 class TerminalView:
     """The screen shows the first fleet that answers. Plain lines tell of all."""
 
-    def __init__(self, topics: Topics, options: ScreenOptions, regions: Regions, live: Live | None) -> None:
-        self._topics, self._options, self._regions, self._live = topics, options, regions, live
+    def __init__(self, topics: Topics, options: ScreenOptions, fleets: Fleets, live: Live | None) -> None:
+        self._topics, self._options, self._known, self._live = topics, options, fleets, live
         self._fleets: dict[str, ReceivedFleet] = {}
         self._shown: ReceivedFleet | None = None
         self._state, self._drawn = "", 0.0
@@ -47,11 +48,17 @@ class TerminalView:
                 width, height = console.size
                 console.print(screen(self._shown, replace(self._options, hints=()), "", width, height - 2))
 
+    def _new_fleet(self, fleet: Fleet | None) -> ReceivedFleet:
+        if not isinstance(fleet, Fleet):
+            return ReceivedFleet(self._topics, fleet or {})
+        members = {name: [fleet.sites[site] for site in area.members] for name, area in fleet.sums.items()}
+        return ReceivedFleet(self._topics, members, {site for site, kind in fleet.kinds.items() if kind == "demand"})
+
     def _hear(self, message: Message) -> list[str]:
         if not (message.payload and (address := self._topics.parse(message.topic))):
             return []
         if address.fleet not in self._fleets:
-            self._fleets[address.fleet] = ReceivedFleet(self._topics, self._regions.get(address.fleet, {}))
+            self._fleets[address.fleet] = self._new_fleet(self._known.get(address.fleet))
         received = self._fleets[address.fleet]
         if not (self._shown and self._shown.series):
             self._shown = received
@@ -64,15 +71,15 @@ class TerminalView:
 def filters(topics: Topics, fleet: str, product: str) -> list[str]:
     """The topic filters that a view needs."""
     answers = [topics.distribution(fleet, product, "+"), topics.model(fleet, product)]
-    return [*answers, topics.actual(fleet), topics.notice(fleet), topics.status("+")]
+    return [*answers, topics.actual(fleet), topics.metered(fleet, "+"), topics.notice(fleet), topics.status("+")]
 
 
 @contextmanager
-def open_view(topics: Topics, options: ScreenOptions, regions: Regions) -> Iterator[TerminalView]:
+def open_view(topics: Topics, options: ScreenOptions, fleets: Fleets) -> Iterator[TerminalView]:
     console = Console()
     if console.is_terminal and not console.is_dumb_terminal:
         live = Live(console=console, screen=True, auto_refresh=False)
-        view = TerminalView(topics, options, regions, live)
+        view = TerminalView(topics, options, fleets, live)
         try:
             with live:
                 yield view
@@ -81,7 +88,7 @@ def open_view(topics: Topics, options: ScreenOptions, regions: Regions) -> Itera
         return
     for line in [options.title, *(f"{label}: {text}" for label, text in options.hints)]:
         typer.echo(printable(line))
-    yield TerminalView(topics, options, regions, None)
+    yield TerminalView(topics, options, fleets, None)
 
 
 @contextmanager
