@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Generic, TypeVar
 
-from windspread.service.inputs.child_process import ChildProcess
+from windspread.service.child_process import ChildProcess
 from windspread.service.logs import bug_report
 from windspread.service.plan import Plan
 from windspread.service.ports import Delivery, Host

@@ -1,7 +1,7 @@
 """Bare retained numbers for an HMI: what the newest answers say of the present step, and of the one an hour on.
 
-Each fleet's coming values are also kept in a file, since an answer is not made again after a restart, and since that
-tells which topics to clear if `values` was switched off meanwhile.
+Each fleet's coming values are also kept in a file. A restart brings back only the newest answer, which may be for
+tomorrow, and must know which topics to clear if `values` was switched off meanwhile.
 """
 
 import logging

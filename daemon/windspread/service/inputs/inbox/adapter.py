@@ -12,7 +12,7 @@ from prometheus_client import CollectorRegistry, Counter
 from windspread.domain.fleet import Fleet
 from windspread.domain.records import Actuals, Update
 from windspread.messages.notices import Notice, printable, quoted
-from windspread.service.inputs.child_process import ChildProcess
+from windspread.service.child_process import ChildProcess
 from windspread.service.inputs.inbox.orders import FileContent, InboxOrder
 from windspread.service.inputs.per_fleet import FleetInput, PerFleetAdapter
 from windspread.service.plan import Plan

@@ -17,7 +17,7 @@ from windspread.maths.arrays import Floats
 from windspread.messages.checking import Checked, check_actuals, check_update
 from windspread.messages.notices import Origin
 from windspread.readers.reader import read_history
-from windspread.service.inputs.child_process import connection_to_daemon
+from windspread.service.child_process import connection_to_daemon
 from windspread.service.inputs.inbox.orders import FileContent, InboxOrder
 from windspread.service.logs import bug_report
 

@@ -17,7 +17,7 @@ from windspread.messages.checking import check_actuals
 from windspread.messages.message import Message, to_json
 from windspread.messages.notices import Origin
 from windspread.messages.topics import Topics
-from windspread.service.inputs.child_process import ChildProcess
+from windspread.service.child_process import ChildProcess
 from windspread.service.inputs.meters.orders import LEAVE, STORED, ClosedInterval, MeterOrder, MeterReport
 from windspread.service.inputs.meters.status import STATUS_FILE, meter_status
 from windspread.service.inputs.per_fleet import FleetInput, PerFleetAdapter

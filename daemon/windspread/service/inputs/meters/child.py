@@ -21,7 +21,7 @@ from windspread.errors import WindspreadError
 from windspread.messages.notices import Notice
 from windspread.mqtt.link import Link
 from windspread.mqtt.session import Session
-from windspread.service.inputs.child_process import connection_to_daemon
+from windspread.service.child_process import connection_to_daemon
 from windspread.service.inputs.meters.fleet import FleetMeters, Received
 from windspread.service.inputs.meters.journal import MeterJournal
 from windspread.service.inputs.meters.orders import STORED, ClosedInterval, MeterOrder, MeterReport

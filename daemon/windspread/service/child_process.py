@@ -1,20 +1,20 @@
-"""A helper process of an input, and the pipe to it. It never outlives the daemon."""
+"""A helper process, and the pipe to it. It never outlives the daemon."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from multiprocessing.connection import Connection
-
-# Answers come first when processors are short.
-_NICENESS = 5
 
 
 class ChildProcess:
     """Runs `python -m module`, which calls `connection_to_daemon`. Raises `OSError` if it cannot be started."""
 
-    def __init__(self, module: str) -> None:
+    def __init__(self, module: str, niceness: int = 5) -> None:
+        """`niceness` is added to the daemon's own, so that answers come first when processors are short."""
         ours, theirs = socket.socketpair()
         with ours, theirs:
             # In a group of its own, so that Ctrl-C reaches only the daemon, which then stops things in order.
@@ -26,14 +26,18 @@ class ChildProcess:
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             )
             self.connection = Connection(ours.detach())
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PGRP, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + niceness)
 
     @property
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
     def kill(self) -> None:
-        """Safe on any thread. A wait on `connection` then ends with `EOFError`."""
-        self._process.kill()
+        """End it and its own children. Safe on any thread. A wait on `connection` then ends with `EOFError`."""
+        with suppress(ProcessLookupError, PermissionError):
+            if self._process.returncode is None:
+                os.killpg(self._process.pid, signal.SIGKILL)
 
     def close(self) -> None:
         self.kill()
@@ -47,8 +51,7 @@ def connection_to_daemon() -> Connection:
     def end_with_the_daemon() -> None:
         # The daemon holds the other end of standard input, so this returns once it is gone, even by SIGKILL.
         os.read(sys.stdin.fileno(), 1)
-        os._exit(0)
+        os.killpg(0, signal.SIGKILL)
 
     threading.Thread(target=end_with_the_daemon, daemon=True).start()
-    os.nice(_NICENESS)
     return Connection(int(sys.argv[1]))
