@@ -1,6 +1,6 @@
 """A `LiveState`, fed with real answers about a simulated fleet, on a clock that the test sets."""
 
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
 from prometheus_client import CollectorRegistry
@@ -10,7 +10,10 @@ from windspread.domain.fleet import Fleet
 from windspread.models.fitting import fit
 from windspread.outlook.chain import outlook
 from windspread.service.live_state import LiveState
+from windspread.service.scoring.comparison import as_published
 from windspread.service.web.server import WebServer
+from windspread.store.database import Database
+from windspread.store.published import ANSWERS_MIGRATIONS, AnswerRecord, answers_path
 from windspread.store.store import open_store
 
 
@@ -45,6 +48,14 @@ class FakeDaemon:
 
     def store(self):
         return open_store(self.live.state_dir, self.fitted.fleet, create=True)
+
+    def record(self, answer, revision=0):
+        """Put an answer on record, as the scoring thread does."""
+        path = answers_path(self.live.state_dir, answer.fleet)
+        path.parent.mkdir(exist_ok=True)
+        with closing(Database(path, ANSWERS_MIGRATIONS)) as database:
+            AnswerRecord(database).add(as_published(answer.update, answer.distributions, revision, 0))
+        return answer
 
     def play(self, product="day_ahead", index=-1, *, fitted=None, at=None):
         """Answer an update when it is issued, or else `at` another moment."""

@@ -17,6 +17,7 @@ from windspread.domain.times import DAY
 from windspread.models.base import ModelInfo
 from windspread.models.conditions.condition import Condition
 from windspread.outlook.parts import AreaDistribution, FleetOutlook, ReducedScenarios
+from windspread.service.scoring.summary import Score as Score
 from windspread.store.notices import Entry
 
 KEPT_NOTICES = 20
@@ -26,18 +27,6 @@ KEPT_SECONDS = 3 * DAY
 KEPT_CELLS = 20_000
 # The objects of one area's distribution take about as much memory as this many steps of its arrays.
 _STEPS_OF_OVERHEAD = 6
-
-
-@dataclass(frozen=True)
-class Score:
-    """How one area's recent answers compare with what was then measured."""
-
-    values: int  # scored pairs of an answer and an actual
-    seconds: int  # of distinct intervals among them
-    coverage: Mapping[float, float]  # by central band, such as 0.9: the share of actuals inside it
-    crps_mw: float
-    bias_mw: float  # mean of actual minus the distribution's mean
-    forecast_error_mw: float | None = None  # mean absolute error of the point forecast, which is its CRPS
 
 
 @dataclass(frozen=True)
@@ -132,7 +121,7 @@ class LiveState:
 
     def set_outlook(self, outlook: FleetOutlook, revision: int = 0, reduced: ReducedScenarios | None = None) -> None:
         """Post an answer. One to an older update, or for the areas of before a reload, is ignored."""
-        newest = {"outlook": outlook, "revision": revision, "reduced": reduced}
+        newest = {"outlook": outlook, "revision": revision, "reduced": reduced, "conditions": outlook.conditions}
         self._change_product(outlook.fleet, outlook.update.product, lambda old: self._answered(old, outlook, newest))
 
     def _answered(self, state: ProductState, outlook: FleetOutlook, newest: dict[str, Any]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from windspread.domain.times import DAY, HOUR, format_time
 from windspread.messages.encoding import AnswerEncoder
 from windspread.messages.topics import Topics
 from windspread.outlook.reduction import reduce
-from windspread.service.live_state import Score
+from windspread.service.scoring.summary import Score
 from windspread.service.web.api import resources
 from windspread.service.web.app import make_app
 from windspread.store.notices import Entry
@@ -132,12 +132,36 @@ def test_the_reduced_set_comes_whole(fake, fitted, api, monkeypatch):
     assert "read its topic" in api.refusal(path, 400)
 
 
+def test_past_answers_are_those_published_and_are_never_cut_short(fake, api, monkeypatch):
+    path = f"{NORTH}/answers/day_ahead/coast"
+    assert api.get(path).json["answers"] == api.rows(path) == []
+    answers = [fake.record(fake.play(index=index)) for index in (-3, -2, -1)]
+    fake.record(answers[-1], revision=1)
+    issued = [format_time(answer.update.issued) for answer in answers]
+
+    def found(**span):
+        return [(each["issued"], each["revision"]) for each in api.get(path, **span).json["answers"]]
+
+    assert found() == [(issued[2], 0), (issued[2], 1)]
+    assert found(to=issued[2]) == [(issued[1], 0)]
+    assert len(found(**{"from": issued[0]})) == 4
+    body = json.loads(AnswerEncoder(answers[0], 0, Topics(), 262_144).distribution("coast").payload)
+    rows = api.rows(path, **{"from": issued[0], "to": issued[1]})
+    assert [column(rows, f"q{level}") for level in body["levels"]] == body["quantiles_mw"]
+    monkeypatch.setattr(resources, "MAX_VALUES", 2 * 24 * 11)
+    assert f"to={issued[2]}" in api.refusal(path, 400, **{"from": issued[0]})
+    assert len(found(**{"from": issued[0], "to": issued[2]})) == 2
+
+
 def test_scores_leave_out_areas_with_nothing_scored(fake, api):
-    score = Score(720, 30 * DAY, {0.9: 0.71, 0.5: 0.4}, 12.3, -4.0, None)
+    score = Score(
+        720, 30 * DAY, {0.9: 0.71, 0.5: 0.4}, 12.3, -4.0, None, {HOUR: Score(30, 30 * DAY, {0.9: 0.8}, 5.0, 1.0, 7.0)}
+    )
     fake.live.set_scores("north", "day_ahead", {"bravo": score}.get)
-    [found] = api.get(f"{NORTH}/scores/day_ahead").json["scores"]
+    found, first_hour = api.get(f"{NORTH}/scores/day_ahead").json["scores"]
     assert (found["area"], found["coverage"][1]) == ("bravo", {"band": 0.9, "held": 0.71})
-    [row] = api.rows(f"{NORTH}/scores/day_ahead")
+    assert (found["lead"], first_hour["lead"], first_hour["crps_mw"]) == (None, "PT1H", 5.0)
+    row, _ = api.rows(f"{NORTH}/scores/day_ahead")
     assert (row["bias_mw"], row["forecast_error_mw"], row["held_0.9"]) == ("-4.0", "", "0.71")
     assert api.rows(f"{NORTH}/scores/intraday") == []
 

@@ -13,7 +13,7 @@ from tests.support.screens import Screen, chromium
 from windspread.domain.simulation import simulate
 from windspread.domain.times import DAY, HOUR, format_time, parse_time
 from windspread.models.warnings import MEANINGS
-from windspread.service.live_state import Score
+from windspread.service.scoring.summary import Score
 from windspread.store.notices import Entry
 
 HOSTILE = "<b>=1+1"

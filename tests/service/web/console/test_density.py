@@ -39,7 +39,10 @@ def test_a_dead_calm_still_has_bins_of_some_width():
 @pytest.mark.parametrize("quantiles", [[20, 40, 80], [0, 0, 50], [50, 100, 100]])
 def test_quantiles_give_the_mass_between_the_outermost_levels(quantiles):
     given = SimpleNamespace(
-        levels=(0.1, 0.5, 0.9), quantiles_mw=np.array(quantiles, float)[:, None], capacity_mw=np.array([100.0])
+        lowest_mw=0.0,
+        levels=(0.1, 0.5, 0.9),
+        quantiles_mw=np.array(quantiles, float)[:, None],
+        capacity_mw=np.array([100.0]),
     )
     found = density.of_quantiles(given)
     assert found.chance.min() >= 0

@@ -2,7 +2,7 @@ import pytest
 from scipy.stats import binom
 
 from windspread.domain.times import DAY
-from windspread.service.live_state import Score
+from windspread.service.scoring.summary import Score
 from windspread.service.web.console.verdict import score_summary, verdict
 
 

@@ -116,7 +116,7 @@ def test_a_part_is_shaped_once_per_change_and_sent_once_per_screen(fake, fitted,
 
 
 def test_the_cache_forgets_what_was_used_longest_ago(fake, monkeypatch, shaped):
-    monkeypatch.setattr(view, "KEPT_PARTS", 6)
+    monkeypatch.setattr(view, "KEPT_PARTS", 10)
     fake.play()
     views = Views(fake.live)
     for area in ("total", "bravo", "total", "coast", "total", "bravo"):

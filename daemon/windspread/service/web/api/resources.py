@@ -2,51 +2,44 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from werkzeug.exceptions import BadRequest, NotFound, ServiceUnavailable
 
 from windspread.domain.fleet import Fleet
-from windspread.domain.times import format_time, iso_duration
+from windspread.domain.times import DAY, format_time, iso_duration
 from windspread.errors import WindspreadError
 from windspread.messages.encoding import AnswerEncoder
 from windspread.messages.message import to_json
 from windspread.messages.notices import NoticeError, nearest, quoted
 from windspread.messages.topics import Topics
-from windspread.service.live_state import FleetState, LiveState, ProductState, Score
+from windspread.service.live_state import FleetState, LiveState
+from windspread.service.scoring.summary import Score
 from windspread.service.web.api import shapes
 from windspread.store.history import EVER
 from windspread.store.notices import Entry
-from windspread.store.store import Store, open_store
+from windspread.store.published import PublishedAnswer, open_answers
+from windspread.store.store import open_store
 
 # In one reply, which bounds how long a request can compete with the answers for the processor.
 MAX_VALUES = 500_000
 _ANY_SIZE = 2**40
 
 
-@dataclass(frozen=True)
 class Query:
-    """What a request names. Each property raises `NotFound` for a name that is not served."""
+    """What a request names, with the state as it is now. Raises `NotFound` for a name that is not served."""
 
-    live: LiveState
-    fleet: str = ""
-    product: str = ""
-    area: str = ""
-    since: int | None = None
-    before: int | None = None
-
-    @property
-    def fleet_state(self) -> FleetState:
-        fleets = self.live.fleets
-        return fleets[_one_of("fleet", self.fleet, fleets)]
-
-    @property
-    def product_state(self) -> ProductState:
-        state = self.fleet_state
-        product = state.products[_one_of("product", self.product, state.products)]
-        if self.area:
-            _one_of("area", self.area, state.fleet.areas)
-        return product
+    def __init__(
+        self, live: LiveState, since: int | None, before: int | None, fleet: str = "", product: str = "", area: str = ""
+    ) -> None:
+        self.live, self.since, self.before = live, since, before
+        self.fleet, self.product, self.area = fleet, product, area
+        fleets = live.fleets
+        if fleet:
+            self.fleet_state = fleets[_one_of("fleet", fleet, fleets)]
+        if product:
+            self.product_state = self.fleet_state.products[_one_of("product", product, self.fleet_state.products)]
+        if area:
+            _one_of("area", area, self.fleet_state.fleet.areas)
 
 
 def _one_of(kind: str, name: str, names: Collection[str]) -> str:
@@ -85,8 +78,9 @@ def _area(fleet: Fleet, name: str) -> shapes.AreaSummary:
 
 
 @contextmanager
-def _encoder(query: Query, product: ProductState) -> Iterator[AnswerEncoder]:
+def _encoder(query: Query) -> Iterator[AnswerEncoder]:
     """The same outlook always gives the same bytes, so these are those of the topic."""
+    product = query.product_state
     if query.live.standby:
         raise ServiceUnavailable("this daemon is a standby and is waiting; ask the first of the pair")
     if product.outlook is None:
@@ -99,13 +93,13 @@ def _encoder(query: Query, product: ProductState) -> Iterator[AnswerEncoder]:
 
 
 def distribution(query: Query) -> bytes:
-    with _encoder(query, query.product_state) as encoder:
+    with _encoder(query) as encoder:
         return encoder.distribution(query.area).payload
 
 
 def reduced(query: Query) -> bytes:
     product = query.product_state
-    with _encoder(query, product) as encoder:
+    with _encoder(query) as encoder:
         if product.reduced is None or not len(product.reduced.mw):
             raise NotFound(f"{query.product} has no reduced set; set scenarios.reduced and scenarios.count above 0")
         if product.reduced.mw.size > MAX_VALUES:
@@ -116,26 +110,60 @@ def reduced(query: Query) -> bytes:
 
 
 @contextmanager
-def _store(query: Query) -> Iterator[Store]:
-    """On a connection of its own, so that no write of the daemon's waits for this read."""
-    fleet = query.fleet_state.fleet
+def _readable() -> Iterator[None]:
+    """Each request opens the files anew, so that no write of the daemon's waits for its read."""
     try:
-        with open_store(query.live.state_dir, fleet) as store:
-            yield store
+        yield
     except WindspreadError as error:
         raise ServiceUnavailable(str(error)) from None
 
 
+def answers(query: Query) -> bytes:
+    fleet, found, values = query.fleet_state.fleet, [], 0
+    for answer in _published(query):
+        if query.area in answer.decimals and answer.step == fleet.step:
+            found.append(_answer(answer, query.area))
+            if (values := values + len(answer.table) * len(answer.levels)) > MAX_VALUES:
+                raise BadRequest(
+                    f"these answers have over {MAX_VALUES} values; ask in parts, such as up to "
+                    f"to={format_time(answer.issued)}, or run windspread export-answers"
+                )
+    names = {"fleet": query.fleet, "product": query.product, "area": query.area}
+    return to_json(names | {"step": iso_duration(fleet.step), "answers": found})
+
+
+def _published(query: Query) -> Iterator[PublishedAnswer]:
+    with _readable(), open_answers(query.live.state_dir, query.fleet) as record:
+        before = query.before
+        if before is None:
+            before = EVER if query.since is not None else (record.newest_issue(query.product) or 0) + 1
+        yield from record.issued_between(query.product, before - DAY if query.since is None else query.since, before)
+
+
+def _answer(answer: PublishedAnswer, area: str) -> shapes.PastQuantiles:
+    return {
+        "issued": format_time(answer.issued),
+        "revision": answer.revision,
+        "start": format_time(answer.start),
+        "levels": answer.levels,
+        "quantiles_mw": answer.quantiles_mw(area).tolist(),
+    }
+
+
 def scores(query: Query) -> bytes:
-    score = query.product_state.score
-    found = [_score(area, each) for area in query.fleet_state.fleet.areas if (each := score(area)) and each.values]
+    found = []
+    for area in query.fleet_state.fleet.areas:
+        if score := query.product_state.score(area):
+            found.append(_score(area, None, score))
+            found += (_score(area, iso_duration(lead), each) for lead, each in score.by_lead.items())
     return to_json({"fleet": query.fleet, "product": query.product, "scores": found})
 
 
-def _score(area: str, score: Score) -> shapes.AreaScore:
+def _score(area: str, lead: str | None, score: Score) -> shapes.AreaScore:
     error = score.forecast_error_mw
     return {
         "area": area,
+        "lead": lead,
         "values": score.values,
         "crps_mw": round(score.crps_mw, 6),
         "bias_mw": round(score.bias_mw, 6),
@@ -146,7 +174,7 @@ def _score(area: str, score: Score) -> shapes.AreaScore:
 
 def notices(query: Query) -> bytes:
     since, before = -EVER if query.since is None else query.since, EVER if query.before is None else query.before
-    with _store(query) as store:
+    with _readable(), open_store(query.live.state_dir, query.fleet_state.fleet) as store:
         entries = [entry for entry in store.notices.entries() if since <= entry.moment < before]
     return to_json({"fleet": query.fleet, "notices": [_notice(entry) for entry in entries]})
 

@@ -48,6 +48,14 @@ ROUTES = (
         tables.reduced,
     ),
     Route(
+        "/fleets/{fleet}/answers/{product}/{area}",
+        "The quantiles that were published, by issue time. Without from, one day of them.",
+        resources.answers,
+        tables.answers,
+        shapes.AnswerList,
+        timed=True,
+    ),
+    Route(
         "/fleets/{fleet}/scores/{product}",
         "How each area's answers have compared with what was measured.",
         resources.scores,
@@ -78,7 +86,7 @@ class Api:
         if since is not None and before is not None and since > before:
             raise BadRequest("from is later than to; swap them")
         with self._lock:
-            body = route.body(resources.Query(self._live, **names, since=since, before=before))
+            body = route.body(resources.Query(self._live, since, before, **names))
             if media_type == MEDIA_TYPES["csv"]:
                 body = route.table(orjson.loads(body)).encode()
         return Response(body, mimetype=media_type, headers={"Vary": "Accept"})

@@ -36,7 +36,7 @@ class FleetList(Shape):
     fleets: list[FleetSummary]
 
 
-class AnswerRecord(Shape):
+class PastQuantiles(Shape):
     issued: Time
     revision: int
     start: Time
@@ -50,8 +50,8 @@ class AnswerList(Shape):
     product: str
     area: str
     step: Span
-    answers: list[AnswerRecord]
-    """Oldest first."""
+    answers: list[PastQuantiles]
+    """Oldest first, with every revision."""
 
 
 class BandCoverage(Shape):
@@ -62,6 +62,8 @@ class BandCoverage(Shape):
 
 class AreaScore(Shape):
     area: str
+    lead: Span | None
+    """The longest lead of this bin, from the issue to the end of the interval; null for all leads together."""
     values: int
     """Scored pairs of an answer and an actual."""
     crps_mw: float
@@ -76,7 +78,7 @@ class ScoreList(Shape):
     fleet: str
     product: str
     scores: list[AreaScore]
-    """Areas with nothing scored are left out."""
+    """For each area, all leads and then each bin of lead. What has nothing scored is left out."""
 
 
 class NoticeRecord(Shape):

@@ -100,7 +100,7 @@ def answers(body: Body) -> CsvTable:
 
 def scores(body: Body) -> CsvTable:
     bands = sorted({each["band"] for score in body["scores"] for each in score["coverage"]})
-    figures = ["values", "crps_mw", "bias_mw", "forecast_error_mw"]
+    figures = ["lead", "values", "crps_mw", "bias_mw", "forecast_error_mw"]
 
     def row(score: Body) -> list[Any]:
         held = {each["band"]: each["held"] for each in score["coverage"]}

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from windspread.domain.areas import Area
 from windspread.domain.fleet import Fleet
-from windspread.maths.arrays import Floats, Ints
+from windspread.maths.arrays import Floats
 from windspread.messages import notices
 from windspread.messages.rounding import Grid, rounded
 from windspread.models import warnings
@@ -18,8 +19,8 @@ _CHANCE_DECIMALS = 4
 
 def ahead(fleet: Fleet, outlook: FleetOutlook, area: str) -> dict[str, Any]:
     """The area's series, each [..., step]. MW are rounded as published, so the page and a subscriber agree."""
-    distribution, sites = outlook.distributions[area], fleet.area(area).members
-    grid, paths = Grid.under(distribution.capacity_mw), _paths(outlook, sites)
+    distribution, chosen = outlook.distributions[area], fleet.area(area)
+    grid, paths = Grid.under(distribution.capacity_mw, distribution.lowest_mw), _paths(outlook, chosen)
     return {
         "issued": outlook.update.issued,
         "starts": outlook.update.starts,
@@ -27,6 +28,7 @@ def ahead(fleet: Fleet, outlook: FleetOutlook, area: str) -> dict[str, Any]:
         "capacity": grid.capacity_mw,
         "forecast": grid.nearest(distribution.forecast_mw),
         "mean": grid.inside(distribution.mean_mw),
+        "std": grid.nearest(distribution.std_mw),
         "levels": distribution.levels,
         "quantiles": grid.inside(distribution.quantiles_mw),
         "confidence": distribution.reserve.confidence,
@@ -35,7 +37,7 @@ def ahead(fleet: Fleet, outlook: FleetOutlook, area: str) -> dict[str, Any]:
         "ramps": _ramps(distribution, grid),
         "paths": grid.inside(paths[:SHOWN_PATHS]),
         "pathCount": len(paths),
-        "density": _density_fields(_density(outlook, distribution, sites, paths), grid),
+        "density": _density_fields(_density(outlook, distribution, chosen, paths), grid),
     }
 
 
@@ -43,11 +45,11 @@ def _meaning(code: str) -> str:
     return warnings.MEANINGS.get(code) or notices.MEANINGS.get(code, code)
 
 
-def _paths(outlook: FleetOutlook, sites: Ints) -> Floats:
+def _paths(outlook: FleetOutlook, area: Area) -> Floats:
     """The area's MW [scenario, step]. A matrix product copies nothing, and releases the interpreter's lock."""
-    if len(sites) == 1:
-        return outlook.scenarios_mw[:, :, sites[0]]
-    return outlook.scenarios_mw @ np.isin(np.arange(len(outlook.sites)), sites).astype(np.float32)
+    if len(area.members) == 1:
+        return outlook.scenarios_mw[:, :, area.members[0]]
+    return outlook.scenarios_mw @ area.weights.astype(np.float32)
 
 
 def _ramps(distribution: AreaDistribution, grid: Grid) -> list[dict[str, Any]]:
@@ -62,12 +64,14 @@ def _ramps(distribution: AreaDistribution, grid: Grid) -> list[dict[str, Any]]:
     ]
 
 
-def _density(outlook: FleetOutlook, distribution: AreaDistribution, sites: Ints, paths: Floats) -> density.Density:
-    mixture = outlook.distributions[outlook.sites[sites[0]]].mixture
-    if len(sites) == 1 and mixture is not None:
+def _density(outlook: FleetOutlook, distribution: AreaDistribution, area: Area, paths: Floats) -> density.Density:
+    if (
+        len(area.members) == 1
+        and (mixture := outlook.distributions[outlook.sites[area.members[0]]].mixture) is not None
+    ):
         return density.of_mixture(mixture)
     if len(paths) >= density.LEAST_PATHS:
-        return density.of_paths(paths, distribution.capacity_mw)
+        return density.of_paths(paths, distribution.capacity_mw, distribution.lowest_mw)
     return density.of_quantiles(distribution)
 
 

@@ -12,6 +12,7 @@ from windspread.outlook.parts import AreaDistribution
 LEAST_PATHS = 200
 _MIXTURE_BINS, _SAMPLE_BINS = 80, 24
 _TAIL = 0.001
+_LEAST_RANGE_MW = 1e-6  # for a site that is out
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,9 @@ def of_mixture(mixture: CensoredMixture) -> Density:
     return Density("mixture", low, high, chance, mixture.uncensored_cdf(0.0), 1 - mixture.uncensored_cdf(mixture.upper))
 
 
-def of_paths(paths_mw: Floats, capacity_mw: Floats) -> Density:
+def of_paths(paths_mw: Floats, capacity_mw: Floats, lowest_mw: Floats | float = 0.0) -> Density:
     """A histogram of MW [scenario, step] at each step."""
-    low, high = _widened(paths_mw.min(axis=0), paths_mw.max(axis=0), capacity_mw)
+    low, high = _widened(paths_mw.min(axis=0), paths_mw.max(axis=0), capacity_mw, lowest_mw)
     bins = np.clip((paths_mw - low) / (high - low) * _SAMPLE_BINS, 0, _SAMPLE_BINS - 1).astype(int)
     counts = np.bincount((bins + _SAMPLE_BINS * np.arange(len(low))).ravel(), minlength=_SAMPLE_BINS * len(low))
     return Density("paths", low, high, counts.reshape(-1, _SAMPLE_BINS) / len(paths_mw))
@@ -43,14 +44,15 @@ def of_paths(paths_mw: Floats, capacity_mw: Floats) -> Density:
 def of_quantiles(distribution: AreaDistribution) -> Density:
     """A density that is flat from each level to the next, without the tails beyond the outermost levels."""
     quantiles, levels = distribution.quantiles_mw, distribution.levels
-    low, high = _widened(quantiles[0], quantiles[-1], distribution.capacity_mw)
+    low, high = _widened(quantiles[0], quantiles[-1], distribution.capacity_mw, distribution.lowest_mw)
     edges = np.linspace(low, high, _SAMPLE_BINS + 1)
     below = np.array([np.interp(at, known, levels) for at, known in zip(edges.T, quantiles.T, strict=True)])
     below[:, 0] = levels[0]
     return Density("quantiles", low, high, np.diff(below))
 
 
-def _widened(low: Floats, high: Floats, capacity: Floats) -> tuple[Floats, Floats]:
+def _widened(low: Floats, high: Floats, capacity: Floats, lowest: Floats | float = 0.0) -> tuple[Floats, Floats]:
     """The range in MW with a margin, so that bins have a width even when all the mass lies on one value."""
     margin = 0.005 * capacity
-    return np.maximum(low - margin, 0), np.minimum(high + margin, capacity)
+    low = np.maximum(low - margin, lowest)
+    return low, np.maximum(np.minimum(high + margin, capacity), low + _LEAST_RANGE_MW)

@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 from scipy.special import betainc
 
 from windspread.domain.times import DAY, HOUR
-from windspread.service.live_state import Score
+from windspread.service.scoring.summary import Score
 
 Verdict = Literal["narrow", "leaning_narrow", "wide", "holding", "early"]  # the most pressing first
 

@@ -13,15 +13,15 @@ from typing import Any
 
 import orjson
 
-from windspread.domain.limits import TOTAL
-from windspread.models.base import ModelInfo
+from windspread.domain.fleet import Fleet
+from windspread.domain.limits import NET_LOAD, TOTAL
 from windspread.service.live_state import FleetState, LiveState
 from windspread.service.web.console.ahead import ahead
-from windspread.service.web.console.freshness import cadence, freshness
-from windspread.service.web.console.recent import recent
-from windspread.service.web.console.verdict import score_summary
+from windspread.service.web.console.recent import recent, window
+from windspread.service.web.console.standing import band_exits
+from windspread.service.web.console.status import meters, product_freshness, status
 
-KEPT_PARTS = 64
+KEPT_PARTS = 120
 
 
 @dataclass(frozen=True)
@@ -52,23 +52,32 @@ class Views:
     def view(self, wanted: Mapping[str, str], known: Collection[str]) -> dict[str, Any]:
         """The page's data, without the parts whose versions are in `known`. An unknown name gets the default."""
         fleets, now = self._live.fleets, self._live.clock()
-        view: dict[str, Any] = {"now": now, "connected": self._live.connected, "choice": None, "parts": {}}
+        daemon = {"now": now, "connected": self._live.connected, "standby": self._live.standby}
+        view: dict[str, Any] = daemon | {"choice": None, "parts": {}}
         if not fleets:
             return view
-        choice = _resolve(wanted, fleets)
+        choice = _resolve(wanted, fleets, now)
         with self._lock:
             parts = {"menu": _Part.of(_menu(fleets, choice)), **self._parts(fleets[choice.fleet], choice, now)}
         return view | {"choice": choice, "parts": {name: _for_screen(part, known) for name, part in parts.items()}}
 
     def _parts(self, state: FleetState, choice: Choice, now: float) -> dict[str, _Part]:
-        fleet, history, area, product = state.fleet, state.history, choice.area, state.products[choice.product]
-        parts = {"status": self._cached("status", choice, (weakref.ref(state), int(now)), _status, state, choice, now)}
-        if outlook := product.outlook:
+        fleet, area, product = state.fleet, choice.area, choice.product
+        second = weakref.ref(state), int(now)
+        parts = {
+            "status": self._cached("status", choice, second, status, state, product, area, now),
+            "meters": self._cached("meters", choice, second, meters, self._live, fleet, area),
+        }
+        if outlook := state.products[product].outlook:
             # Weak, so that a part does not keep a superseded batch of scenarios in memory.
-            answered, measured = weakref.ref(outlook), weakref.ref(history)
-            parts["ahead"] = self._cached("ahead", choice, answered, ahead, fleet, outlook, area)
-            sources = fleet, history, outlook.update, product.answers, area
-            parts["recent"] = self._cached("recent", choice, (answered, measured), recent, *sources)
+            parts["ahead"] = self._cached("ahead", choice, weakref.ref(outlook), ahead, fleet, outlook, area)
+            followed = [state.products[name].outlook for name in fleet.products[product].follows]
+            stamp = [weakref.ref(source) for source in (state.history, outlook, *followed) if source is not None]
+            folder, update = self._live.state_dir, outlook.update
+            parts["recent"] = self._cached("recent", choice, stamp, recent, folder, state, update, area)
+            # The scoring finds these a moment after the readings are shown.
+            sources = folder, fleet.name, product, area, int(window(update)[0])
+            parts["exits"] = self._cached("exits", choice, second, band_exits, *sources)
         return parts
 
     def _cached(self, name: str, choice: Choice, stamp: object, shape: Callable[..., object], *sources: Any) -> _Part:
@@ -84,36 +93,30 @@ def _for_screen(part: _Part, known: Collection[str]) -> dict[str, Any]:
     return {"version": part.version} | ({} if part.version in known else {"content": orjson.Fragment(part.json)})
 
 
-def _resolve(wanted: Mapping[str, str], fleets: Mapping[str, FleetState]) -> Choice:
+def _resolve(wanted: Mapping[str, str], fleets: Mapping[str, FleetState], now: float) -> Choice:
     def pick(key: str, among: Collection[str], default: str) -> str:
         return wanted[key] if wanted.get(key) in among else default
 
-    fleet = fleets[pick("fleet", fleets, next(iter(fleets)))].fleet
-    product = pick("product", fleet.products, next(iter(fleet.products)))
-    return Choice(fleet.name, product, pick("area", fleet.areas, TOTAL))
+    state = fleets[pick("fleet", fleets, next(iter(fleets)))]
+    product = pick("product", state.products, _default_product(state, now))
+    return Choice(state.fleet.name, product, pick("area", state.fleet.areas, _whole_areas(state.fleet)[-1]))
+
+
+def _default_product(state: FleetState, now: float) -> str:
+    """The first following product whose answer has not run out, or else the first that is sent."""
+    for name, settings in state.fleet.products.items():
+        if settings.follows and (found := product_freshness(state, name, now)) and found.state != "ended":
+            return name
+    return next(iter(state.fleet.feeds))
+
+
+def _whole_areas(fleet: Fleet) -> list[str]:
+    return [area for area in (TOTAL, NET_LOAD) if area in fleet.sums]
 
 
 def _menu(fleets: Mapping[str, FleetState], choice: Choice) -> dict[str, Any]:
     fleet = fleets[choice.fleet].fleet
-    return {"fleets": [*fleets], "products": [*fleet.products], "regions": [*fleet.regions], "sites": fleet.sites}
-
-
-def _status(state: FleetState, choice: Choice, now: float) -> dict[str, Any]:
-    product, fleet = state.products[choice.product], state.fleet
-    status = {
-        "step": fleet.step,
-        "siteCount": len(fleet.area(choice.area).members),
-        "model": product.model and _model(product.model),
-        "waiting": product.waiting,
-        "trust": score_summary(product.score(choice.area)),
-        "notices": state.notices[::-1],
-    }
-    if product.outlook:
-        end = int(product.outlook.update.starts[-1]) + fleet.step
-        every = cadence(state.history.product(choice.product).issued)
-        return status | {"freshness": freshness(product.answers, end, every, now)}
-    return status
-
-
-def _model(info: ModelInfo) -> dict[str, Any]:
-    return {"id": info.id, "kind": info.kind, "fitted": info.fitted, "until": info.data_until, "days": info.report.days}
+    groups = {"region": [*fleet.regions]}
+    for site in fleet.sites:
+        groups.setdefault(fleet.kinds.get(site, "wind"), []).append(site)
+    return {"fleets": [*fleets], "products": [*fleet.products], "wholes": _whole_areas(fleet), "groups": groups}

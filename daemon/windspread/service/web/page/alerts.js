@@ -9,6 +9,7 @@ const STATES = {
   ended: ["alarm", "Stale"],
   late: ["caution", "Update overdue"],
   offline: ["caution", "No broker"],
+  standby: ["neutral", "Standby"],
   replay: ["neutral", "Replay"],
   live: ["good", "Live"],
 };
@@ -16,6 +17,7 @@ const STATES = {
 function stateOf(view, gone) {
   if (gone) return "gone";
   if (view?.trouble) return "stuck";
+  if (view?.standby) return view.connected ? "standby" : "offline";
   const state = view?.status?.freshness?.state;
   return state && state !== "ended" && !view.connected ? "offline" : state;
 }
@@ -27,6 +29,7 @@ function* aboutDaemon(view, gone, zone) {
   } else if (view) {
     if (view.trouble) yield ["alarm", "The daemon is not working.", view.trouble];
     if (!view.connected) yield ["caution", "No connection to the broker.", "No forecast or measurement can arrive."];
+    if (view.standby) yield ["caution", "This standby is waiting.", "Act on the console of the daemon that publishes."];
   }
 }
 
@@ -38,7 +41,8 @@ function* aboutAge({ ahead, status, now }, zone) {
     yield ["alarm", "Stale: do not act on this.", `The newest forecast ran out ${ago(end)}, and no other has come.`];
   } else if (state === "late") {
     const usual = `one usually comes every ${duration(cadence)}`;
-    yield ["caution", "An update is overdue.", `The newest was issued ${ago(ahead.issued)}; ${usual}.`];
+    const cause = status.follows.length ? " Each new measurement brings one, so look at the meters." : "";
+    yield ["caution", "An update is overdue.", `The newest was issued ${ago(ahead.issued)}; ${usual}.${cause}`];
   } else if (state === "replay") {
     yield [
       "neutral",
@@ -58,10 +62,20 @@ function* aboutChoice({ wanted, choice }) {
 
 function* alerts(view, gone, zone) {
   yield* aboutDaemon(view, gone, zone);
-  if (view?.ahead && !gone) yield* aboutAge(view, zone);
+  if (view?.ahead && !gone && !view.standby) yield* aboutAge(view, zone);
   if (view?.choice) yield* aboutChoice(view);
   // A warning belongs to the whole update, so the site that it speaks of may not be the one shown.
-  for (const { text } of view?.ahead?.warnings ?? []) yield ["caution", "Warning on this update:", text];
+  for (const { code, text } of view?.ahead?.warnings ?? []) {
+    if (!view.status.conditions.some((each) => each.code === code)) yield ["caution", "Warning on this update:", text];
+  }
+}
+
+export function showConditions({ conditions }, zone) {
+  const row = ({ code, site, since, message }) => {
+    const lead = strong(`${site}: ${code.replaceAll("_", " ")} since ${zone.day(since)}, ${zone.time(since)}.`);
+    return element("li", "alert caution", lead, " ", message);
+  };
+  fill("conditions", ...conditions.map(row));
 }
 
 export function showAlert(...rows) {
@@ -72,7 +86,7 @@ export function showAlerts(view, gone, zone) {
   const [tone, word] = STATES[stateOf(view, gone)] ?? ["neutral", "Waiting"];
   showAlert(...alerts(view, gone, zone));
   badge("state", tone, word);
-  document.body.classList.toggle("void", tone === "alarm");
+  document.body.classList.toggle("void", tone === "alarm" || Boolean(view?.standby));
   document.body.classList.toggle("gone", gone);
   document.title = [word, view?.choice?.area, view?.choice?.product, "windspread"].filter(Boolean).join(" · ");
 }

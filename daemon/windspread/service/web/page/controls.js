@@ -5,9 +5,10 @@ import { change, settings } from "./settings.js";
 import { Zone, browserZone } from "./zone.js";
 
 const LONG_LIST = 15;
+const GROUP_NAMES = { region: "Regions", wind: "Wind sites", solar: "Solar sites", demand: "Demand" };
 
 const options = (names) => names.map((name) => new Option(name, name));
-const areasOf = (menu) => ["total", ...menu.regions, ...menu.sites];
+const areasOf = (menu) => [...menu.wholes, ...Object.values(menu.groups).flat()];
 
 function group(label, names) {
   return names.length ? [Object.assign(element("optgroup", "", ...options(names)), { label })] : [];
@@ -71,7 +72,8 @@ export function connectControls(onChoice, onLook) {
 export function showMenus({ menu, choice }) {
   byId("fleet").replaceChildren(...options(menu.fleets));
   byId("product").replaceChildren(...options(menu.products));
-  byId("area").replaceChildren(...options(["total"]), ...group("Regions", menu.regions), ...group("Sites", menu.sites));
+  const groups = Object.entries(menu.groups).flatMap(([kind, names]) => group(GROUP_NAMES[kind], names));
+  byId("area").replaceChildren(...options(menu.wholes), ...groups);
   byId("area-names").replaceChildren(...options(areasOf(menu)));
   byId("finder").hidden = areasOf(menu).length <= LONG_LIST;
   for (const [id, name] of Object.entries(choice)) byId(id).value = name;

@@ -1,7 +1,7 @@
 // The density of the error at the chosen step, with any mass on the bounds set apart.
 
-import { fill } from "./dom.js";
-import { chance, counted } from "./format.js";
+import { byId, fill } from "./dom.js";
+import { capitalised, chance, counted } from "./format.js";
 import { axis, draw, rem, upright } from "./plot.js";
 import { colour } from "./theme.js";
 
@@ -23,27 +23,34 @@ function curve({ source, low, high, chance: chances }, index, expected) {
 }
 
 /** A mass has no density, so it is a labelled post whose height means nothing. */
-function bounds({ density, capacity }, index, expected) {
+function bounds({ ahead: { density, capacity }, status: { quantity }, index }, expected) {
   return [
-    { mass: density.atZero?.[index], x: -expected, name: "no output", xanchor: "left" },
-    { mass: density.atCapacity?.[index], x: capacity[index] - expected, name: "full output", xanchor: "right" },
+    { mass: density.atZero?.[index], x: -expected, name: `no ${quantity}`, xanchor: "left" },
+    { mass: density.atCapacity?.[index], x: capacity[index] - expected, name: `full ${quantity}`, xanchor: "right" },
   ].filter(({ mass }) => mass >= VISIBLE_MASS);
 }
 
-function note({ ahead, index, number }, expected) {
+/** As on a solar site at night, or on a site that is out. */
+const isCertain = ({ ahead, index }) => ahead.std[index] === 0;
+
+function note(scene, expected) {
+  const { ahead, status, index, number } = scene;
+  if (isCertain(scene)) return `There is no spread: ${status.quantity} is ${number(ahead.mean[index])} MW.`;
   const base = ahead.forecast[index] === null ? "mean (there is no forecast)" : "forecast";
   const source = {
     mixture: "",
     paths: ` Counted over ${counted(ahead.pathCount, "path")}.`,
     quantiles: " Estimated from the quantiles, without the outer tails.",
   };
-  return `Output minus the ${base} of ${number(expected)} MW: left of the dashes is a shortfall.${source[ahead.density.source]}`;
+  const side = status.load ? "right of the dashes needs up reserve" : "left of the dashes is a shortfall";
+  const error = `${capitalised(status.quantity)} minus the ${base} of ${number(expected)} MW`;
+  return `${error}: ${side}.${source[ahead.density.source]}`;
 }
 
 export function showDensity(scene) {
   const { ahead, index, zone } = scene;
   const expected = ahead.forecast[index] ?? ahead.mean[index];
-  const [trace, posts] = [curve(ahead.density, index, expected), bounds(ahead, index, expected)];
+  const [trace, posts] = [curve(ahead.density, index, expected), bounds(scene, expected)];
   const [from, to] = [
     Math.min(0, ahead.density.low[index] - expected),
     Math.max(0, ahead.density.high[index] - expected),
@@ -51,6 +58,8 @@ export function showDensity(scene) {
   const margin = 0.03 * (to - from);
   fill("density-title", `Forecast error at ${zone.short(ahead.starts[index])}`);
   fill("density-note", note(scene, expected));
+  byId("density").hidden = isCertain(scene);
+  if (isCertain(scene)) return;
   const label = {
     yref: "paper",
     y: 1,

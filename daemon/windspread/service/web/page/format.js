@@ -6,7 +6,7 @@ export const DAY = 86400;
 
 /** A formatter with as many decimals as suit an area of this capacity. */
 export function numbersFor(capacity) {
-  const digits = Math.max(0, 2 - Math.floor(Math.log10(capacity)));
+  const digits = Math.max(0, 2 - Math.floor(Math.log10(capacity || 1)));
   const format = new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
   return (value) => (value === null ? "–" : format.format(value).replace(/^-(?=[0.]*$)/, ""));
 }
@@ -21,6 +21,8 @@ export function chance(share) {
 }
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 /** Roughly, as for an age. */
 export function duration(seconds) {

@@ -1,6 +1,6 @@
 // Ties the feed and the controls to the parts of the page.
 
-import { showAlert, showAlerts } from "./alerts.js";
+import { showAlert, showAlerts, showConditions } from "./alerts.js";
 import { bandsOf } from "./bands.js";
 import { connectControls, showMenus } from "./controls.js";
 import { showDensity } from "./density.js";
@@ -8,6 +8,7 @@ import { byId, fill } from "./dom.js";
 import { showFan } from "./fan.js";
 import { Feed } from "./feed.js";
 import { MINUTE, numbersFor } from "./format.js";
+import { showMeters } from "./meters.js";
 import { showRamps } from "./ramps.js";
 import { showReserve } from "./reserve.js";
 import { settings } from "./settings.js";
@@ -38,7 +39,7 @@ function sceneOf(view) {
     moment >= ahead.starts[0] && moment < end ? Math.floor((moment - ahead.starts[0]) / status.step) : null;
   const now = clockOf(view);
   const present = stepAt(now) ?? 0;
-  const [bands, number] = [bandsOf(ahead.levels, names), numbersFor(Math.max(...ahead.capacity))];
+  const [bands, number] = [bandsOf(ahead.levels, names), numbersFor(status.scale)];
   const index = stepAt(picked) ?? present;
   return { ...view, now, zone: new Zone(zone), names, bands, number, end, present, index };
 }
@@ -57,7 +58,7 @@ function showAnswer(scene, theme) {
     whenChanged(id, [look, scene.index, clientWidth, clientHeight, more], () => show(scene));
   };
   showTiles(scene);
-  chart("fan", showFan, feed.versions.recent, scene.status.freshness.state, Math.floor(scene.now / MINUTE));
+  chart("fan", showFan, feed.versions.recent, scene.exits, scene.status.freshness.state, Math.floor(scene.now / MINUTE));
   chart("reserve", showReserve);
   chart("ramps", showRamps);
   chart("density", showDensity);
@@ -68,8 +69,12 @@ function whyEmpty(view) {
   if (!view) return [feed.gone ? "No contact" : "Connecting", ""];
   if (!view.choice) return ["The daemon is starting", ""];
   const { fleet, product } = view.choice;
+  if (view.standby)
+    return ["Standing by", "This daemon stores every input and refits. It takes over when the first goes offline."];
   if (!view.status.model)
     return [`No model for ${product} yet`, view.status.waiting ?? "One is fitted once there is enough history."];
+  if (view.status.follows.length)
+    return ["Waiting for a forecast", `The model is ready. It needs an update of ${view.status.follows.join(" or ")}.`];
   return ["Waiting for a forecast", `The model is ready. The next update of ${product} for ${fleet} will appear here.`];
 }
 
@@ -80,6 +85,8 @@ function showAll() {
   showAlerts(view, gone, zone);
   if (view?.choice) {
     whenChanged("menus", [feed.versions.menu, view.choice, gone], () => showMenus(view));
+    showConditions(view.status, zone);
+    showMeters(view.meters, view.ahead ? clockOf(view) : view.now);
     showTrust(view.status);
     showModel(view.status, view.now, zone);
     showNotices(view.status, zone);

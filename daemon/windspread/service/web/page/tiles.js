@@ -1,4 +1,4 @@
-// The chosen step in large figures.
+// The last measurement and the chosen step in large figures.
 
 import { mainBand } from "./bands.js";
 import { byId, element, fill } from "./dom.js";
@@ -6,6 +6,25 @@ import { exactPercent } from "./format.js";
 
 function tile(id, title, figure, detail) {
   fill(id, element("h2", "", title), element("p", "figure", figure), element("p", "note", detail));
+}
+
+function bandInWords({ number }, band, quantiles, at) {
+  const edges = band && [band.low, band.high].map((level) => quantiles[level][at] ?? null);
+  return !edges || edges.includes(null) ? null : edges.map(number).join(" to ");
+}
+
+/** The newest step that the whole area has a reading for, beside the band that stood for it. */
+function showMeasured(scene) {
+  const { ahead, recent, exits, status, bands, zone, number } = scene;
+  const at = recent.actual.findLastIndex((mw) => mw !== null);
+  if (at < 0) return tile("tile-measured", "Measured", "–", "Nothing lately");
+  const quantiles = recent.quantiles.map((values, level) => [...values, ...ahead.quantiles[level]]);
+  const [exit, range] = [exits.find((each) => each.start === recent.starts[at]), bandInWords(scene, bands[0], quantiles, at)];
+  const detail = exit
+    ? element("span", "left", `${number(Math.abs(exit.mw - exit.bound))} MW ${exit.side} its band`)
+    : (range && `Its ${exactPercent(bands[0].inside)}% band was ${range}`);
+  const title = `Measured to ${zone.short(recent.starts[at] + status.step)}`;
+  tile("tile-measured", title, `${number(recent.actual[at])} MW`, detail ?? "");
 }
 
 function showSlider({ ahead, status, zone, index }) {
@@ -17,9 +36,10 @@ function showSlider({ ahead, status, zone, index }) {
   fill("step-time", when);
 }
 
-function showOutput({ ahead, bands, index, number }) {
+function showOutput(scene) {
+  const { ahead, bands, index, number } = scene;
   const band = mainBand(bands);
-  const range = band && [band.low, band.high].map((level) => number(ahead.quantiles[level][index])).join(" to ");
+  const range = bandInWords(scene, band, ahead.quantiles, index);
   const forecast = ahead.forecast[index] === null ? "no forecast" : `forecast ${number(ahead.forecast[index])}`;
   tile("tile-output", `Expected · ${forecast}`, `${number(ahead.mean[index])} MW`, band ? `${band.name}: ${range}` : "");
 }
@@ -31,8 +51,10 @@ function showReserveTile(id, title, rows, against, { ahead, index, number }) {
 }
 
 export function showTiles(scene) {
+  const [up, down] = scene.status.load ? ["higher load", "lower load"] : ["shortfall", "surplus"];
+  showMeasured(scene);
   showSlider(scene);
   showOutput(scene);
-  showReserveTile("tile-up", "Up reserve", scene.ahead.up, "shortfall", scene);
-  showReserveTile("tile-down", "Down reserve", scene.ahead.down, "surplus", scene);
+  showReserveTile("tile-up", "Up reserve", scene.ahead.up, up, scene);
+  showReserveTile("tile-down", "Down reserve", scene.ahead.down, down, scene);
 }

@@ -2,15 +2,15 @@
 
 import { preferred } from "./bands.js";
 import { badge, element, fill, strong } from "./dom.js";
-import { DAY, counted, duration, exactPercent } from "./format.js";
+import { DAY, capitalised, counted, duration, exactPercent } from "./format.js";
 
 const VERDICTS = {
   no_band: ["neutral", "No band", "To judge a band, configure two levels that mirror each other."],
   early: ["neutral", "Too early", "Too few days are scored to judge the bands."],
   holding: ["good", "Yes", "Any gap from the marks is small, or may be chance."],
-  leaning_narrow: ["caution", "Perhaps narrow", "Output often left them. That may be chance; lean to more reserve."],
-  narrow: ["alarm", "No: too narrow", "Output left them too often. Hold more reserve than shown."],
-  wide: ["caution", "Too wide", "Output seldom left them. The reserve shown has been ample."],
+  leaning_narrow: ["caution", "Perhaps narrow", "Measurements often left them. That may be chance; lean to more reserve."],
+  narrow: ["alarm", "No: too narrow", "Measurements left them too often. Hold more reserve than shown."],
+  wide: ["caution", "Too wide", "Measurements seldom left them. The reserve shown has been ample."],
 };
 // Refits are daily, so by this age several have failed.
 const OLD_MODEL = 3 * DAY;
@@ -28,13 +28,13 @@ function coverageRow({ inside, held }) {
   ];
 }
 
-function accuracy({ crps, bias, forecastError, seconds }) {
+function accuracy({ crps, bias, forecastError, seconds }, quantity) {
   const against = forecastError === null ? "" : `, against ${megawatts(forecastError)} for the forecast alone`;
-  const lean = `Output averaged ${megawatts(Math.abs(bias))} ${bias < 0 ? "less" : "more"} than expected`;
-  return `Typical miss (CRPS) ${megawatts(crps)}${against}. ${lean}, over ${duration(seconds)} scored.`;
+  const lean = `${capitalised(quantity)} averaged ${megawatts(Math.abs(bias))} ${bias < 0 ? "less" : "more"}`;
+  return `Typical miss (CRPS) ${megawatts(crps)}${against}. ${lean} than expected, over ${duration(seconds)} scored.`;
 }
 
-export function showTrust({ trust }) {
+export function showTrust({ trust, quantity }) {
   if (!trust) {
     badge("verdict", "neutral", "Not yet known");
     return fill("trust", element("p", "quiet", "Answers are scored as this area's measurements arrive."));
@@ -42,7 +42,7 @@ export function showTrust({ trust }) {
   const [tone, word, advice] = VERDICTS[trust.verdict];
   badge("verdict", tone, word);
   const coverage = element("div", "coverage", ...preferred(trust.coverage).reverse().flatMap(coverageRow));
-  fill("trust", element("p", "", advice), coverage, element("p", "note", accuracy(trust)));
+  fill("trust", element("p", "", advice), coverage, element("p", "note", accuracy(trust, quantity)));
 }
 
 export function showModel({ model }, now, zone) {
