@@ -32,9 +32,8 @@ def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
     fit = fit_all_margins(sample, sources, start, FitPlan(hours, int(held_out.rows.start.min()), jobs))
 
     tried = fit.trial.predict(FeatureView(held_out, sources))
-    record = CoverageRecord(0, np.zeros(sites), np.zeros(sites)).extended(
-        tried, held_out.outcome, held_out.rows.start, step
-    )
+    record = CoverageRecord.empty(sites, follows=bool(frame.past.follows))
+    record = record.extended(tried, held_out.outcome, held_out.rows.start, step)
 
     updates = frame.thinned(min(len(sample), _MOST_SCORED_VALUES // min(sites, 100)), whole_updates=True)
     mixtures = fit.final.predict(FeatureView(updates, sources))
