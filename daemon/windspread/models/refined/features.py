@@ -5,6 +5,7 @@ A missing feature is zero. What each feature means is part of the saved model's 
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,9 @@ _SAME_UNFADED = ("error_lasting", "persistence_now", "persistence", "persistence
 _SHARED_BY_NEIGHBOURS = ("error", "error_6h", "trend", "trend_before", "forecast_change")
 # By kind of site, how the names of the features begin that it does without.
 _UNUSED = {"wind": ("day_", "week_", "sun", "kind_"), "solar": ("week_", "kind_"), "demand": ("sun",)}
+# Features take several times their own memory to compute, so many cells go in pieces. Each piece reads the whole
+# series again, hence the limit on their number.
+_PIECE_CELLS, _MOST_PIECES = 200_000, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ class Sources:
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    values: Floats  # [feature, row, site], float32
+    values: Floats  # [feature, row, site], float32 or float16
     names: tuple[str, ...]
     roles: Ints  # [feature]
 
@@ -65,6 +69,12 @@ class FeatureView:
     sources: Sources
     actuals_delay: Ints | int = 0  # [row], seconds
     withheld: Bools | bool = False  # [product, row]
+
+    def __getitem__(self, rows: slice) -> "FeatureView":
+        delay, withheld = (
+            each[..., rows] if isinstance(each, np.ndarray) else each for each in (self.actuals_delay, self.withheld)
+        )
+        return FeatureView(self.frame[rows], self.sources, delay, withheld)
 
     def _unit(self, forecast: Floats, start: Ints) -> Floats:
         past = self.frame.past
@@ -242,7 +252,7 @@ def names_for(kind: str, names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name for name in names if ":" in name or not name.startswith(_UNUSED[kind]))
 
 
-def features(view: FeatureView) -> Features:
+def _features(view: FeatureView) -> Features:
     frame = view.frame
     signals, risks, presence = _from_actuals(view)
     shape, roughness = _shape(view)
@@ -267,3 +277,17 @@ def features(view: FeatureView) -> Features:
     values[np.isnan(values)] = 0
     roles = np.repeat([SIGNAL, RISK, PRESENCE], [len(signals), len(risks), len(presence)])
     return Features(values, tuple(named), roles)
+
+
+def features(view: FeatureView) -> Features:
+    """Return the features of all rows. Those of many cells are computed in runs of updates, and kept to 3 digits."""
+    issued, sites = view.frame.rows.issued, len(view.frame.past.kinds)
+    if (count := min(len(issued) * sites // _PIECE_CELLS, _MOST_PIECES)) < 2:
+        return _features(view)
+    firsts = np.unique(np.searchsorted(issued, issued[np.arange(count) * len(issued) // count]))
+    values = None
+    for first, end in pairwise([*firsts, len(issued)]):
+        piece = _features(view[first:end])
+        values = np.empty((len(piece.names), len(issued), sites), np.float16) if values is None else values
+        values[:, first:end] = piece.values
+    return replace(piece, values=np.asarray(values))

@@ -10,6 +10,7 @@ from windspread.maths.experts import mixture_parts
 from windspread.models.refined.features import SIGNAL, FeatureView, features
 
 KNOTS = 6
+_BLOCK_CELLS = 50_000
 
 
 def level_basis(level: Floats) -> Floats:
@@ -66,6 +67,13 @@ class Margins:
 
     def mixtures(self, scaled: Floats, forecast: Floats) -> CensoredMixture:
         """Return distributions [row, site], per unit, from scaled features and forecasts without gaps."""
+        rows = max(_BLOCK_CELLS // forecast.shape[1], 1)
+        blocks = [slice(first, first + rows) for first in range(0, max(len(forecast), 1), rows)]
+        parts = zip(*(self._parameters(scaled[:, each], forecast[each]) for each in blocks), strict=True)
+        return CensoredMixture.per_unit(*(np.concatenate(each) if len(each) > 1 else each[0] for each in parts))
+
+    def _parameters(self, scaled: Floats, forecast: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return weights, means and spreads [row, site, component]."""
         inputs = correction_inputs(scaled, self.scaling.roles, forecast)
         corrected = np.clip(forecast + np.einsum("irs,si->rs", inputs, self.correction), 0, 1)
         inputs = expert_inputs(scaled, forecast, corrected, self.size)
@@ -73,6 +81,4 @@ class Margins:
         outputs = self.experts.reshape(sites, -1, width) @ inputs.transpose(2, 0, 1).astype(float)
         parts = mixture_parts(outputs.reshape(sites, *shape, -1).transpose(1, 2, 3, 0))
         weights, means, stds = (np.moveaxis(part, 0, -1) for part in parts)
-        return CensoredMixture.per_unit(
-            weights, corrected[..., None] + self.size[:, None] * means, self.size[:, None] * stds
-        )
+        return weights, corrected[..., None] + self.size[:, None] * means, self.size[:, None] * stds

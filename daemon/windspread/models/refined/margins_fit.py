@@ -58,7 +58,7 @@ def _extent(values: Floats) -> tuple[float, ...]:
 
 def fit_scaling(features: Features, actual: Floats) -> Scaling:
     paired = np.flatnonzero(~np.isnan(actual))
-    seen = (each.ravel()[paired] for each in features.values)
+    seen = (each.ravel()[paired].astype(np.float32, copy=False) for each in features.values)
     low, high, centre, spread, swing = np.array([_extent(each) for each in seen], np.float32).T
     reach = np.where(features.roles == PRESENCE, np.inf, _MOST_SWINGS * swing).astype(np.float32)
     spread = np.maximum(spread, np.where(features.roles == SIGNAL, _LEAST_SPREAD, 0.02)).astype(np.float32)
