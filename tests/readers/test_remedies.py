@@ -207,7 +207,7 @@ def test_output_written_as_negative_is_warned_of(reader):
 
 
 def test_a_name_spelled_in_two_ways_is_warned_of(reader):
-    file = text(PLAIN + ",site", "{iso},{f[0]},{a[0]},alpha").replace("alpha", "Alpha", 9)
+    file = text(PLAIN + ",site", "{iso},{f[0]},{a[0]},Alpha\n{iso},{f[1]},{a[1]},alpha")
     assert "'Alpha' and 'alpha' were taken as two sites" in warning(reader, file)
 
 

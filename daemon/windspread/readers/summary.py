@@ -23,6 +23,8 @@ class Summary:
     facts: dict[str, list[str]] = field(default_factory=dict)  # lines by heading
     dropped: Counter[str] = field(default_factory=Counter)  # how many, by reason
     warnings: list[str] = field(default_factory=list)
+    _among: Counter[str] = field(default_factory=Counter)
+    _remedies: dict[str, str] = field(default_factory=dict)
 
     def note(self, heading: str, line: str) -> None:
         if line not in self.facts.setdefault(heading, []):
@@ -31,6 +33,19 @@ class Summary:
     def drop(self, reason: str, count: int) -> None:
         if count:
             self.dropped[reason] += int(count)
+
+    def lose(self, reason: str, count: int, among: int, remedy: str) -> None:
+        """Like `drop`, for what the user did not ask to leave out. `among` counts those that were kept too."""
+        self.drop(reason, count)
+        self._among[reason] += int(among)
+        if count:
+            self._remedies[reason] = remedy
+
+    def raise_if_mostly_lost(self) -> None:
+        for reason, remedy in self._remedies.items():
+            if 2 * self.dropped[reason] > self._among[reason]:
+                lost = f"{self.dropped[reason]:,} of {self._among[reason]:,}"
+                raise InputError(printable(f"most would be lost, as {lost} are {reason}; {remedy}"))
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

@@ -18,6 +18,9 @@ MISSING = frozenset(
     ("", "-", "--", "---", "\u2013", "\u2014", ".", "?", "''", "n/e", "n/a", "n.a.", "na", "nan", "nat", "null", "none",
      "nd", "n/d", "k.a.", "#n/a", "#nv", "\\n", "<na>")
 )  # fmt: skip
+_SPACES = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ") | dict.fromkeys(
+    [0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF]
+)
 _SAMPLE, _SMALL_SAMPLE = 300, 24
 
 
@@ -31,9 +34,9 @@ class Column:
     @classmethod
     def of_texts(cls, name: str, codes: Ints, texts: Sequence[str]) -> Self:
         """`texts` may be padded, and may repeat. A code of -1 is a blank."""
-        merged, distinct = pd.factorize(np.array([*map(_unpadded, texts), ""], object))
-        codes = merged.astype(np.min_scalar_type(-len(distinct)))[codes]
-        return cls(name, pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object), validate=False))
+        merged, found = pd.factorize(np.array([*map(_unpadded, texts), ""], object))
+        codes = merged.astype(np.min_scalar_type(-len(found)))[codes]
+        return cls(name, pd.Categorical.from_codes(codes, pd.Index(found, dtype=object), validate=False))
 
     @cached_property
     def _coded(self) -> tuple[Ints, list[str]]:
@@ -82,9 +85,14 @@ class Table:
     lines: Ints  # [row]: where each row is in the file, counted from 1
     title: str = ""  # the text above the header
     separator: str = ""
+    footer: str = ""  # lines of text below or among the rows
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def notes(self) -> str:
+        return f"{self.title}\n{self.footer}"
 
     @property
     def is_history(self) -> bool:
@@ -126,9 +134,15 @@ def distinct_names(names: Iterable[str]) -> list[str]:
     """The headers, made unique and never blank, so that an option can name each."""
     taken: dict[str, None] = {}
     for position, name in enumerate(names, 1):
-        tidy = " ".join(plain_name(name.strip()).split()) or f"column {position}"
+        tidy = " ".join(plain_name(plain_spaces(name).strip()).split()) or f"column {position}"
         taken[f"{tidy} ({position})" if tidy in taken else tidy] = None
     return list(taken)
+
+
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """The distinct values in ascending order. It is quick for values that are in order already."""
+    moves = np.diff(values)
+    return values[np.r_[True, moves != 0][: len(values)]] if (moves >= 0).all() else np.sort(pd.unique(values))
 
 
 def firsts_of_runs(*keys: Ints | Floats) -> Ints:
@@ -136,12 +150,17 @@ def firsts_of_runs(*keys: Ints | Floats) -> Ints:
     return np.flatnonzero(np.r_[True, np.any([np.diff(key) != 0 for key in keys], axis=0)][: len(keys[0])])
 
 
+def plain_spaces(text: str) -> str:
+    """With an ordinary space for every other kind, such as a no-break one, and without invisible marks."""
+    return text if text.isascii() else text.translate(_SPACES)
+
+
 def _unpadded(cell: str) -> str:
     if cell.startswith("'") and (name := plain_name(cell)) != cell:
         return name
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from dropping leading zeros
         return cell[2:-1]
-    return cell.strip().strip("\ufeff\u200b\x1a")
+    return plain_spaces(cell).strip().strip("\x1a")
 
 
 def _spread(values: NDArray[Any], size: int = _SAMPLE) -> NDArray[Any]:

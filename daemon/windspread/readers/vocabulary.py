@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from unicodedata import normalize
 
 from windspread.readers.options import parse_unit
 
@@ -129,7 +130,7 @@ class Meaning:
 
 @lru_cache(16384)
 def describe(text: str) -> Meaning:
-    text = _AS_TO_CURTAILMENT.sub(" ", text[:400])
+    text = _AS_TO_CURTAILMENT.sub(" ", normalize("NFC", text[:400]))
     if re.fullmatch(r"q0\.\d*[1-9]\d*", text.lower()):
         return Meaning("band")
     product, plain = _product(text)
@@ -195,7 +196,7 @@ def is_unit_note(cell: str) -> bool:
 @lru_cache(16384)
 def name_key(name: str) -> frozenset[str]:
     """The words of a name, whatever their order, case and punctuation."""
-    found = re.findall(r"[^\W_]+", SHORE.sub(r" \g<0> ", name).casefold())
+    found = re.findall(r"[^\W_]+", SHORE.sub(r" \g<0> ", normalize("NFKC", name)).casefold())
     return frozenset(word for word in found if not _FILLER.fullmatch(word))
 
 

@@ -121,3 +121,20 @@ def test_timezone_sets_the_days_of_a_file_in_utc(reader):
     assert "if its days are local, add --timezone" in str(reader.read(file).summary)
     rows = reader.read(file, "--timezone Europe/Berlin").history.forecasts["day_ahead"]
     assert set(map(format_time, rows.issued)) == {"2024-07-12T16:00:00Z"}
+
+
+@pytest.mark.parametrize("factors", [("0.3", "1"), ("1", "0.3")], ids=["low forecasts", "low actuals"])
+def test_an_assumed_capacity_holds_the_values_of_both_roles(reader, factors):
+    file = text("time,forecast,actual", "{{iso}},{{f[0]:*{}}},{{a[0]:*{}}}".format(*factors), WEEKS)
+    history = reader.read(file).history
+    for rows in (history.actuals, history.forecasts["day_ahead"]):
+        assert (rows.mw <= rows.capacity_mw).all()
+
+
+def test_a_wild_reading_does_not_set_the_capacity_and_is_warned_of(reader):
+    days = deepcopy(WEEKS)
+    days[30].a[0] = 900
+    reading = reader.read(text("time,forecast MW,actual MW", "{iso},{f[0]},{a[0]}", days))
+    assert reading.history.latest_capacity_mw()[0] < 200
+    assert "1 actuals lie outside" in reading.summary.warnings[0]
+    assert "--capacity sets it" in reading.summary.warnings[0]

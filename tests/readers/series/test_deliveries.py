@@ -27,7 +27,7 @@ def test_an_old_forecast_and_a_stated_time_keep_their_own_issue_times(reader):
     assert update.issued == DAYS[0].epoch - 15 * 3600
 
 
-@pytest.mark.parametrize("hours", [[3], [3, 4]])
+@pytest.mark.parametrize("hours", [[3], [3, 4], [3, 5], [0, 2, 4], [0, 7, 31]])
 def test_a_few_actuals_are_taken_at_the_fleets_step(reader, hours):
     some = [DAYS[hour] for hour in hours]
     reading = reader.read(text("time,site,actual", "{iso},hill,{a[0]}", some), fleet=FLEET, delivered=NOW)

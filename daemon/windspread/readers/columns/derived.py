@@ -23,8 +23,10 @@ def with_derived(table: Table, options: ReadOptions, summary: Summary) -> Table:
     for entry in options.mapped("forecast", "actual", "capacity"):
         if "+" in entry.column and not table.find(entry.column):
             table = _with_sum(table, entry.column, options, summary)
-    if any(entry.column == FILE_NAME for entry in options.mapped("issued")) and not table.find(FILE_NAME):
-        table = _with_time_in_name(table)
+    wanted = any(entry.column == FILE_NAME for entry in options.mapped("issued")) and not table.find(FILE_NAME)
+    if wanted and (text := time_in_name(table.name)):
+        column = Column.of_texts(FILE_NAME, np.zeros(len(table), np.int64), [text])
+        return replace(table, columns=[*table.columns, column])
     return table
 
 
@@ -44,10 +46,9 @@ def _with_sum(table: Table, terms: str, options: ReadOptions, summary: Summary) 
     return replace(table, columns=[*(each for each in table.columns if each not in columns), Column(terms, total)])
 
 
-def _with_time_in_name(table: Table) -> Table:
-    """The table with a column for the last time in its name, so that a member's outranks its archive's."""
-    if not (times := _TIME_IN_NAME.findall(table.name)):
-        return table
+def time_in_name(name: str) -> str | None:
+    """The last time in a table's name, so that a member's outranks its archive's."""
+    if not (times := _TIME_IN_NAME.findall(name)):
+        return None
     year, month, day, hour, minute, zone = times[-1]
-    text = f"{year}-{month}-{day}" + (f"T{hour}:{minute or '00'}{zone}" if hour else "")
-    return replace(table, columns=[*table.columns, Column.of_texts(FILE_NAME, np.zeros(len(table), np.int64), [text])])
+    return f"{year}-{month}-{day}" + (f"T{hour}:{minute or '00'}{zone}" if hour else "")

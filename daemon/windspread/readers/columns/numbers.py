@@ -13,7 +13,7 @@ from windspread.readers.summary import Summary, listed
 from windspread.readers.table import MISSING, Column, Table
 
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)([kmg]?wh?|%)?", re.IGNORECASE | re.ASCII)
-_PLAINER = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" '\u2019\u00a0\u202f\u2009"))
+_PLAINER = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" '\u2019"))
 _LARGEST = 1e15
 _OTHER = {".": ",", ",": "."}
 # A number that proves its decimal mark: that mark cannot be setting off thousands, or the other mark is.
@@ -79,9 +79,10 @@ def _proven_mark(table: Table, column: Column, texts: list[str]) -> str | None:
         if example := next(proofs, None):
             examples[mark] = example
     if len(examples) > 1:
+        usual = "point" if sum("." in text for text in texts) >= sum("," in text for text in texts) else "comma"
         raise InputError(
             f"{table.name}, column {column.name!r} has both {examples['.']} and {examples[',']}; make them agree, or "
-            "add --decimal point or --decimal comma to count the other kind as missing"
+            f"add --decimal {usual} to count the other kind as missing"
         )
     return next(iter(examples), None)
 
@@ -115,7 +116,11 @@ def _parsed(column: Column, texts: list[str], mark: str, summary: Summary) -> Fl
     )
     if words:
         examples = listed(repr(text[:40]) for text, _ in words.most_common(3))
-        summary.drop(f"cells of {column.name!r} that are not numbers, such as {examples}", words.total())
+        reason = f"cells of {column.name!r} that are not numbers, such as {examples}"
+        if re.search(r"\d", examples):
+            summary.lose(reason, words.total(), words.total() + counts[~np.isnan(numbers)].sum(), "write plain numbers")
+        else:  # words such as `Bad` stand for values that the source never had
+            summary.drop(reason, words.total())
     if mark == "," and any("," in text for text in texts):
         summary.note("numbers", "decimal commas")
     return numbers[column.codes]

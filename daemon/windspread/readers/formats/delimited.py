@@ -12,12 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from windspread.errors import InputError
-from windspread.readers.formats.header import ROWS_SEARCHED, Header, Row, find_header
+from windspread.readers.formats.header import ROWS_SEARCHED, Header, Row, find_header, is_datum
 from windspread.readers.table import Column, Table
 from windspread.readers.vocabulary import header_type
 
 _SEPARATORS = "\t;|,"
-_TOP_BYTES = 2**21
+_TOP_BYTES, _FOOTER_BYTES = 2**21, 2**14
 MAX_COLUMNS = 20_000
 _CELLS_AT_ONCE = 2**23
 _BLANKS = ["", "NaN", "nan", "NA", "N/A", "n/e", "-", "null"]
@@ -45,6 +45,7 @@ def _table(name: str, data: bytes, decimal_comma: bool) -> Table:
     if separator is None:
         aligned = re.search(rb"\S  +\S", data[:_TOP_BYTES])
         data, separator = re.sub(rb"(?<=\S) {2,}(?=\S)" if aligned else rb" +", b"\t", data), "\t"
+    data, footer = _without_footer(data, separator)
     top, ends = _top_rows(data, separator)
     if max(map(len, top), default=0) > MAX_COLUMNS:
         raise InputError(f"{name} has more than {MAX_COLUMNS:,} columns; put time down the rows")
@@ -53,9 +54,22 @@ def _table(name: str, data: bytes, decimal_comma: bool) -> Table:
     floats = set() if decimal_comma else _plainly_numeric(header, top[header.first_row :])
     columns = _parsed(data, skipped, separator, header.names, floats)
     lines = skipped + 1 + np.arange(len(columns[0].cells), dtype=np.int32)
-    table = Table(name, columns, lines, header.title, separator)
+    table = Table(name, columns, lines, header.title, separator, footer)
     _refuse_overflow(table, header)
     return table
+
+
+def _without_footer(data: bytes, separator: str) -> tuple[bytes, str]:
+    """Cuts off the last lines that hold no number and no time, as their commas and quotes need not fit the table."""
+    lines, end = data[-_FOOTER_BYTES:].split(b"\n"), len(data)
+    for line in reversed(lines[1:]):
+        if any(is_datum(cell.strip(' "')) for cell in line.decode(errors="ignore").split(separator)):
+            break
+        end -= len(line) + 1
+    # The last row's last cell may run over several lines.
+    if not data[end:].strip() or data.count(b'"', 0, end) % 2:
+        return data, ""
+    return data[: end + 1], data[end:].decode(errors="ignore").replace('"', "").replace(separator, " ")
 
 
 def _top_rows(data: bytes, separator: str) -> tuple[list[Row], list[int]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 from windspread.readers.columns.numbers import looks_numeric
-from windspread.readers.table import distinct_names
+from windspread.readers.table import distinct_names, plain_spaces
 from windspread.readers.times.stamps import looks_like_time
 from windspread.readers.vocabulary import is_unit_note
 
@@ -25,7 +25,9 @@ class Header:
 def find_header(top: list[Row]) -> Header:
     """`top` is the first rows of a table. If it has no header, the names are `column 1` and so on."""
     width = max(map(len, top), default=0)
-    rows = {index: [cell.strip() for cell in row] + [""] * (width - len(row)) for index, row in enumerate(top)}
+    rows = {
+        index: [plain_spaces(cell).strip() for cell in row] + [""] * (width - len(row)) for index, row in enumerate(top)
+    }
     rows = {index: row for index, row in rows.items() if not _is_decoration(row)}
     last = _last_header_row(rows)
     if last is None:
@@ -38,7 +40,7 @@ def find_header(top: list[Row]) -> Header:
         names = _joined(rows[above.pop()], names)
     names[0] = names[0].lstrip("# ")
     own = [index for index in rows if max(above, default=-1) < index <= last]
-    title = "\n".join(" ".join(row) for row in top[: own[0]])
+    title = "\n".join(plain_spaces(" ".join(row)) for row in top[: own[0]])
     return Header(distinct_names(names), last + 1, title, max(len(top[index]) for index in own))
 
 
@@ -53,9 +55,9 @@ def _last_header_row(rows: dict[int, Row]) -> int | None:
     key = _key_column(list(rows.values()))
     if key is None:
         return next(iter(rows)) if len(rows) == 1 else None
-    is_data = {index: _is_datum(row[key]) for index, row in rows.items()}
+    is_data = {index: is_datum(row[key]) for index, row in rows.items()}
     candidates = [index for index, below in pairwise(rows) if is_data[below] and not is_data[index]]
-    words = {index: sum(bool(cell) and not _is_datum(cell) for cell in rows[index]) for index in rows}
+    words = {index: sum(bool(cell) and not is_datum(cell) for cell in rows[index]) for index in rows}
     # A first row of words outranks a subtotal further down, even when it is only the units under the header.
     best = max(candidates, key=lambda index: max(words[index], words.get(index - 1, 0)), default=None)
     below_data = best is not None and sum(is_data[index] for index in rows if index < best) > 20
@@ -71,7 +73,8 @@ def _key_column(rows: list[Row]) -> int | None:
     return None
 
 
-def _is_datum(cell: str) -> bool:
+def is_datum(cell: str) -> bool:
+    """Whether it is a number or a time."""
     return looks_numeric(cell) or looks_like_time(cell)
 
 
@@ -90,4 +93,7 @@ def _is_partial(names: Row, in_use: list[bool]) -> bool:
 def _joined(upper: Row, lower: Row) -> Row:
     """Two header rows as one. The text of a merged upper cell is carried to the right."""
     carried = list(accumulate(upper, lambda left, cell: cell or left, initial=""))[1:]
-    return [f"{spread if low else own} {low}".strip() for own, spread, low in zip(upper, carried, lower, strict=True)]
+    return [
+        low if low == own else f"{spread if low else own} {low}".strip()
+        for own, spread, low in zip(upper, carried, lower, strict=True)
+    ]

@@ -8,12 +8,14 @@ import pandas as pd
 
 from windspread.errors import InputError
 from windspread.readers.formats.containers import MIB, check_size
+from windspread.readers.formats.delimited import MAX_COLUMNS
 from windspread.readers.formats.typed import frame_table, rows_table
 from windspread.readers.table import Table
 from windspread.readers.times.stamps import has_date
 from windspread.readers.vocabulary import sole_role
 
 MAX_JSON_BYTES = 512 * MIB  # each value becomes a Python object, which takes ten times the room
+MAX_RECORD_CELLS = 50_000_000
 Record = dict[str, Any]
 
 
@@ -24,10 +26,22 @@ def json_table(name: str, data: bytes) -> Table:
         if isinstance(root, list) and root and all(isinstance(row, list) for row in root):
             return rows_table(name, [list(map(_flat, row)) for row in root])
         if (frame := _keyed_twice(root)) is None:
-            frame = pd.DataFrame(list(_records(root, {})), dtype=object)
+            return records_table(name, root)
     except (orjson.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON ({error}); mend it, or export it again") from None
     return frame_table(name, frame)
+
+
+def records_table(name: str, root: Any) -> Table:
+    """A row for each of the innermost objects, with the labels of the objects around it."""
+    records: list[Record] = []
+    names: set[str] = set()
+    for record in _records(root, {}):
+        records.append(record)
+        names.update(record)
+        if len(names) > MAX_COLUMNS or len(records) * len(names) > MAX_RECORD_CELLS:
+            raise InputError(f"{name} has more than {MAX_COLUMNS:,} fields or {MAX_RECORD_CELLS:,} cells; split it")
+    return frame_table(name, pd.DataFrame(records, dtype=object))
 
 
 def _json(data: bytes) -> Any:

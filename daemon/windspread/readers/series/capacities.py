@@ -7,7 +7,7 @@ import pandas as pd
 
 from windspread.domain.limits import MAX_CAPACITY
 from windspread.domain.times import DAY
-from windspread.domain.values import SENTINELS
+from windspread.domain.values import CEILING_HEADROOM, CEILING_NEAR, SENTINELS
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.series.series import CAPACITY, Series
 
@@ -15,7 +15,6 @@ LEAST_MW = 0.001
 # Forecasts and actuals peak near each other. A peak this far above the other role's, and above the usual high of its
 # own, is a faulty reading.
 _MOST_APART, _LEAST_FOR_USUAL = 1.5, 20
-_HEADROOM, _NEAR = 1.5, 0.9
 # No model is fitted on so little, whatever its window, so no answer is given before a fleet's first days are over.
 FIRST_DAYS = 5 * DAY
 
@@ -100,8 +99,8 @@ def _ceilings(peak: Floats) -> Floats:
     """Over a rising peak of demand. As in the store, a ceiling stays until the peak comes near it."""
     ceilings, first = np.empty(len(peak)), 0
     while first < len(peak):
-        ceilings[first:] = _HEADROOM * peak[first]
-        first += 1 + int(np.searchsorted(peak[first + 1 :], _NEAR * ceilings[first], "right"))
+        ceilings[first:] = CEILING_HEADROOM * peak[first]
+        first += 1 + int(np.searchsorted(peak[first + 1 :], CEILING_NEAR * ceilings[first], "right"))
     return ceilings
 
 

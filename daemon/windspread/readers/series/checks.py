@@ -1,7 +1,5 @@
 """Describes a history that was read, and warns of what suggests a wrong zone, stamp or unit."""
 
-import unicodedata
-
 import numpy as np
 
 from windspread.domain.history import FleetHistory
@@ -12,7 +10,6 @@ from windspread.domain.values import HIGHEST_POSSIBLE, LOWEST_POSSIBLE, impossib
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.series.capacities import LEAST_MW
 from windspread.readers.summary import Summary, flag, listed
-from windspread.readers.table import folded
 
 _LEAST_PAIRS, _MOST_CELLS = 48, 200_000
 _WIDEST_SHIFT = 14 * HOUR
@@ -30,14 +27,14 @@ def describe_and_check(
     _describe(history, assumed_capacity, summary)
     if not partial:
         _warn_of_gaps(history, summary)
-    _warn_of_impossible(history, summary)
-    _warn_of_tiny(history, summary)
+    _warn_of_impossible(history, bool(assumed_capacity), summary)
+    _warn_of_tiny(history, assumed_capacity, summary)
     _warn_of_sum(history, summary)
-    _warn_of_spellings(history, summary)
     for product, rows in history.forecasts.items():
         if (rows.issued >= rows.start + history.step).mean() > 0.5:
             summary.warn(
-                f"most {product} forecasts are issued after their interval; check the zone, or set --issue-time"
+                f"most {product} forecasts are issued after their interval; check the zone, or set the time, "
+                "as in --issue-time 18:00"
             )
         _compare(history, product, _one_for_each_start(rows), summary)
 
@@ -80,12 +77,13 @@ def _warn_of_gaps(history: FleetHistory, summary: Summary) -> None:
         summary.warn("no interval has both a forecast and an actual; check that the files cover the same time")
 
 
-def _warn_of_impossible(history: FleetHistory, summary: Summary) -> None:
+def _warn_of_impossible(history: FleetHistory, assumed: bool, summary: Summary) -> None:
     for role, tables in (("actual", [history.actuals]), ("forecast", list(history.forecasts.values()))):
         # While a site is out, its vendor goes on forecasting and its meter shows what idle turbines draw.
         if count := sum(np.count_nonzero(impossible(each.mw, _in_service(each.capacity_mw))) for each in tables):
             given = _count(*(table.mw for table in tables))
-            hint = f"; if they are in kW, add --unit {role}=kW" if 4 * count > given else ""
+            hint = f"; check the capacity, or if they are in kW, add --unit {role}=kW" if 4 * count > given else ""
+            hint = "; the capacity is an estimate, and --capacity sets it" if assumed else hint
             below = sum(np.count_nonzero(table.mw < 0) for table in tables)
             hint = "; if output is written as negative, change its sign" if 2 * below > given else hint
             bounds = f"{LOWEST_POSSIBLE} to {HIGHEST_POSSIBLE} of capacity"
@@ -97,11 +95,14 @@ def _in_service(capacity_mw: Floats) -> Floats:
     return np.where(capacity_mw > 0, capacity_mw, capacity_mw.max(axis=0, initial=LEAST_MW))
 
 
-def _warn_of_tiny(history: FleetHistory, summary: Summary) -> None:
+def _warn_of_tiny(history: FleetHistory, assumed: frozenset[str], summary: Summary) -> None:
     capacity = _in_service(history.actuals.capacity_mw)
-    shares = np.where(capacity < MAX_CAPACITY, history.actuals.mw / capacity, np.nan)
+    stated = np.array([site not in assumed for site in history.sites], bool)
+    shares = np.where(stated & (capacity < MAX_CAPACITY), history.actuals.mw / capacity, np.nan)
     if _count(shares) >= _LEAST_PAIRS and 0 < np.nanmax(shares) < 0.02:
-        summary.warn("no actual reaches 2% of capacity, which suggests a unit; try --unit pu, GW or capacity=kW")
+        summary.warn(
+            "no actual reaches 2% of capacity, which suggests a unit; try --unit pu, --unit GW or --unit capacity=kW"
+        )
 
 
 def _warn_of_sum(history: FleetHistory, summary: Summary) -> None:
@@ -116,14 +117,6 @@ def _warn_of_sum(history: FleetHistory, summary: Summary) -> None:
             f"the site {history.sites[largest]!r} is the sum of the other sites, so the total counts all twice; "
             f"to leave it out, add {others}"
         )
-
-
-def _warn_of_spellings(history: FleetHistory, summary: Summary) -> None:
-    first: dict[str, str] = {}
-    for site in history.sites:
-        twin = first.setdefault(folded(unicodedata.normalize("NFKC", site)).strip("."), site)
-        if twin != site:
-            summary.warn(f"{twin!r} and {site!r} were taken as two sites; if they are one, spell them alike")
 
 
 def _one_for_each_start(rows: Forecasts) -> Forecasts:

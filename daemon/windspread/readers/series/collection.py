@@ -18,6 +18,7 @@ from windspread.readers.series.kinds import by_kind, wanted_kinds, with_kinds_ap
 from windspread.readers.series.naming import named, with_roles
 from windspread.readers.series.selection import selected
 from windspread.readers.series.series import CAPACITY, CURTAILED, Series, sites_of
+from windspread.readers.series.spellings import with_one_spelling
 from windspread.readers.summary import ErrorCollector, Summary, listed
 from windspread.readers.table import Table
 
@@ -37,7 +38,11 @@ def collect_series(
     tables: list[list[Table]], options: ReadOptions, fleet: Fleet | None, summary: Summary, tick: Callable[[], None]
 ) -> list[Series]:
     """The selected series of all files. Empties `tables` to free their memory, and calls `tick` after each file."""
-    tables[:] = [[with_derived(table, options, summary) for table in own] for own in tables]
+    for table in (table for own in tables for table in own):
+        summary.note("read", f"{table.name}, {len(table):,} rows")
+    tables[:] = [
+        [part for table in own for part in with_time_down_rows(with_derived(table, options, summary))] for own in tables
+    ]
     _refuse_unknown_columns([table for own in tables for table in own], options)
     shared = shared_headers([table for own in tables for table in own], options)
     errors, series, complete, kinds = ErrorCollector(), [], True, wanted_kinds(options, fleet)
@@ -55,7 +60,9 @@ def collect_series(
     if complete:
         with errors.collecting():
             groups = by_kind(with_roles(_valued(series, summary)), options, kinds, summary)
-            series = with_kinds_apart({kind: named(own) for kind, own in groups.items()}, fleet)
+            series = with_kinds_apart(
+                {kind: named(with_one_spelling(own, fleet, summary), options) for kind, own in groups.items()}, fleet
+            )
             series = with_site_kinds(selected(series, options, fleet, summary), options, fleet)
     errors.raise_if_any()
     _refuse_unknown_keys(series, options)
@@ -68,12 +75,8 @@ def _extractions(
     """One for each table of a file. A sheet or a member of notes is passed over, if there is any other."""
     extractions, refusals = [], {}
     for table in tables:
-        summary.note("read", f"{table.name}, {len(table):,} rows")
         try:
-            extractions += [
-                Extraction(filtered(each, options, summary), options, summary, shared, kinds)
-                for each in with_time_down_rows(table)
-            ]
+            extractions.append(Extraction(filtered(table, options, summary), options, summary, shared, kinds))
         except PASSED_OVER as refusal:
             refusals[table] = refusal
             summary.warn(f"{table.name} was passed over: it has no times with forecasts or actuals")

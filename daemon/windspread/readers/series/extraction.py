@@ -6,7 +6,6 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -14,15 +13,18 @@ from windspread.domain.limits import check_name
 from windspread.errors import InputError
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.columns.inputs import find_inputs, input_of_site
-from windspread.readers.columns.labels import Label, Labels, find_labels, groups, row_codes
+from windspread.readers.columns.labels import Label, find_labels, groups, row_codes
 from windspread.readers.columns.numbers import read_numbers
 from windspread.readers.columns.quantities import MAIN_ROLES, Quantity, find_quantities
 from windspread.readers.columns.site_names import paired
 from windspread.readers.options import ReadOptions
+from windspread.readers.series.issue_times import with_report_time
 from windspread.readers.series.kinds import kinds_left_out
+from windspread.readers.series.repeats import options_for_repeats
 from windspread.readers.series.series import CAPACITY, CURTAILED, ColumnInfo, Series
 from windspread.readers.summary import ErrorCollector, Summary, flag, listed
-from windspread.readers.table import MISSING, Column, Table, folded
+from windspread.readers.table import MISSING, Column, Table
+from windspread.readers.times.notes import report_times, without_notes
 from windspread.readers.times.time_columns import NoTimesError, find_timing
 from windspread.readers.times.timeline import Timeline, TimelineReader
 from windspread.readers.vocabulary import describe, header_type, name_key, sole_role
@@ -46,11 +48,11 @@ class Extraction:
         self, table: Table, options: ReadOptions, summary: Summary, shared: frozenset[str], kinds: list[str]
     ) -> None:
         """`shared` is the headers common to files of forecasts and actuals, and `kinds` the kinds of site to take."""
-        self._inputs = find_inputs(table, options)
-        inputs = {column for columns in self._inputs.values() for column in columns}
-        table = replace(table, columns=[column for column in table.columns if column not in inputs])
-        self._table, self._options, self._summary, self._shared, self._kinds = table, options, summary, shared, kinds
-        self._timing = find_timing(table, options)
+        self._options, self._summary, self._shared, self._kinds = options, summary, shared, kinds
+        self._find_times(table)
+        if (data := without_notes(table, self._timing, summary)) is not table:
+            self._find_times(data)
+        table = self._table
         others = [column for column in table.columns if column not in self._timing.all_columns]
         self._labels = find_labels(table, others, options)
         values = [column for column in others if column not in [*self._labels.used, *self._labels.spare]]
@@ -68,6 +70,13 @@ class Extraction:
                 + kinds_left_out((column.name for column in others), kinds)
             )
 
+    def _find_times(self, table: Table) -> None:
+        """Sets the inputs aside first, as their names may be any words."""
+        self._inputs = find_inputs(table, self._options)
+        inputs = {column for columns in self._inputs.values() for column in columns}
+        self._table = replace(table, columns=[column for column in table.columns if column not in inputs])
+        self._timing = find_timing(self._table, self._options)
+
     def outline(self) -> list[Series]:
         """The series with dummy rows, so that later stages can report their errors while the times are unread."""
         blank = np.zeros(len(self._table))
@@ -77,7 +86,6 @@ class Extraction:
         return list(self._all_series(numbers, Timeline(blank, blank * np.nan, False, None), codes, rows))
 
     def series(self) -> list[Series]:
-        self._refuse_other_header()
         errors, numbers = ErrorCollector(), {}
         with errors.collecting():
             numbers = self._numbers()
@@ -91,18 +99,9 @@ class Extraction:
         self._note_columns()
         self._warn_of_bad_quality()
         self._warn_of_lost_sites()
-        return list(self._all_series(numbers, timeline, codes, np.flatnonzero(~np.isnan(timeline.stamp))))
-
-    def _refuse_other_header(self) -> None:
-        """Files that were joined end to end may repeat their header, but not change it."""
-        time = next(iter(self._timing.start.parts.values()))
-        if isinstance(time.cells, np.ndarray) or time.name not in time.texts:
-            return
-        again = time.codes == time.texts.index(time.name)
-        for column in (each.column for each in self._main):
-            if len(other := np.flatnonzero(again & ~column.each(partial(_may_head, column), bool))):
-                place = self._table.place(column, other[0])
-                raise InputError(f"{place}: another table begins here, with other columns; give each a file of its own")
+        series = list(self._all_series(numbers, timeline, codes, np.flatnonzero(~np.isnan(timeline.stamp))))
+        made = [] if self._timing.issued else report_times(self._table, self._options.date_order, timeline.zone)
+        return with_report_time(series, made, self._summary)
 
     def _numbers(self) -> dict[Column, Floats]:
         flags = [each.column for each in self._quantities if each.role == CURTAILED]
@@ -115,7 +114,7 @@ class Extraction:
         if (codes.max() + 1) * len(self._main) > MAX_SERIES:
             names = listed(repr(column.name) for column in self._labels.used)
             raise InputError(f"{self._table.name} has over {MAX_SERIES:,} series by {names}; set --map site=COLUMN")
-        repeat_remedies = _repeat_remedies(self._labels)
+        repeat_remedies = options_for_repeats(self._labels, self._timing)
         columns = {quantity: self._extra_columns(quantity) for quantity in self._main}
         context, named_kind = _context_role(self._table, times), self._kind_in_name()
         for label, rows in groups(self._labels, codes, keep, self._options, self._kinds):
@@ -216,10 +215,6 @@ def _owner(quantity: Quantity) -> tuple[str, frozenset[str]]:
     return quantity.kind or "wind", name_key(quantity.site)
 
 
-def _may_head(column: Column, text: str) -> bool:
-    return folded(text) in folded(column.name)
-
-
 def _flag(text: str) -> float:
     """NaN for a blank, 0 for a zero or a no, and else 1: curtailed MW and the id of a bid count too."""
     return np.nan if text.lower() in MISSING else float(not _FALSE.fullmatch(text))
@@ -265,18 +260,6 @@ def _product_name(text: str) -> str:
 
 def _unit_in_title(table: Table) -> str | None:
     """The unit in a title or file name: `All values in kW`, `output_kW.csv`, but not a capacity as in `2000 kW`."""
-    found = re.search(r"(?i)(?:\b(?:in|en|units?|einheit)\W+|[\[(])([kmg]wh?)\b", table.title)
+    found = re.search(r"(?i)(?:\b(?:in|en|units?|einheit)\W+|[\[(])([kmg]wh?)\b", table.notes)
     found = found or re.search(r"(?i)(?<=[^\W\d_])[ _(\[-]+([kmg]wh?)(?![^\W_])", table.name.rpartition("/")[2])
     return describe(found[1]).unit if found else None
-
-
-def _repeat_remedies(labels: Labels) -> tuple[str, ...]:
-    """For each column of labels that may hide a difference, the options that would make use of it."""
-    sites = [column.name for column in labels.sites]
-    descriptions = [column for column in labels.descriptions if len(column.texts) > 2]
-    return tuple(
-        f"{flag('map', 'site=' + ','.join([*sites, column.name]))} or {flag('map', f'product={column.name}')} or "
-        f"{flag('where', f'{column.name}={column.sample[0]}')}"
-        for column in labels.spare
-        if len(set(column.sample)) > 1
-    ) + tuple(f"{flag('where', f'{column.name}=VALUE')} for each kind to keep" for column in descriptions)

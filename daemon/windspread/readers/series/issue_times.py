@@ -19,6 +19,7 @@ from windspread.readers.times.zones import latest_reading, wall_time
 from windspread.readers.vocabulary import describe
 
 _EVENING = 18 * HOUR
+_LONGEST_REPORT = 17 * DAY
 _USUAL = {
     "week_ahead": IssueRule(7 * DAY, _EVENING),
     "day_ahead": IssueRule(DAY, _EVENING),
@@ -30,6 +31,22 @@ _USUAL = {
 def given_rule(product: str | None, options: ReadOptions) -> IssueRule | None:
     rules = keyed(options.issue_time, parse_issue_rule)
     return rules.get(str(product), rules.get(""))
+
+
+def with_report_time(series: list[Series], moments: list[float], summary: Summary) -> list[Series]:
+    """The series of one table, issued at the first of these moments at which the table can have been a new forecast.
+
+    A table that reaches far into the past of such a moment is an export, and one with actuals after it was added to.
+    """
+    starts = {each: each.start[~np.isnan(each.mw)] for each in series} if moments else {}
+    ahead = np.concatenate([[], *(own for each, own in starts.items() if each.role != "actual")])
+    measured = np.concatenate([[0], *(own for each, own in starts.items() if each.role == "actual")])
+    for moment in moments if len(ahead) else []:
+        is_new = moment - DAY <= ahead.min() and moment < ahead.max() <= moment + _LONGEST_REPORT
+        if is_new and measured.max() <= moment:
+            summary.note("issued", f"{format_time(int(moment))}, as the text around the table says")
+            return [replace(each, issued=np.where(np.isnan(each.issued), moment, each.issued)) for each in series]
+    return series
 
 
 def with_issue_times(series: Series, options: ReadOptions, summary: Summary, delivered: int | None) -> Series:

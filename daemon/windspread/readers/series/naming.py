@@ -11,6 +11,7 @@ import numpy as np
 
 from windspread.domain.limits import TOTAL
 from windspread.errors import InputError
+from windspread.readers.options import ReadOptions
 from windspread.readers.series.series import Series, sites_of
 from windspread.readers.summary import flag, listed
 from windspread.readers.times.dates import month_named
@@ -19,10 +20,12 @@ from windspread.readers.vocabulary import SHORE, describe, name_key
 _OPPOSITE = {"forecast": "actual", "actual": "forecast"}
 
 
-def named(series: list[Series]) -> list[Series]:
+def named(series: list[Series], options: ReadOptions) -> list[Series]:
     """Series of one kind, each with its site. The site is empty if nothing names one."""
     series = _with_shores(_named_by_file(series))
     _refuse_duplicate_columns(series)
+    if options.site in sites_of(series) and "" in sites_of(series):  # --site says whose the unnamed values are
+        series = renamed(series, {"": options.site})
     return renamed(series, _pairs(series))
 
 
@@ -118,7 +121,7 @@ def _choice(candidates: list[Series]) -> InputError:
             f"{candidates[0].origin.table} has {role}s of several sites, and the rest names none; add {sites}"
         )
     choices = listed((flag("map", f"{role}={column}") for column in columns), " or ")
-    both = f". To add them up: {flag('map', f'{role}=' + '+'.join(columns[:3]) + '+...' * (len(columns) > 3))}"
+    both = f". To add them up: {flag('map', f'{role}=' + '+'.join(columns))}"
     both += ". To keep several, give each a product: --map forecast:NAME=COLUMN" if role == "forecast" else ""
     return InputError(f"{candidates[0].origin.table}: several columns could be the {role}; add {choices}{both}")
 

@@ -1,5 +1,7 @@
 """Keeps one value for each interval and issue."""
 
+import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,11 +9,14 @@ import numpy as np
 from windspread.domain.times import format_time
 from windspread.errors import InputError
 from windspread.maths.arrays import Bools, Floats, Ints
-from windspread.readers.columns.derived import FILE_NAME
+from windspread.readers.columns.derived import FILE_NAME, time_in_name
+from windspread.readers.columns.labels import Labels
 from windspread.readers.options import ReadOptions
 from windspread.readers.series.series import CURTAILED, Series
-from windspread.readers.summary import Summary
+from windspread.readers.summary import Summary, flag
 from windspread.readers.table import firsts_of_runs
+from windspread.readers.times.stamps import clock_of, has_date
+from windspread.readers.times.time_columns import Timing
 
 # Up to this share of intervals, two values are a correction. Beyond it, something else tells the rows apart.
 _CORRECTED_SHARE = 0.02
@@ -41,6 +46,27 @@ def without_repeats(series: Series, options: ReadOptions, summary: Summary) -> S
     return kept
 
 
+def options_for_repeats(labels: Labels, timing: Timing) -> tuple[str, ...]:
+    """For each unused column that may tell apart the rows of one time, how to make use of it."""
+    start, remedies = timing.start.parts, []
+    unused = timing.all_columns - {*start.values(), *(timing.issued.parts.values() if timing.issued else [])}
+    for column in sorted(unused, key=lambda column: column.name):
+        if column.mostly(has_date) and len(column.texts) > math.prod(len(each.texts) for each in start.values()):
+            remedies.append(f"if {column.name!r} is the time, add {flag('map', f'start={column.name}')}")
+    for column in (each for each in labels.spare if len(set(each.sample)) > 1):
+        name, sites = column.name, ",".join(each.name for each in [*labels.sites, column])
+        has_clock = "stamp" not in start or any(clock_of(text) > 0 for text in start["stamp"].sample)
+        if not has_clock and len(column.texts) >= 23 and column.mostly(re.compile(r"\D{0,8}\d").match):
+            remedies.append(f"if {name!r} is the time of day, write it like 13:00")
+            continue
+        choices = [flag("map", f"site={sites}"), flag("map", f"product={name}")]
+        choices.append(flag("where", f"{name}={column.sample[0]}"))
+        remedies.append(f"if {name!r} tells them apart, add {' or '.join(choices)}")
+    for column in (each for each in labels.descriptions if len(each.texts) > 2):
+        remedies.append(f"to keep only some rows, add {flag('where', f'{column.name}=VALUE')} for each value")
+    return tuple(remedies)
+
+
 def _ascending(major: Floats | Ints, minor: Floats | Ints) -> bool:
     moves = np.diff(major)
     return bool(((moves > 0) | ((moves == 0) & (np.diff(minor) >= 0))).all())
@@ -49,19 +75,26 @@ def _ascending(major: Floats | Ints, minor: Floats | Ints) -> bool:
 def _check_conflicts(series: Series, conflicts: Bools, options: ReadOptions, summary: Summary) -> None:
     count = int(conflicts.sum())
     summary.drop(f"{series.role}s with another value for the same interval", count)
-    if not count or options.repeats:
+    if not count:
         return
-    row = conflicts.argmax()
+    row, merges_most = conflicts.argmax(), 2 * count > len(series)
     example = (
-        f"{series.site!r} has two {series.role}s for {format_time(series.start[row])}, "
+        f"{series.site or series.origin.column!r} has two {series.role}s for {format_time(series.start[row])}, "
         f"{series.mw[row]:g} and {series.mw[row + 1]:g}"
     )
+    if options.repeats and not merges_most:
+        return
     if count <= _CORRECTED_SHARE * len(series):
         summary.warn(f"{example}; of such pairs the later row was kept, and --repeats first keeps the earlier")
         return
-    remedies = series.origin.repeat_remedies[:3] or ("--map site=COLUMN", "--map issued=COLUMN", "--map lead=COLUMN")
-    runs = f"if each file is a run, add --map issued={FILE_NAME}; " if series.role == "forecast" else ""
+    remedies = list(series.origin.repeat_remedies[:4])
+    if series.role == "forecast" and time_in_name(series.origin.table):
+        remedies.append(f"if each file is a run, add --map issued={FILE_NAME}")
+    if not merges_most:
+        remedies.append("if they are corrections, add --repeats last or --repeats first")
     raise InputError(
-        f"{series.origin.table}: {example}, and {count - 1:,} more such pairs; if a column tells them apart, add "
-        f"{' or '.join(remedies)}; {runs}if they are corrections, add --repeats last or --repeats first"
+        f"{series.origin.table}: {example}, and {count - 1:,} more such pairs among {len(series):,} rows; "
+        + "; ".join(
+            remedies or ["name the column that tells them apart, with --map and its role: time, site or issued"]
+        )
     )

@@ -11,17 +11,26 @@ from windspread.readers.options import ReadOptions
 from windspread.readers.series.issue_times import given_rule, with_issue_times
 from windspread.readers.series.repeats import without_repeats
 from windspread.readers.series.series import LENGTH, Series, joined
-from windspread.readers.series.steps import Spacing, StepGrid, choose_grid, is_sentinel, lengths, on_grid, spacings
-from windspread.readers.series.units import in_megawatts
+from windspread.readers.series.spacing import Spacing, spacings
+from windspread.readers.series.steps import StepGrid, choose_grid, lengths, on_grid
+from windspread.readers.series.units import in_megawatts, warn_of_unstated_units
 from windspread.readers.summary import Summary
+
+# What loggers write in place of a reading. Unlike 9999, these can be no value in any unit.
+_SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 
 
 def resample(
     series: list[Series], options: ReadOptions, fleet: Fleet | None, summary: Summary, delivered: int | None
 ) -> tuple[list[Series], StepGrid]:
     """One series for each site and product. Empties `series` on the way."""
+    if not fleet:
+        warn_of_unstated_units(series, options, summary)
     spacing = spacings(series)
-    grid = choose_grid(spacing, options, fleet)
+    for each in series:
+        if spacing[each] is None:  # many values at a single time mean a wrong column, not a lacking --step
+            without_repeats(each, options, Summary())
+    grid = choose_grid(spacing, options, fleet, summary)
     parts = defaultdict(list)
     for each in series:
         parts[each.site, each.product].append(each)
@@ -37,8 +46,9 @@ def resample(
             continue
         gridded = with_issue_times(on_grid(readings, grid, summary), options, summary, delivered)
         regular.append(without_repeats(gridded, options, summary))
+    summary.raise_if_mostly_lost()
     if not any(map(len, regular)):
-        raise InputError("no interval has enough readings; give a finer --step")
+        raise InputError("every value is a mark for no reading, such as -9999; give a file with readings")
     return [each for each in regular if len(each)], grid
 
 
@@ -47,7 +57,7 @@ def _as_readings(
 ) -> Series:
     """In MW, stamped with its start, and with the length of each reading."""
     length = lengths(series, spacing, grid)
-    unread = is_sentinel(series.mw)
+    unread = np.isin(series.mw, _SENTINELS)
     summary.drop("readings that stand for none, such as -9999", unread.sum())
     start = series.start - length if series.origin.marks_end else series.start
     issued = series.issued * np.nan if given_rule(series.product, options) and series.product else series.issued

@@ -10,6 +10,7 @@ from windspread.readers.columns.reshaping import wanted_values
 from windspread.readers.options import ReadOptions
 from windspread.readers.series.naming import renamed
 from windspread.readers.series.series import Series, sites_of
+from windspread.readers.series.spellings import spelling_key
 from windspread.readers.summary import Summary, flag, listed
 from windspread.readers.table import matches
 from windspread.readers.vocabulary import name_key
@@ -90,8 +91,8 @@ def _as_configured(series: list[Series], fleet: Fleet, summary: Summary) -> list
     sites = sites_of(series)
     if len(sites) == len(fleet.sites) == 1 and (sites == [TOTAL] or not any(each.stated for each in series)):
         series = renamed(series, {sites[0]: fleet.sites[0]})
-    by_case = {area.casefold(): area for area in fleet.areas}
-    series = renamed(series, {site: by_case.get(site.casefold(), site) for site in sites if site not in fleet.areas})
+    by_case = {spelling_key(area): area for area in fleet.areas}
+    series = renamed(series, {site: by_case.get(spelling_key(site), site) for site in sites if site not in fleet.areas})
     if unknown := [site for site in sites_of(series) if site not in fleet.areas]:
         raise _unknown_sites(unknown, [site for site in sites_of(series) if site in fleet.areas], fleet)
     products = list(dict.fromkeys(each.product for each in series if each.product))
@@ -111,11 +112,14 @@ def _as_configured(series: list[Series], fleet: Fleet, summary: Summary) -> list
 
 def _unknown_sites(unknown: list[str], known: list[str], fleet: Fleet) -> InputError:
     if unknown == [""]:
-        return InputError(f"the files name no site; add --site with one of {listed(map(repr, fleet.areas))}")
+        return InputError(
+            f"the files name no site; add --site with one of {listed(map(repr, (*fleet.sites, *fleet.sums)))}"
+        )
+    names = listed((flag("site", site) for site in fleet.sites), " or ")
     if known:
         remedy = "keep the others with " + " ".join(flag("where", f"site={site}") for site in known)
     else:
-        remedy = "name it with --site" if len(unknown) == 1 else "rename the sites in the files"
+        remedy = f"name it with {names}" if len(unknown) == 1 else "rename the sites in the files"
     return InputError(
         f"the files hold the site {listed(map(repr, unknown))}, but fleet {fleet.name} has "
         f"{listed(map(repr, fleet.sites))}; add it under sites in the configuration, or {remedy}"

@@ -1,6 +1,5 @@
-"""Finds how far apart the readings are, and brings them all to one step."""
+"""Chooses one step, and brings every series to it."""
 
-from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,21 +9,15 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.times import DAY, HOUR, MINUTE, format_duration
 from windspread.errors import InputError
 from windspread.exports.tables import DECIMALS
-from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.arrays import Floats, Ints
 from windspread.readers.options import ReadOptions
 from windspread.readers.series.series import CURTAILED, LENGTH, Series
+from windspread.readers.series.spacing import LONGEST_BESIDE_FINER, Spacing
 from windspread.readers.summary import Summary
 from windspread.readers.table import firsts_of_runs
 
 # The share of an interval that finer readings must cover.
 LEAST_COVER = 2 / 3
-# This many equal gaps in a row are a spacing, not a few missing rows.
-_STEADY_GAPS = 20
-_USUAL = np.array(
-    [1, 2, 4, 5, 10, 15, 20, 30, *(MINUTE * n for n in (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 360)), DAY]
-)
-# What loggers write in place of a reading.
-_SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 
 
 @dataclass(frozen=True)
@@ -33,66 +26,14 @@ class StepGrid:
     offset: int
 
 
-@dataclass(frozen=True)
-class Spacing:
-    """How long the readings of one table last. A publisher may change that on some day."""
-
-    since: Ints  # [stretch]
-    seconds: Ints  # [stretch]
-    coarsest: int  # of those that hold for a fair share of the time
-
-    def at(self, moments: Ints) -> Ints:
-        stretch = np.maximum(np.searchsorted(self.since, moments, "right") - 1, 0)
-        return np.minimum(self.seconds[stretch], self.coarsest)
-
-
-def spacings(series: list[Series]) -> dict[Series, Spacing | None]:
-    """Each series' spacing; None for a single time. Those of one table and role share one, as each may be sparse."""
-    members = defaultdict(list)
-    for each in series:
-        members[each.origin.table, each.role].append(each)
-    found: dict[Series, Spacing | None] = {}
-    for (table, _), group in members.items():
-        moments = _moments(group)
-        if _is_sparse(moments):
-            moments = _moments([*members.get((table, "forecast"), []), *members.get((table, "actual"), [])])
-        found |= dict.fromkeys(group, _spacing(moments, group[0].origin.marks_end) if len(moments) > 1 else None)
-    return found
-
-
-def _moments(series: list[Series]) -> Ints:
-    return np.sort(pd.unique(np.concatenate([each.start for each in series])))
-
-
-def _is_sparse(moments: Ints) -> bool:
-    """Whether the moments are too few and too uneven to show a step."""
-    gaps = np.diff(moments)
-    return len(gaps) < _STEADY_GAPS and not (len(gaps) > 1 and (gaps == gaps[0]).all() and gaps[0] <= HOUR)
-
-
-def _spacing(moments: Ints, marks_end: bool) -> Spacing:
-    gaps = np.diff(moments)
-    nearest = _USUAL[np.searchsorted((_USUAL[1:] + _USUAL[:-1]) / 2, gaps)]
-    gaps = np.where(np.abs(gaps - nearest) <= nearest / 10, nearest, gaps)  # a logger's clock jitters
-    firsts = firsts_of_runs(gaps)
-    counts = np.diff(firsts, append=len(gaps))
-    steady = (counts >= _STEADY_GAPS) & (gaps[firsts] <= max(HOUR, np.median(gaps)))
-    if not steady.any():
-        values, times = np.unique(gaps, return_counts=True)
-        usual = values[times >= 0.5 * times.max()].min()
-        usual = usual if DAY % usual == 0 else _USUAL[np.abs(_USUAL - np.median(gaps)).argmin()]
-        return Spacing(moments[:1], np.array([usual]), int(usual))
-    seconds = gaps[firsts[steady]]
-    lasting = pd.Series(counts[steady] * seconds).groupby(seconds).sum()
-    coarsest = lasting.index[lasting >= 0.05 * lasting.sum()].max()
-    return Spacing(moments[firsts[steady]] + marks_end, seconds, int(coarsest))
-
-
-def choose_grid(spacing: dict[Series, Spacing | None], options: ReadOptions, fleet: Fleet | None) -> StepGrid:
+def choose_grid(
+    spacing: dict[Series, Spacing | None], options: ReadOptions, fleet: Fleet | None, summary: Summary
+) -> StepGrid:
     """The step is the coarsest in the files, unless --step or the configuration sets it."""
     known = {each: found.coarsest for each, found in spacing.items() if found}
     if fleet:
-        _check_fleet_step(known, options, fleet)
+        shown = {each: step for each, step in known.items() if step <= fleet.step or _is_steady(spacing[each])}
+        _check_fleet_step(shown, options, fleet)
         return StepGrid(fleet.step, fleet.grid_offset)
     step = options.step or max(known.values(), default=0)
     if not step:
@@ -101,11 +42,21 @@ def choose_grid(spacing: dict[Series, Spacing | None], options: ReadOptions, fle
         raise InputError(
             f"a step of {format_duration(step)} does not divide a day; give one that does, as in --step 1h"
         )
+    if not options.step and step > HOUR and (finest := min(known.values())) < step:
+        origin = max(known, key=known.__getitem__).origin
+        summary.warn(
+            f"{origin.table}: {origin.column!r} has a step of {format_duration(step)}, so all else was averaged to "
+            f"that; to keep finer values, add --step {format_duration(finest)}"
+        )
     own = [each.start for each in spacing if known.get(each, step) >= step]
     if not own:
         return StepGrid(step, 0)
     minutes = (np.concatenate([start[:10_000] for start in own]) + MINUTE // 2) // MINUTE * MINUTE
     return StepGrid(step, int(np.bincount(minutes % step).argmax()) if step > MINUTE else 0)
+
+
+def _is_steady(spacing: Spacing | None) -> bool:
+    return spacing is not None and spacing.steady
 
 
 def _check_fleet_step(known: dict[Series, int], options: ReadOptions, fleet: Fleet) -> None:
@@ -116,7 +67,7 @@ def _check_fleet_step(known: dict[Series, int], options: ReadOptions, fleet: Fle
     has_forecasts = any(each.role == "forecast" for each in known)
     if options.step or coarsest == fleet.step or (coarsest < fleet.step and not has_forecasts):
         return
-    remedy = "to average them" if coarsest < fleet.step else "if rows are only missing"
+    remedy = "to average them" if coarsest < fleet.step else "to keep the fleet's"
     raise InputError(
         f"the files have a step of {format_duration(coarsest)}, but {configured}; set step: "
         f"{format_duration(coarsest)} in the configuration, or add --step {format_duration(fleet.step)} {remedy}"
@@ -124,18 +75,21 @@ def _check_fleet_step(known: dict[Series, int], options: ReadOptions, fleet: Fle
 
 
 def lengths(series: Series, spacing: Spacing | None, grid: StepGrid) -> Ints:
-    """[row]: seconds that each reading lasts."""
-    return np.minimum(spacing.at(series.start), grid.step) if spacing else np.full(len(series), grid.step)
-
-
-def is_sentinel(values: Floats) -> Bools:
-    return np.isin(values, _SENTINELS)
+    """[row]: seconds that each value lasts. Wider gaps than the step that are uneven or very wide are missing rows."""
+    if spacing is None:
+        return np.full(len(series), grid.step)
+    length = spacing.lengths(series)
+    is_mean = (length % grid.step == 0) & (length <= LONGEST_BESIDE_FINER) & spacing.steady
+    return np.where(is_mean, length, np.minimum(length, grid.step))
 
 
 def on_grid(series: Series, grid: StepGrid, summary: Summary) -> Series:
     """One value for each interval. `series` is in order of issue and start, without repeats, and has a LENGTH."""
     extras = dict(series.extras)
-    length, series = extras.pop(LENGTH).astype(np.int64), replace(series, extras=extras)
+    length: Ints = extras.pop(LENGTH).astype(np.int64)
+    series = replace(series, extras=extras)
+    if (length > grid.step).any():
+        series, length = _repeated(series, length, grid.step, summary)
     if (length < grid.step).any():
         return _averaged(series, length, grid, summary)
     nearest = (series.start - grid.offset + grid.step // 2) // grid.step * grid.step + grid.offset
@@ -151,10 +105,25 @@ def on_grid(series: Series, grid: StepGrid, summary: Summary) -> Series:
     return snapped if close.all() else snapped[close]
 
 
+def _repeated(series: Series, length: Ints, step: int, summary: Summary) -> tuple[Series, Ints]:
+    """Values that last several steps, once for each of those steps; and the new lengths."""
+    gaps = np.diff(series.start, append=series.start[-1])
+    counts = np.maximum(np.where(gaps > 0, np.minimum(gaps, length), length) // step, 1)
+    if (counts > 1).any():
+        summary.warn(
+            f"{series.origin.table}: values of {series.origin.column!r} that last {format_duration(int(length.max()))} "
+            f"were repeated for each {format_duration(step)}; a step of that length would compare them with the mean"
+        )
+    rows = np.repeat(np.arange(len(series)), counts)
+    later = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return replace(series[rows], start=series.start[rows] + later * step), np.minimum(length[rows], step)
+
+
 def _averaged(series: Series, length: Ints, grid: StepGrid, summary: Summary) -> Series:
     summary.note("step", f"{series.role}s are averaged from {_finer_lengths(length, grid)}")
     start = (series.start + length // 10 - grid.offset) // grid.step * grid.step + grid.offset
-    firsts = firsts_of_runs(start, np.nan_to_num(series.issued))
+    # Where each time is forecast only once, an interval's values may come from several updates. The last one counts.
+    firsts = firsts_of_runs(start, *([] if (np.diff(series.start) > 0).all() else [np.nan_to_num(series.issued)]))
 
     def mean(values: Floats) -> tuple[Floats, Floats]:
         weight = np.where(np.isnan(values), 0.0, length)
@@ -167,8 +136,11 @@ def _averaged(series: Series, length: Ints, grid: StepGrid, summary: Summary) ->
     if CURTAILED in extras:
         extras[CURTAILED] = np.ceil(extras[CURTAILED])
     enough = covered >= LEAST_COVER * grid.step
-    summary.drop(f"intervals with too few readings of the {series.role}", (~enough).sum())
-    return replace(series, start=start[firsts], issued=series.issued[firsts], mw=mw, extras=extras)[enough]
+    remedy = f"add --step {format_duration(int(length.min()))}, or set that step in the configuration"
+    summary.lose(f"intervals with too few readings of the {series.role}", (~enough).sum(), len(enough), remedy)
+    return replace(series, start=start[firsts], issued=np.fmax.reduceat(series.issued, firsts), mw=mw, extras=extras)[
+        enough
+    ]
 
 
 def _finer_lengths(length: Ints, grid: StepGrid) -> str:

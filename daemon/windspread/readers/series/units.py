@@ -15,6 +15,9 @@ from windspread.readers.series.capacities import LEAST_MW
 from windspread.readers.series.series import CAPACITY, Series, is_band
 from windspread.readers.summary import Summary, flag
 
+# Few farms have more MW, and nearly every turbine has more kW.
+_MOST_WITHOUT_UNIT = 300
+
 
 def in_megawatts(series: Series, length: Ints, options: ReadOptions, fleet: Fleet | None, summary: Summary) -> Series:
     """The series in MW. `length` is the [row] seconds that each reading lasts, which turns energy into power."""
@@ -30,6 +33,24 @@ def in_megawatts(series: Series, length: Ints, options: ReadOptions, fleet: Flee
     bands = {name: values * scale for name, values in series.extras.items() if is_band(name)}
     extras = {**series.extras, **bands} | ({} if capacity is None else {CAPACITY: capacity})
     return replace(series, mw=series.mw if (scale == 1).all() else (series.mw * scale).round(DECIMALS), extras=extras)
+
+
+def warn_of_unstated_units(series: list[Series], options: ReadOptions, summary: Summary) -> None:
+    """Of values that are too large or too small to be likely as MW, where their site has no unit and no capacity."""
+    units, capacities = keyed(options.unit, parse_unit), keyed(options.capacity, parse_capacity)
+    known = {each.site for each in series if each.origin.unit or units.keys() & {"", each.role}} | capacities.keys()
+    peaks = {each: np.fmax.reduce(each.mw) for each in series if not known & {"", each.site}}
+    large = [each for each, peak in peaks.items() if peak > _MOST_WITHOUT_UNIT]
+    if large:
+        lone = {each.role for each in large} != {each.role for each in series}
+        each, unit = max(large, key=peaks.__getitem__), f"{large[0].role}=" if lone else ""
+        remedy = f"if it is kW, add --unit {unit}kW; if it is MW, --unit MW says so"
+    elif len(peaks) == len(series) and 0 < np.fmax.reduce([*peaks.values()]) <= 1.05:
+        each, remedy = max(peaks, key=peaks.__getitem__), "if it is a share of capacity, add --unit pu and --capacity"
+    else:
+        return
+    taken = f"has no unit, and was taken as up to {peaks[each]:,g} MW"
+    summary.warn(f"{each.origin.table}: {each.origin.column!r} {taken}; {remedy}")
 
 
 def _capacity(

@@ -1,5 +1,6 @@
 """Times of day given as numbers: hour ending 1 to 24, or period 1 to 48."""
 
+import re
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -14,6 +15,7 @@ from windspread.readers.times.time_columns import PERIOD_NUMBER, TimeColumns
 from windspread.readers.times.zones import both_readings
 
 _LENGTHS = (HOUR, 30 * MINUTE, 15 * MINUTE, 10 * MINUTE, 5 * MINUTE)
+_MARKET_HOUR = re.compile(r"(forecast|delivery|trading)\W?hour", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Periods:
     marks: Floats  # [row], rising through the labels of one number: 2, 2A, 2B
     first: int  # the number of a day's first period
     note: str
+    guessed: bool = False  # nothing but custom says that `first` is 1
 
 
 def number_in(column: Column) -> Floats:
@@ -33,7 +36,12 @@ def read_periods(time: TimeColumns, options: ReadOptions, where: str) -> Periods
     numbers = number_in(column)
     highest = float(np.nanmax(numbers, initial=0))
     length = HOUR if "hour" in time.parts and highest <= 25 else _length(highest, options, f"{where}, {column.name!r}")
-    first = _first_number(numbers, length, time, options, where)
+    shown = _first_number(numbers, length, time, options)
+    if shown is None and not _MARKET_HOUR.search(column.name):
+        raise InputError(
+            f"{where}: hour 1 may begin at 00:00 or at 01:00; add --stamps end for 00:00, or --stamps start"
+        )
+    first = 1 if shown is None else shown
     seconds = np.where((numbers >= first) & (numbers * length <= DAY + HOUR), (numbers - first) * length, np.nan)
     if "minute" in time.parts:
         seconds += number_in(time.parts["minute"]) * MINUTE
@@ -44,7 +52,9 @@ def read_periods(time: TimeColumns, options: ReadOptions, where: str) -> Periods
             return read_periods(TimeColumns({"period": time.parts["period"]}), options, where)
         seconds += (within - np.nanmin(within)) * HOUR / count
     marks = column.each(lambda text: {"A": 1, "X": 1, "*": 1, "B": 2}.get(text[-1:].upper(), 0))
-    return Periods(seconds, marks, first, f"{column.name!r} {first} is the {format_duration(length)} from midnight")
+    return Periods(
+        seconds, marks, first, f"{column.name!r} {first} is the {format_duration(length)} from midnight", shown is None
+    )
 
 
 def _length(highest: float, options: ReadOptions, where: str) -> int:
@@ -55,15 +65,15 @@ def _length(highest: float, options: ReadOptions, where: str) -> int:
     raise InputError(f"{where}: periods up to {highest:g} do not fill a day; give their length, as in --step 30m")
 
 
-def _first_number(numbers: Floats, length: int, time: TimeColumns, options: ReadOptions, where: str) -> int:
-    """Whether the first period of a day is number 0 or number 1."""
+def _first_number(numbers: Floats, length: int, time: TimeColumns, options: ReadOptions) -> int | None:
+    """Whether the first period of a day is number 0 or number 1; None if nothing shows it."""
     if (numbers == 0).any():
         return 0
     if "hour" not in time.parts or (numbers * length >= DAY).any():
         return 1
-    if options.stamps or time.marks_end:
-        return int(options.stamps != "start")
-    raise InputError(f"{where}: hour 1 may begin at 00:00 or at 01:00; add --stamps end for 00:00, or --stamps start")
+    if time.parts["hour"].mostly(lambda text: (found := PERIOD_NUMBER.fullmatch(text)) and found["end"]):
+        return 0
+    return int(options.stamps != "start") if options.stamps or time.marks_end else None
 
 
 def counted_starts(day: Floats, periods: Periods, zone: tzinfo) -> Floats:

@@ -10,7 +10,7 @@ from windspread.readers.options import ReadOptions
 from windspread.readers.summary import flag, listed
 from windspread.readers.table import Column, Table
 from windspread.readers.times.dates import month_named
-from windspread.readers.times.stamps import clock_of, has_date, has_offset, looks_like_time
+from windspread.readers.times.stamps import clock_of, has_date, has_offset, looks_like_time, split_stamp
 from windspread.readers.times.zone_names import zone_hint
 from windspread.readers.vocabulary import describe, words
 
@@ -19,7 +19,7 @@ _ISSUED = words(
     "issue publi[sc] reference~time execution evaluated initiali[sz] base~time erstell",
 )
 # These may as well be the time of an export, or of the last correction.
-REVISED = words("version", "creat(ed|ion) updated? modified last~change received")
+REVISED = words("version", "creat(ed|ion) generated updated? modified last~change received")
 _END = words("end ending ends he to till until bis ende fin fine slut", "hour~end end~time interval~end period~end")
 # In Australia's market, these are the end of the interval.
 _ENDS_BY_CUSTOM = re.compile(r"SETTLEMENTDATE|INTERVAL_DATETIME")
@@ -36,8 +36,12 @@ _PIECES = {
     "period": r"(\w+ )?(period|periode|periodo|período|interval|sp|isp|ptu|pte|block|quarter)"
     r"( ?(id|no|nr|number|of day))?",
 }
+_MOST_DAYS = 4000
 _NO_DAY = re.compile(r"(1899-12-3[01]|19[07]0-01-01)[T ]\d")  # what programs put before a bare time of day
-PERIOD_NUMBER = re.compile(r"(?:HE?|P|SP|hour)? ?(\d{1,4})(?: ?[-\u2013] ?\d\d?| ?[ABXab*]|\.0)?")
+PERIOD_NUMBER = re.compile(
+    r"(?:HE?|P|SP|hour)? ?(\d{1,4})"
+    r"(?: ?(?:h|Uhr))?(?:(?P<end> *(?:[-~\u2010-\u2015]|to|bis|à) *\d\d?(?: ?(?:h|Uhr))?)| ?[ABXab*]|\.0)?"
+)
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,7 @@ def find_timing(table: Table, options: ReadOptions) -> Timing:
     }
     taken |= {lead, *(each.column for each in mapped)} if lead else {each.column for each in mapped}
     seen = [found for column in table.columns if column not in taken and (found := _recognised(column, table))]
-    interval = [[each for each in group if each.side != "issued"] for group in (mapped, seen)]
+    interval = [_without_report_ids([each for each in group if each.side != "issued"]) for group in (mapped, seen)]
     start = _composed(interval[0], table) or _composed(_completed(*interval), table)
     everything = frozenset(each.column for each in [*mapped, *seen]) | frozenset([lead] if lead else [])
     if lead and not any(interval) and (issued := _composed([*mapped, *seen], table)):
@@ -149,6 +153,21 @@ def _side(column: Column, part: str) -> str:
     return "end" if by_custom or _END.search(column.name) else "start"
 
 
+def _without_report_ids(found: list[_Found]) -> list[_Found]:
+    """Without stamps that change at most once a day, if another column gives the time of day of each row."""
+
+    def is_daily(column: Column) -> bool:
+        return len(column.texts) <= _MOST_DAYS and len({split_stamp(text)[0] for text in column.texts}) == len(
+            column.texts
+        )
+
+    kept = [each for each in found if each.part != "stamp" or not is_daily(each.column)]
+    within_day = [each for each in kept if each.part in ("clock", "hour", "period")]
+    # Beside a `forecast_time`, such a stamp is more likely the time of issue.
+    within_day += [each for each in kept if each.part == "stamp" and describe(each.column.name).role != "forecast"]
+    return kept if any(len(each.column.texts) > 1 for each in within_day) else found
+
+
 def _completed(mapped: list[_Found], seen: list[_Found]) -> list[_Found]:
     """What the user mapped, and recognised columns for the other parts."""
     displaced = {each.part for each in mapped} | ({"stamp"} if mapped else set())
@@ -174,7 +193,7 @@ def _best(candidates: list[_Found]) -> list[_Found]:
         name, hint = found.column.name, zone_hint(found.column.name)
         unambiguous = found.column.mostly(has_offset) or bool(hint and not hint.prevailing)
         plain = not (REVISED.search(name) or describe(name).role == "forecast")
-        return plain, unambiguous, found.side == "start", bool(_START.search(name))
+        return len(found.column.texts) > 1, plain, unambiguous, found.side == "start", bool(_START.search(name))
 
     top = max(map(rank, candidates))
     return [found for found in candidates if rank(found) == top]

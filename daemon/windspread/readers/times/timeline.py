@@ -17,6 +17,7 @@ from windspread.readers.summary import ErrorCollector, Summary, flag
 from windspread.readers.table import MISSING, Column, Table
 from windspread.readers.times.dates import ORDERS, midnight, month_named
 from windspread.readers.times.interval_ends import closes_at_24, runs_up_to_midnight, with_true_ends
+from windspread.readers.times.notes import TOTALS
 from windspread.readers.times.periods import Periods, counted_starts, number_in, read_periods
 from windspread.readers.times.stamps import Stamps, has_offset, read_stamps
 from windspread.readers.times.time_columns import REVISED, TimeColumns, Timing
@@ -33,10 +34,6 @@ from windspread.readers.times.zones import (
 )
 from windspread.readers.vocabulary import describe, header_type, words
 
-_SUMMARY_ROW = words(
-    r"sub~total (grand~)?total[es]? sum(me|ma)? gesamt average avg mean mittel(wert)? m[ai][xn](imum)? count end "
-    r"source notes? rows? records?"
-)
 _SAYS_START = words("from von", "start begin")
 _SIGNED = re.compile(r"[-+]\d")
 _SUMMER_FLAG = words("dst", "repeated~hour daylight summer~time")
@@ -114,6 +111,8 @@ class TimelineReader:
                 periods = None  # ends that count from 0 are read off a clock
             else:
                 self._summary.note("dates", periods.note)
+            if periods and periods.guessed:
+                self._summary.warn(f"{periods.note}, as markets count; if hours count from 0, add --stamps start")
         else:
             clock, offset = number_in(time.parts.get("hour") or time.parts["period"]) * HOUR, stamps.offset
         day = np.where(np.isnan(clock), np.nan, stamps.day)
@@ -148,21 +147,21 @@ class TimelineReader:
     def _hint(self, time: TimeColumns) -> ZoneHint | None:
         """The zone that the header, a column of zones or a tag on the cells names; failing those, the title."""
         zones = [text for column in self._zone_columns() for text in set(column.sample)]
-        titled = re.findall(r"(?im)^.*(?:time ?zone|zeitzone|times? (?:are )?in).*$", self._table.title)
+        titled = re.findall(r"(?im)^.*(?:time ?zone|zeitzone|times? (?:are )?in).*$", self._table.notes)
         places = [time.headers, " ".join(zones), _tags(time), "" if self._given_zone else " ".join(titled)]
         return next(filter(None, map(zone_hint, places)), None)
 
     def _refuse_unreadable(self, time: TimeColumns, wall: _WrittenTimes, valued: Bools) -> None:
-        """Totals, footers and rows with no time at all are dropped. Any other unreadable time is a fault."""
+        """Rows with no time at all are dropped. Any other unreadable time is a fault."""
         unread = np.isnan(wall.seconds) & valued
         if not unread.any():
             return
         columns = list(time.parts.values())
         blank = columns[-1].each(lambda text: text.lower() in MISSING, bool)
-        summing = np.any([column.each(_sums_up, bool) for column in columns], axis=0)
-        if len(faulty := np.flatnonzero(unread & ~blank & ~summing)):
+        if len(faulty := np.flatnonzero(unread & ~blank)):
             text = " ".join(column.texts[column.codes[faulty[0]]] for column in columns)[:80]
-            order = f" ({ORDERS[wall.stamps.order]}, or set --date-order)" if wall.stamps.order else ""
+            other = "mdy" if wall.stamps.order == "dmy" else "dmy"
+            order = f" with the {ORDERS[wall.stamps.order]}; try --date-order {other}" if wall.stamps.order else ""
             more = f", and {len(faulty) - 1:,} more like it" if len(faulty) > 1 else ""
             place = self._table.place(columns[0], faulty[0])
             raise InputError(f"{place}: {text!r} is not a time{order}; mend or delete that row{more}")
@@ -171,7 +170,7 @@ class TimelineReader:
                 f"{self._table.name}: {unread.sum():,} of {valued.sum():,} rows have no time in {time}; if another "
                 "column has it, add --map time=COLUMN or --map period=COLUMN"
             )
-        self._summary.drop("rows with values but no time, such as totals", unread.sum())
+        self._summary.drop(TOTALS, unread.sum())
 
     def _marks_end(self, wall: _WrittenTimes) -> bool:
         if wall.periods:
@@ -223,10 +222,14 @@ class TimelineReader:
             return None
         wall = self._wall(time, self._options.date_order or start.stamps.order)
         mostly_late = (wall.seconds > start.seconds).sum() > 0.9 * (~np.isnan(wall.seconds)).sum()
-        if mostly_late and not self._options.mapped("issued"):
-            if REVISED.search(time.headers):
+        once_and_late = (
+            np.fmin.reduce(wall.seconds) == np.fmax.reduce(wall.seconds) > np.fmin.reduce(start.seconds) + DAY
+        )
+        if not self._options.mapped("issued"):
+            if REVISED.search(time.headers) and (mostly_late or once_and_late):  # the time of an export
                 return None
-            self._refuse_reversed(time)
+            if mostly_late:
+                self._refuse_reversed(time)
         written = next(iter(time.parts.values())).each(lambda text: text.lower() not in MISSING, bool)
         self._refuse_unreadable(time, wall, valued & written & ~np.isnan(start.seconds))
         if np.isnan(wall.stamps.clock).all():
@@ -262,10 +265,6 @@ def _tags(time: TimeColumns) -> str:
     """What follows the time in these cells, such as `(CET)`."""
     texts = (text for column in time.parts.values() for text in column.sample)
     return " ".join({tag for text in texts for tag in re.findall(r"\([^()]*\)$|(?<= )[A-Z]{3,4}$", text)})
-
-
-def _sums_up(text: str) -> bool:
-    return len(text) < 200 and not text[:1].isdecimal() and bool(_SUMMARY_ROW.search(text))
 
 
 def _hours(text: str) -> float:
