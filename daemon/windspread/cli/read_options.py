@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 Files = Annotated[
     list[Path],
     typer.Argument(
-        metavar="FILE...", help="History as CSV, Excel, JSON or Parquet, plain or zipped.", show_default=False
+        metavar="FILE...",
+        help="History as CSV, Excel, JSON, XML, HTML or Parquet, plain or zipped.",
+        show_default=False,
     ),
 ]
 

@@ -18,7 +18,7 @@ MAX_MEMBERS = 20_000
 MAX_RATIO, ANY_RATIO_BYTES = 200, 64 * MIB
 _ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "content.xml"}
-_NO_TABLES = {".pdf", ".md", ".doc", ".docx", ".html", ".png", ".jpg", ".xml", ".xsd"}
+_NO_TABLES = {".pdf", ".md", ".doc", ".docx", ".png", ".jpg", ".xsd", ".xsl"}
 _UNPACK_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError)
 
 

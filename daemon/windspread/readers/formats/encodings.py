@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from charset_normalizer import from_bytes
 
@@ -43,6 +44,8 @@ def _decoded(name: str, data: bytes, evident: str | None, wanted: str | None, su
         try:
             return data.decode()
         except UnicodeDecodeError:
+            if declared := _declared_encoding(data):
+                return data.decode(declared, errors="replace")
             wanted = _likely_code_page(data)
             summary.warn(f"{name} is not valid Unicode and was read as {wanted}; if names look wrong, set --encoding")
             return data.decode(wanted, errors="replace")
@@ -51,6 +54,16 @@ def _decoded(name: str, data: bytes, evident: str | None, wanted: str | None, su
     except UnicodeError as error:
         remedy = "export it again" if evident else "give another --encoding"
         raise InputError(f"{name} is not valid {evident or wanted} ({error}); {remedy}") from None
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    """The code page that XML or HTML names at its top."""
+    found = re.search(
+        rb"(?i)<(?:\?xml|meta)[^<>]*(?:encoding|charset)=[\"']?(iso-8859-\d\d?|windows-\d{4})", data[:2048]
+    )
+    with suppress(LookupError):
+        return codecs.lookup(found[1].decode()).name if found else None
+    return None
 
 
 def _likely_code_page(data: bytes) -> str:

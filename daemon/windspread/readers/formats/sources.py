@@ -12,6 +12,7 @@ from windspread.readers.formats.containers import contents, is_workbook
 from windspread.readers.formats.delimited import delimited_tables
 from windspread.readers.formats.encodings import to_utf8
 from windspread.readers.formats.json_records import json_table
+from windspread.readers.formats.markup import NotATableError, is_markup, markup_tables
 from windspread.readers.formats.typed import frame_table, parquet_table, workbook_tables
 from windspread.readers.options import ReadOptions
 from windspread.readers.summary import Summary
@@ -25,8 +26,15 @@ def tables_in(source: Source, options: ReadOptions, summary: Summary) -> list[Ta
     if isinstance(source, pd.DataFrame):
         found, name = [frame_table("the data frame", source)], "the data frame"
     else:
-        found = [table for member in contents(Path(source)) for table in _tables(*member, options, summary)]
-        name = str(source)
+        found, name, refusals = [], str(source), []
+        for member in contents(Path(source)):
+            try:
+                found += _tables(*member, options, summary)
+            except NotATableError as refusal:
+                refusals.append(refusal)
+                summary.warn(f"{member[0]} was passed over: it holds no table")
+        if refusals and not found:
+            raise refusals[0]
     if not any(map(len, found)):
         raise InputError(f"{name} holds no rows; give a table with a header and a row for each interval")
     return [table for table in found if len(table)]
@@ -44,7 +52,7 @@ def _tables(name: str, data: bytes, options: ReadOptions, summary: Summary) -> I
 def _text_tables(name: str, data: bytes, options: ReadOptions) -> Iterator[Table]:
     if re.match(rb"\s*(\{|\[\s*[\[{\]])", data):
         yield json_table(name, data)
-    elif re.match(rb"\s*<(\?xml|!doctype|html|table)", data, re.IGNORECASE):
-        raise InputError(f"{name} is HTML or XML, whatever its name says; export it as CSV, or save it as xlsx")
+    elif is_markup(data):
+        yield from markup_tables(name, data)
     elif data:
         yield from delimited_tables(name, data, decimal_comma=options.decimal == "comma")
