@@ -2,6 +2,7 @@
 
 import getpass
 import json
+import os
 import re
 import shutil
 import socket
@@ -20,6 +21,7 @@ from windspread.client.connection import ClientConnection
 from windspread.config.file import load_config
 from windspread.domain.fleet import implied_settings
 from windspread.domain.times import format_time
+from windspread.exports.tables import write_history
 from windspread.messages.message import Message
 from windspread.messages.topics import Topics
 from windspread.mqtt.embedded_broker import LOOPBACK, free_port
@@ -27,6 +29,7 @@ from windspread.store.store import open_store
 
 TOPICS = Topics()
 PATIENCE = 1800
+WINDSPREAD = [sys.executable, "-m", "windspread"]
 
 
 def update_message(fleet, sites, update):
@@ -68,7 +71,10 @@ def mosquitto(folder):
 
 
 class Daemon:
-    def __init__(self, folder, port):
+    """`source` is a folder with another version of the package."""
+
+    def __init__(self, folder, port, source=None):
+        self._environment = os.environ | {"PYTHONPATH": source} if source else None
         self._path, self._http_port, self.process = folder / "windspread.yaml", free_port(), None
         self._keys = {"mqtt": {"host": LOOPBACK, "port": port}, "http": {"host": LOOPBACK, "port": self._http_port}}
 
@@ -77,14 +83,21 @@ class Daemon:
         self.config = load_config(self._path)
 
     def add_history(self, fleet, history):
+        if self._environment:
+            write_history(history, table := self._path.with_name("history.csv"))
+            line = [*WINDSPREAD, "import", "-c", self._path, "--fleet", fleet, table]
+            subprocess.run(line, env=self._environment, capture_output=True, check=True)
+            return
         with open_store(self.config.state_dir, self.config.fleet(fleet), create=True) as store:
             store.history.add(history)
 
-    def launch(self):
-        self.process = psutil.Popen([sys.executable, "-m", "windspread", "run", "-c", self._path])
+    def launch(self, cores=None):
+        self.process = psutil.Popen([*WINDSPREAD, "run", "-c", self._path], env=self._environment)
+        if cores:
+            self.process.cpu_affinity(cores)
 
-    def start(self):
-        self.launch()
+    def start(self, cores=None):
+        self.launch(cores)
         self.wait(lambda: self._get("/readyz"), "the daemon to be ready")
 
     def stop(self):
@@ -129,11 +142,11 @@ class Daemon:
 
 
 @contextmanager
-def serving(histories, keys=None, **settings):
+def serving(histories, keys=None, source=None, **settings):
     """Yields a daemon that has fitted a fleet on each history. `settings` go on each fleet, and `keys` beside them."""
     # /tmp is often held in memory, where a commit would not wait for a disk.
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name, mosquitto(Path(name)) as port:
-        daemon = Daemon(Path(name), port)
+        daemon = Daemon(Path(name), port, source)
         fleets = {fleet: implied_settings(history) | settings for fleet, history in histories.items()}
         daemon.configure(fleets=fleets, **(keys or {}))
         for fleet, history in histories.items():

@@ -5,7 +5,6 @@ is new to the daemon, and is on the disk before its answer begins. Needs Mosquit
 """
 
 import json
-import shutil
 import sys
 import time
 from dataclasses import replace
@@ -15,12 +14,11 @@ import numpy as np
 from benchmarks.daemons import TOPICS, serving, update_message
 from benchmarks.peers import fit_gmr, gmr_answer
 from benchmarks.timing import Row, against, show
-from windspread.domain.fleet import implied_settings
 from windspread.domain.simulation import simulate
 from windspread.domain.times import DAY
 
 PRODUCT, PATHS = "day_ahead", 1000
-ROUNDS, TAIL_ROUNDS, FLEETS = 31, 300, 100
+ROUNDS, TAIL_ROUNDS = 31, 300
 # Lets the daemon finish scoring one answer, so that the next finds it at rest.
 PAUSE = 0.03
 
@@ -104,29 +102,6 @@ def small_fleet():
         yield during_refits(daemon, feed, history)
 
 
-def answer_all(daemon, session, fleets, sites, update):
-    for fleet in fleets:
-        session.publish(update_message(fleet, sites, update))
-    waiting = {TOPICS.reduced(fleet, PRODUCT) for fleet in fleets}
-    while waiting:
-        waiting.discard(daemon.hear(session).topic)
-
-
-def many_fleets():
-    history, fleets = simulate(6, 120), [f"fleet{index}" for index in range(FLEETS)]
-    with serving({fleets[0]: history}) as daemon:
-        daemon.stop()
-        for fleet in fleets[1:]:
-            shutil.copytree(daemon.config.state_dir / fleets[0], daemon.config.state_dir / fleet)
-        daemon.configure(fleets=dict.fromkeys(fleets, implied_settings(history)))
-        daemon.start()
-        with daemon.session(*answers_of("+")) as session:
-            updates = list(history.updates(PRODUCT))[-6:]
-            seconds = [seconds_of(answer_all, daemon, session, fleets, history.sites, each) for each in updates]
-        detail = f"reductions included; {daemon.peak_memory_mb():.0f} MB at most"
-    yield Row(f"{FLEETS} fleets of 6 sites in one process", FLEETS / np.median(seconds[1:]), "updates a second", detail)
-
-
 def launch_until_answered(daemon, session, fleet):
     daemon.launch()
     while True:
@@ -179,7 +154,7 @@ def large_fleet():
 
 
 def rows():
-    for measurement in (small_fleet, restarts, large_fleet, many_fleets):
+    for measurement in (small_fleet, restarts, large_fleet):
         yield from measurement()
 
 
