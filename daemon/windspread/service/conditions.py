@@ -30,9 +30,10 @@ class ConditionMonitor:
         stored, fleet = self._store.history, self._fleet
         issues = [update.issued for update in map(stored.latest_update, fleet.feeds) if update]
         moment = max(stored.measured_until() or 0, *issues, 0)
-        holding = {}
+        history, holding = self._history.around(moment), {}
+        self._live.set_history(fleet.name, history)
         for product in fleet.feeds:
-            found = conditions(self._history.around(moment), fleet, product, moment, models[product])
+            found = conditions(history, fleet, product, moment, models[product])
             self._live.set_conditions(fleet.name, product, found)
             holding |= {(each.code, each.site): each.message for each in found}
         before = {(code, site) for code, site in json.loads(self._store.database.fact(_ANNOUNCED) or "[]")}

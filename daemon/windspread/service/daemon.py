@@ -10,7 +10,7 @@ from queue import Empty, SimpleQueue
 from windspread.errors import WindspreadError
 from windspread.messages.message import Message
 from windspread.messages.topics import Topics
-from windspread.service.answers.pools import WorkerPools
+from windspread.service.answers.pools import WorkerPool, WorkerPools
 from windspread.service.fleet import FleetService
 from windspread.service.fleets import ServedFleets
 from windspread.service.inputs.queue import InputQueue
@@ -38,7 +38,7 @@ class Daemon:
         self._inputs, self._supervisor, self._pools = InputQueue(), Supervisor(), WorkerPools()
         self._announcer = Announcer(Topics(plan.config.mqtt.prefix), self._wake)
         self._member: str | None = None  # of a pair: `first` or `standby`
-        self._scoring = ScoringThread(self.metrics.registry, partial(self._pools.give_way, 1))
+        self._scoring = ScoringThread(self.metrics.registry, self._pools.let_answers_pass)
         serve = partial(
             FleetService,
             inputs=self._inputs,
@@ -57,6 +57,7 @@ class Daemon:
         self._adapters: list[Adapter] = []
         self._output: Output | None = None
         self._marked: dict[str, None] = {}  # fleets that may have work, in turn
+        self._awaiting_room: dict[str, list[WorkerPool]] = {}  # by fleet, the longest waiting first
         self._unticked: list[FleetService] = []
         self._next_plan: Plan | None = None
         self._stopping = False
@@ -173,13 +174,20 @@ class Daemon:
         output = None if self._stopping or self._next_plan else self._open_output
         names, self._marked = [*self._marked, *self._inputs.fleets()], {}
         for name in dict.fromkeys(names):
-            if (service := self._fleets.by_name.get(name)) is None:
-                self._inputs.release(name, self._inputs.depth(name))
-            elif not service.failures.paused:
-                with service.failures.caught():
-                    service.work(output)
-                if any(product.answers.lacks_room for product in service.products.values()):
-                    self._mark(name)
+            self._give_turn(name, output)
+        for name, pools in list(self._awaiting_room.items()):
+            if any(pool.room for pool in pools):
+                del self._awaiting_room[name]
+                self._give_turn(name, output)
+
+    def _give_turn(self, name: str, output: Output | None) -> None:
+        if (service := self._fleets.by_name.get(name)) is None:
+            self._inputs.release(name, self._inputs.depth(name))
+        elif not service.failures.paused:
+            with service.failures.caught():
+                service.work(output)
+            if pools := [each.answers.awaited for each in service.products.values() if each.answers.awaited]:
+                self._awaiting_room[name] = pools
 
     def _tick(self) -> None:
         """One fleet's housekeeping for each turn, so that a message never waits for that of a hundred."""

@@ -17,7 +17,7 @@ from windspread.service.conditions import ConditionMonitor
 from windspread.service.failures import Failures
 from windspread.service.inputs.intake import Taken, take_in
 from windspread.service.inputs.queue import InputQueue
-from windspread.service.live_state import KEPT_SECONDS, LiveState
+from windspread.service.live_state import LiveState
 from windspread.service.metrics import Metrics
 from windspread.service.outputs.announcer import Announcer
 from windspread.service.outputs.notifier import Notifier
@@ -29,6 +29,8 @@ from windspread.store.store import Store
 _BATCH = 32
 # Seconds for which a partial update waits for its other sites.
 _PARTIAL_WAIT = 5.0
+# Seconds between reviews of a fleet's conditions while many answers wait. Each answer has its own warnings anyway.
+_REVIEW_WAIT = 30.0
 
 
 class FleetService:
@@ -51,7 +53,7 @@ class FleetService:
         """`post` has the work loop call something, and `wake` has it give a fleet a turn. Any thread may call them."""
         self.fleet, self.store, self._settings, self.wake = fleet, store, settings, partial(wake, fleet.name)
         self._inputs, self._announcer, self._scoring, self._post = inputs, announcer, scoring, post
-        self._metrics, self._live, self._history = metrics, live, HistoryCache(store.history)
+        self._pools, self._metrics, self._live, self._history = pools, metrics, live, HistoryCache(store.history)
         self.notifier = Notifier(fleet.name, store.notices, announcer, live, metrics.notices)
         self.failures = Failures(fleet.name, self.notifier.tell)
         self._scores = scoring.open(
@@ -76,7 +78,7 @@ class FleetService:
         self._conditions = ConditionMonitor(fleet, store, self._history, self.notifier, metrics.condition, live)
         self._version = self._imports = self._pruned_day = -1
         self._marks: tuple[Mark, ...] = ()
-        self._cleaned_up, self._review_due = False, True
+        self._cleaned_up, self._review_due, self._reviewed_at = False, True, 0.0
         metrics.introduce(fleet)
         metrics.queue.labels(fleet.name, "store").set_function(partial(inputs.depth, fleet.name))
 
@@ -182,7 +184,7 @@ class FleetService:
 
     def tick(self) -> None:
         """Do what need not follow each delivery: metrics, the console's history, and cleaning up."""
-        name, history = self.fleet.name, self.store.history
+        name = self.fleet.name
         self._metrics.store_ok.labels(name).set("store_failed" not in self.failures.announced)
         queue, now = self.store.queue, time.time()
         queue.release(now - _PARTIAL_WAIT, now)
@@ -192,10 +194,9 @@ class FleetService:
         self._metrics.queue.labels(name, "answer").set(sum(queue.owed_counts().values()) + waiting)
         for product in self.products.values():
             product.tick()
-        if self._review_due and (until := history.measured_until()) is not None:
-            self._live.set_history(name, history.read(until - KEPT_SECONDS - DAY, until))
+        if self._review_due and (not self._pools.is_crowded or time.monotonic() > self._reviewed_at + _REVIEW_WAIT):
             self._conditions.review({product: each.refits.model for product, each in self.products.items()})
-        self._review_due = False
+            self._review_due, self._reviewed_at = False, time.monotonic()
         self._clean_up()
         self.failures.forget_if_well()
 

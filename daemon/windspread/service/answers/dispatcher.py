@@ -10,12 +10,9 @@ from windspread.domain.records import Update
 from windspread.models.base import FittedModel
 from windspread.service.answers.history_cache import HistoryCache
 from windspread.service.answers.job import AnswerJob, AnswerRequest, AnswerState
-from windspread.service.answers.pools import WorkerPools
+from windspread.service.answers.pools import MOST_UNDER_WAY, WorkerPool, WorkerPools
 from windspread.service.ports import Output
 from windspread.store.queue import AnswerQueue
-
-# Answers whose reduction may lag behind, before the next batch has to wait.
-_MOST_UNDER_WAY = 6
 
 
 class QueueState(Enum):
@@ -47,7 +44,7 @@ class Dispatcher:
         self._resumed_at = 0.0
         self.restore_due = True  # the retained answer is to be put back, or given anew if it no longer holds
         self.check_due = False  # the same, but nothing is sent if it holds
-        self.lacks_room = False
+        self.awaited: WorkerPool | None = None  # in which the next answer found no room
 
     @property
     def idle(self) -> bool:
@@ -91,11 +88,11 @@ class Dispatcher:
     def has_room(self) -> bool:
         """Whether the last batch has been sent, and not too many reductions lag behind."""
         sending = self._under_way and self._under_way[-1].state in (AnswerState.COMPUTING, AnswerState.PUBLISHING)
-        return not sending and len(self._under_way) < _MOST_UNDER_WAY
+        return not sending and len(self._under_way) < MOST_UNDER_WAY
 
     def start_next(self, model: FittedModel, output: Output) -> None:
         """Start the next owed answer, if there is one and nothing stands in its way."""
-        self.lacks_room = False
+        self.awaited = None
         if self.state is QueueState.REWINDING and self.idle:
             self.state, self._cursor, self.restore_due = QueueState.FLOWING, 0, True
         if self.state is QueueState.REWINDING or not self.has_room:
@@ -114,10 +111,11 @@ class Dispatcher:
         """False if the pool has no room."""
         pool = self._pools.pool_for(update, self._fleet.products[self._product].scenarios)
         # Within a pool reductions keep their order. Across pools an old one could replace a newer.
-        self.lacks_room = not pool.room or any(job.pool is not pool for job in self._under_way)
-        if not self.lacks_room:
-            history, silent = self._history.around(update.issued), serial is None and not self.restore_due
-            request = AnswerRequest(self._fleet, model, update, history, received, serial, silent)
-            self._under_way.append(self._start(request, output))
-            pool.room -= 1
-        return not self.lacks_room
+        if not pool.room or any(job.pool is not pool for job in self._under_way):
+            self.awaited = pool
+            return False
+        history, silent = self._history.around(update.issued), serial is None and not self.restore_due
+        request = AnswerRequest(self._fleet, model, update, history, received, serial, silent)
+        self._under_way.append(self._start(request, output))
+        pool.room -= 1
+        return True

@@ -19,12 +19,12 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
 from windspread.domain.records import Update
 from windspread.errors import WindspreadError
-from windspread.messages.encoding import AnswerEncoder, fingerprint
+from windspread.messages.encoding import AnswerEncoder
 from windspread.messages.notices import Notice
 from windspread.models.base import FittedModel
-from windspread.outlook.chain import outlook
 from windspread.outlook.parts import FleetOutlook, ReducedScenarios
 from windspread.outlook.reduction import reduce
+from windspread.service.answers.computation import Computation, Computed
 from windspread.service.answers.pools import WorkerPools
 from windspread.service.answers.publisher import Publisher
 from windspread.service.logs import bug_report
@@ -90,7 +90,7 @@ class AnswerJob:
         self.published: tuple[FleetOutlook, int] | None = None  # with its revision
         self.reduced: ReducedScenarios | None = None
         self.notices: dict[str, Notice] = {}
-        self._enter(AnswerState.COMPUTING, self.pool.batches.submit(self._compute))
+        self._enter(AnswerState.COMPUTING, self._start_computing())
 
     @property
     def ended(self) -> bool:
@@ -102,7 +102,7 @@ class AnswerJob:
             if error := self._work.exception():
                 self._failed(error)
             elif self.state is AnswerState.COMPUTING:
-                self._revise(queue, *self._work.result())
+                self._revise(queue, self._work.result())
             elif self.state is AnswerState.PUBLISHING:
                 self._enter(AnswerState.REDUCING, self.pool.reductions.submit(self._reduce, self._work.result()))
             elif self.state is AnswerState.REDUCING:
@@ -126,8 +126,9 @@ class AnswerJob:
             self.notices["not_answered"] = Notice("not_answered", message, topic, update.id)
         self._enter(AnswerState.CONFIRMING, self._transfer.outcome())
 
-    def _revise(self, queue: AnswerQueue, result: FleetOutlook, mark: str) -> None:
+    def _revise(self, queue: AnswerQueue, computed: Computed) -> None:
         update, owed = self.request.update, self.request.serial is not None
+        result, mark, self.reduced = computed.outlook, computed.fingerprint, computed.reduced
         self.state = AnswerState.INTERRUPTED  # which stands if the store fails
         if not owed and queue.last_answer(update)[1] != mark:
             self.state = AnswerState.OUTDATED
@@ -137,9 +138,10 @@ class AnswerJob:
             return
         revision = queue.revise(update, mark).number
         self._on_revised(update, self._output)
+        encoded = computed.batch if revision == 0 else None
         publisher = Publisher(
             result,
-            AnswerEncoder(result, revision, self._announcer.topics, self._output.max_bytes),
+            encoded or AnswerEncoder(result, revision, self._announcer.topics, self._output.max_bytes),
             *(self._settings.scenarios, self._transfer, self._announcer),
             give_way=partial(self._pools.give_way, self.pool.rank),
             newest=queue.newest_answered(update.product) == update.issued,
@@ -149,13 +151,20 @@ class AnswerJob:
         self.published = result, revision
         self._enter(AnswerState.PUBLISHING, self.pool.batches.submit(self._publish, publisher))
 
-    def _compute(self) -> tuple[FleetOutlook, str]:
-        """The outlook and its fingerprint."""
-        asked = self.request
-        self._observe("wait", asked.received)
+    def _start_computing(self) -> Future[Computed]:
+        asked, topics = self.request, self._announcer.topics
+        work = Computation(asked.model, asked.fleet, asked.update, asked.history, topics, self._output.max_bytes)
+        if self.pool.is_crowded and (elsewhere := self._pools.processes.submit(work)):
+            self._observe("wait", asked.received)
+            began = time.time()
+            elsewhere.add_done_callback(lambda _: self._observe("outlook", began))
+            return elsewhere
+        return self.pool.batches.submit(self._compute, work)
+
+    def _compute(self, work: Computation) -> Computed:
+        self._observe("wait", self.request.received)
         with self._pools.working(self.pool.rank), self._timed("outlook"):
-            result = outlook(asked.model, asked.fleet, asked.update, asked.history)
-            return result, fingerprint(result, self._settings, self._output.max_bytes)
+            return work.outlook_only()
 
     def _publish(self, publisher: Publisher) -> Publisher:
         with self._pools.working(self.pool.rank), self._timed("publish"):
@@ -173,7 +182,7 @@ class AnswerJob:
             return None
         self._pools.give_way(self.pool.rank + 1)
         with self._timed("reduce"):
-            if reduced := reduce(publisher.outlook, self._settings.scenarios):
+            if reduced := self.reduced or reduce(publisher.outlook, self._settings.scenarios):
                 publisher.send_reduced(reduced)
         return reduced
 

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,11 +11,14 @@ from dataclasses import dataclass
 from windspread.domain.records import Update
 from windspread.domain.settings import ScenarioSettings
 from windspread.outlook.chain import RAMP_PATHS
+from windspread.service.answers.processes import AnswerProcesses, usable_processes
 
 # Scenario values that the first pool takes: 1,000 paths of 10 sites and 48 steps fit. Each further one takes more.
 _SMALL, _GROWTH = 500_000, 4
 _USUAL_REDUCED = 10
-_LONGEST_GIVING_WAY = 0.05
+_LONGEST_GIVING_WAY, _PAUSE_IN_A_CROWD = 0.05, 0.1
+# Answers under way: in the first pool, and of one product. Past the second, several products are waiting.
+_ROOM, MOST_UNDER_WAY = 16, 6
 
 
 @dataclass
@@ -24,10 +28,15 @@ class WorkerPool:
     reductions: Executor
     room: int  # for more answers under way, each of which holds its batch in memory
 
+    @property
+    def is_crowded(self) -> bool:
+        """Only of the first pool, as large answers spend their time in NumPy, outside the interpreter."""
+        return self.rank == 0 and _ROOM - self.room >= MOST_UNDER_WAY
+
 
 class WorkerPools:
     def __init__(self, executor: Callable[[int, str], Executor] = ThreadPoolExecutor) -> None:
-        self._executor = executor
+        self._executor, self.processes = executor, AnswerProcesses(usable_processes())
         self._pools: dict[int, WorkerPool] = {}
         self._busy: list[int] = []
         self._changed = threading.Condition()
@@ -37,7 +46,7 @@ class WorkerPools:
         rank = max(0, math.ceil(math.log(work / _SMALL, _GROWTH)))
         if rank not in self._pools:
             executors = self._executor(1 if rank else 2, f"answer{rank}"), self._executor(1, f"reduce{rank}")
-            self._pools[rank] = WorkerPool(rank, *executors, room=max(2, 16 >> rank))
+            self._pools[rank] = WorkerPool(rank, *executors, room=max(2, _ROOM >> rank))
         return self._pools[rank]
 
     @contextmanager
@@ -57,7 +66,18 @@ class WorkerPools:
         with self._changed:
             self._changed.wait_for(lambda: min(self._busy, default=rank) >= rank, _LONGEST_GIVING_WAY)
 
+    @property
+    def is_crowded(self) -> bool:
+        return 0 in self._pools and self._pools[0].is_crowded
+
+    def let_answers_pass(self) -> None:
+        """Pause work that can wait: for a batch that is being made, and for a moment longer if many wait."""
+        if self.is_crowded:
+            time.sleep(_PAUSE_IN_A_CROWD)
+        self.give_way(1)
+
     def stop(self) -> None:
+        self.processes.stop()
         for pool in self._pools.values():
             pool.batches.shutdown(wait=False, cancel_futures=True)
             pool.reductions.shutdown(wait=False, cancel_futures=True)

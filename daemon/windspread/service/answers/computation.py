@@ -1,0 +1,59 @@
+"""The part of an answer that is a pure function, and so can run in any process."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.records import Update
+from windspread.messages.encoding import AnswerEncoder, Encoding, fingerprint
+from windspread.messages.message import Message
+from windspread.messages.topics import Topics
+from windspread.models.base import FittedModel
+from windspread.outlook.chain import outlook
+from windspread.outlook.parts import FleetOutlook, ReducedScenarios
+from windspread.outlook.reduction import reduce
+
+
+class EncodedBatch(AnswerEncoder):
+    """Revision 0, which most answers have, with its distributions and scenarios encoded already."""
+
+    def __init__(self, result: FleetOutlook, topics: Topics, max_bytes: int, encoding: Encoding) -> None:
+        super().__init__(result, 0, topics, max_bytes)
+        self._distributions = {area: AnswerEncoder.distribution(self, area) for area in result.distributions}
+        self._scenarios = list(super().scenarios(encoding))
+
+    def distribution(self, area: str) -> Message:
+        return self._distributions[area]
+
+    def scenarios(self, encoding: Encoding) -> Iterator[Message]:
+        return iter(self._scenarios)
+
+
+@dataclass(frozen=True)
+class Computed:
+    """An outlook, and what has been made of it ahead of need."""
+
+    outlook: FleetOutlook
+    fingerprint: str
+    batch: EncodedBatch | None = None
+    reduced: ReducedScenarios | None = None
+
+
+@dataclass(frozen=True)
+class Computation:
+    model: FittedModel
+    fleet: Fleet
+    update: Update
+    history: FleetHistory
+    topics: Topics
+    max_bytes: int
+
+    def outlook_only(self) -> Computed:
+        result = outlook(self.model, self.fleet, self.update, self.history)
+        return Computed(result, fingerprint(result, self.fleet.products[self.update.product], self.max_bytes))
+
+    def whole(self) -> Computed:
+        first, settings = self.outlook_only(), self.fleet.products[self.update.product].scenarios
+        batch = EncodedBatch(first.outlook, self.topics, self.max_bytes, settings.encoding)
+        return Computed(first.outlook, first.fingerprint, batch, reduce(first.outlook, settings))
