@@ -116,7 +116,7 @@ def test_a_true_mixture_covers_its_band_however_much_sits_on_a_bound(mean):
 
 
 @given(st.integers(0, 2**32 - 1), st.sampled_from([0, 1e-3, 1, 1e7]), st.sampled_from([0, 5000]))
-def test_sample_quantiles_match_numpy_to_half_of_one_part_in_65535(seed, scale, offset):
+def test_sample_quantiles_match_numpy(seed, scale, offset):
     sample = offset + scale * np.random.default_rng(seed).random((3, 500)) ** 3
     miss = sample_quantiles(sample, LEVELS) - np.quantile(sample, LEVELS, axis=-1, method="hazen")
-    assert (np.abs(miss) <= 1.02 * np.ptp(sample, axis=-1) / 131_070 + 1e-9).all()
+    assert (np.abs(miss) <= 1e-12 * (offset + scale)).all()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -45,3 +47,13 @@ def test_a_batch_smaller_than_the_reduced_set_is_kept_whole(method):
 def test_there_is_no_reduced_set_without_a_batch_or_when_none_is_asked_for():
     assert reduce(batch(0), ScenarioSettings()) is None
     assert reduce(batch(10), ScenarioSettings(reduced=0)) is None
+
+
+def test_with_demand_the_tails_are_those_of_the_net_load():
+    served = plain("refined")[1].set(scenarios={"reduction": "tails"})
+    answer = served.answer(served.update(125))
+    areas = {name: replace(area, load=name == "s0") for name, area in answer.distributions.items()}
+    few = reduce(replace(answer, distributions=areas), served.fleet.products["day_ahead"].scenarios)
+    kept, whole = (mw.sum(axis=1) @ [1, -1, -1] for mw in (few.mw, answer.scenarios_mw))
+    ranks = np.sort((whole < kept[:, None]).mean(axis=1))
+    np.testing.assert_allclose(ranks[[0, -1]], [0.0125, 0.9875], atol=0.003)

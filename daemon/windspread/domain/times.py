@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from windspread.errors import InputError
 
@@ -25,6 +26,7 @@ def format_duration(seconds: int) -> str:
     return f"{seconds // _UNITS[unit]}{unit}"
 
 
+@lru_cache(maxsize=256)
 def iso_duration(seconds: int) -> str:
     """ISO 8601, such as `PT1H` or `PT15M`."""
     unit = next(unit for unit in "hms" if seconds % _UNITS[unit] == 0)

@@ -5,6 +5,7 @@ gives the changes the heavy tails that wind has while every value stays exactly 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -38,10 +39,15 @@ class Autoregression:
         """Return half the variance [rate] of the change over one step."""
         return np.asarray(1 - (1 - self.slow_share) * self.fast**haste - self.slow_share * self.slow**haste)
 
+    @cached_property
+    def _log_kept(self) -> Floats:
+        """[part, rate]. It is bounded, since denormal numbers are very slow."""
+        return np.asarray(np.log(np.maximum([self.fast, self.slow], 1e-30)), np.float32)
+
     def _by_rate(self, leads: Ints) -> Floats:
         """Return [2, step, part, rate]: the share of its last value that each part keeps, and its noise's size."""
         haste = np.interp(leads - 1, LEADS, self.haste).astype(np.float32)
-        kept = np.array([self.fast, self.slow], np.float32) ** haste[:, None, None]
+        kept = np.exp(self._log_kept * haste[:, None, None])
         kept[0] = 0
         shares = np.array([[1 - self.slow_share], [self.slow_share]], np.float32)
         return np.stack([kept, np.sqrt(shares * (1 - kept * kept))])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from windspread.maths.arrays import Floats, blocks
 
@@ -13,7 +13,8 @@ SCORES = np.linspace(-REACH, REACH, round(2 * REACH / SPACING) + 1)
 # Tables run past [0, 1], and draws are clipped afterwards: that keeps the mass on the bounds exact.
 _MARGIN = 0.25
 _LEAP = 0.1
-_LINEAR, _CUBIC, _NEAR_ONE = 0.7988, 0.035283, 1 - 2e-7
+_LINEAR, _CUBIC = 1.5976, 0.070566
+_FAR, _NEAR_ZERO = np.float32(7), np.float32(1e-7)
 _BEND = (_LINEAR / _CUBIC / 3) ** 0.5
 _FIRST_NODES = np.linspace(0, 1, 24)[:, None]
 
@@ -21,17 +22,23 @@ _FIRST_NODES = np.linspace(0, 1, 24)[:, None]
 def _rough_scores(weights: Floats, means: Floats, precisions: Floats, nodes: Floats) -> Floats:
     """[node, cell]: normal scores of the mixtures' CDF at the nodes.
 
-    Page's (1977) tanh form of the normal CDF is within 0.0002, and several times faster than the exact one. The way
+    Page's (1977) logistic form of the normal CDF is within 0.0002, and several times faster than the exact one. The way
     back is its own inverse, so for a single normal the error cancels.
     """
-    scores = nodes.astype(np.float32) - means[:, None]
+    scores = nodes.astype(np.float32, order="C") - means[:, None]
     scores *= precisions[:, None]
-    inner = scores * scores
-    inner *= _CUBIC
-    inner += _LINEAR
-    inner *= scores
-    centred = np.einsum("kc,knc->nc", weights, np.tanh(inner, out=inner)).clip(-_NEAR_ONE, _NEAR_ONE)
-    return np.asarray(2 * _BEND * np.sinh(np.arcsinh(np.arctanh(centred) * (1.5 / _LINEAR / _BEND)) / 3))
+    scores.clip(-_FAR, _FAR, out=scores)
+    terms = scores * scores
+    terms *= -_CUBIC
+    terms -= _LINEAR
+    terms *= scores
+    np.exp(terms, out=terms)
+    terms += 1
+    below = np.divide(weights[:, None], terms, out=terms).sum(axis=0).clip(_NEAR_ZERO, 1 - _NEAR_ZERO)
+    # Cardano's formula, from exp and log alone: NumPy's hyperbolic functions and cube root are several times slower.
+    logit = np.log(below / (1 - below)) * (1.5 / _LINEAR / _BEND)
+    root = np.exp(np.log(logit + np.sqrt(logit * logit + 1)) / 3)
+    return np.asarray(_BEND * (root - 1 / root))
 
 
 def _invert(scores: Floats, nodes: Floats, wanted: Floats) -> Floats:
@@ -101,24 +108,29 @@ def look_up(table: Floats, scores: Floats) -> None:
 
 @dataclass(frozen=True, eq=False)
 class TableSum:
-    """Looks up fixed scores in a table for each site and adds over the sites, as one sparse product."""
+    """Looks up fixed scores in a table for each site and adds over the sites, as one sparse product.
 
-    matrix: csr_array  # [point, site x score]
+    Each point is followed by its mirror image, which is the same look-up in a reversed table.
+    """
+
+    matrix: csc_array  # [pair of points, site x score]
 
     @classmethod
     def of(cls, scores: Floats) -> Self:
-        """Build it for normal scores [site, point]."""
-        sites, points = scores.shape
+        """Build it for the normal scores [site, pair] of each pair's first point."""
+        sites, pairs = scores.shape
         share, left = np.modf(positions(scores.T))
         columns = (left + len(SCORES) * np.arange(sites)).astype(np.int32)[..., None] + np.arange(2, dtype=np.int32)
         weights = np.stack([1 - share, share], axis=-1).astype(np.float32)
-        firsts = 2 * sites * np.arange(points + 1, dtype=np.int32)
-        return cls(csr_array((weights.ravel(), columns.ravel(), firsts), shape=(points, sites * len(SCORES))))
+        firsts = 2 * sites * np.arange(pairs + 1, dtype=np.int32)
+        return cls(csr_array((weights.ravel(), columns.ravel(), firsts), shape=(pairs, sites * len(SCORES))).tocsc())
 
     def sums(self, tables: Floats) -> Floats:
         """Return the sums [step, point] over sites, for tables [step, site, score]."""
-        columns = tables.reshape(len(tables), -1).T.astype(np.float32)
-        sums = np.empty((len(tables), self.matrix.shape[0]), np.float32)
-        for steps in blocks(len(sums), sums.shape[1] // 2):
-            sums[steps] = (self.matrix @ np.ascontiguousarray(columns[:, steps])).T
+        pairs, entries = self.matrix.shape
+        sums = np.empty((len(tables), 2 * pairs), np.float32)
+        for steps in blocks(len(sums), pairs):
+            upright = tables[steps].transpose(1, 2, 0)
+            both = np.stack([upright, upright[:, ::-1]], axis=2, dtype=np.float32).reshape(entries, -1)
+            sums[steps] = (self.matrix @ both).reshape(2 * pairs, -1).T
         return sums

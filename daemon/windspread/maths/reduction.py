@@ -13,43 +13,47 @@ _TOLERANCE = 1e-3
 
 
 def _squared_distances(paths: Floats, norms: Floats, centres: Floats) -> Floats:
-    return np.asarray(np.maximum(norms[:, None] - 2 * paths @ centres.T + (centres**2).sum(axis=1), 0))
+    """[centre, path]. Rounding may leave one slightly below 0."""
+    distances = (-2 * centres) @ paths.T
+    distances += norms
+    distances += np.vecdot(centres, centres)[:, None]
+    return np.asarray(distances)
 
 
 def _spread_out_seeds(paths: Floats, norms: Floats, count: int, rng: np.random.Generator) -> Floats:
     """k-means++: each seed is drawn in proportion to its squared distance from the nearest before it."""
     chosen, nearest = [int(rng.integers(len(paths)))], np.full(len(paths), np.inf)
     while len(chosen) < count:
-        nearest = np.minimum(nearest, _squared_distances(paths, norms, paths[chosen[-1:]])[:, 0])
-        reach = np.cumsum(nearest)
-        chosen.append(int(np.searchsorted(reach, rng.random() * reach[-1])))
+        distances = norms + norms[chosen[-1]] - 2 * (paths @ paths[chosen[-1]])
+        reach = np.minimum(nearest, np.abs(distances), out=nearest).cumsum()
+        chosen.append(int(reach.searchsorted(rng.random() * reach[-1])))
     return paths[chosen]
 
 
-def _centroids(paths: Floats, labels: Ints, count: int) -> Floats:
-    members = (labels == np.arange(count)[:, None]).astype(paths.dtype)
-    return np.asarray(members @ paths / members.sum(axis=1, keepdims=True))
-
-
-def _nearest(distances: Floats) -> Ints:
-    """Each path's nearest centre. A centre left without paths takes the farthest one that can be spared."""
-    labels, gaps = distances.argmin(axis=1), distances.min(axis=1)
-    for empty in np.flatnonzero(np.bincount(labels, minlength=distances.shape[1]) == 0):
-        labels[np.where(np.bincount(labels)[labels] > 1, gaps, -1).argmax()] = empty
-    return np.asarray(labels)
+def _nearest(distances: Floats) -> tuple[Ints, Floats]:
+    """Each path's nearest centre, and how far that is. A centre without paths takes the farthest that can be spared."""
+    labels, gaps = distances.argmin(axis=0), distances.min(axis=0)
+    for empty in (np.bincount(labels, minlength=len(distances)) == 0).nonzero()[0]:
+        labels[np.where(np.bincount(labels)[labels] > 1, gaps, -np.inf).argmax()] = empty
+    return labels, gaps
 
 
 def kmeans(paths: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Centroids [count, value] and their probabilities. They keep the mean, and understate the spread."""
     mean = paths.mean(axis=0)
-    centred = paths - mean
-    norms = np.einsum("ij,ij->i", centred, centred)
+    centred = np.subtract(paths, mean, order="C")
+    norms = np.vecdot(centred, centred)
     centres, before = _spread_out_seeds(centred, norms, count, rng), np.inf
+    # The last row of `members` is for paths that have no centre yet.
+    sums, labels, members = np.zeros_like(centres), np.full(len(paths), -1), np.eye(count + 1, count, dtype=paths.dtype)
     for _ in range(_MOST_ROUNDS):
-        distances = _squared_distances(centred, norms, centres)
-        labels, left = _nearest(distances), distances.min(axis=1).sum()
-        centres = _centroids(centred, labels, count)
-        if left >= before * (1 - _TOLERANCE):
+        earlier, (labels, gaps) = labels, _nearest(_squared_distances(centred, norms, centres))
+        # After the first rounds few paths change their centre, so the sums are corrected and not made anew.
+        moved = (labels != earlier).nonzero()[0]
+        changes = members[labels[moved]] - members[earlier[moved]]
+        sums += changes.T @ (centred if len(moved) == len(paths) else centred[moved])
+        centres = sums / np.bincount(labels).astype(paths.dtype)[:, None]
+        if (left := max(gaps.sum(), 0)) >= before * (1 - _TOLERANCE):
             break
         before = left
     return centres + mean, np.bincount(labels) / len(paths)
@@ -69,5 +73,6 @@ def keep_tails(paths: Floats, count: int) -> tuple[Ints, Floats]:
 
 def spread_kept(paths: Floats, few: Floats, probability: Floats) -> float:
     """The root of the few paths' summed variance over that of all."""
-    whole = float(paths.var(axis=0, dtype=np.float64).sum())
+    centred = paths.T - paths.mean(axis=0)[:, None]
+    whole = float(np.vecdot(centred, centred).sum(dtype=float)) / len(paths)
     return float(np.sqrt((probability @ (few - probability @ few) ** 2).sum() / whole)) if whole else 1.0

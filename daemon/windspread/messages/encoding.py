@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -9,15 +10,14 @@ import numpy as np
 from windspread.domain.settings import ProductSettings
 from windspread.domain.times import format_time, iso_duration
 from windspread.maths.arrays import Floats
-from windspread.maths.censored import CensoredMixture
 from windspread.messages.message import SCHEMA, Message, model_fields, payload_room, to_json
 from windspread.messages.notices import Notice, NoticeError
-from windspread.messages.rounding import Grid, rounded
+from windspread.messages.rounded_areas import RoundedAreas, rounded_mixtures
+from windspread.messages.rounding import rounded
 from windspread.messages.scenario_formats import JsonFormat, NpyFormat
 from windspread.messages.shapes import (
     AnswerFields,
     DistributionMessage,
-    MixtureFields,
     PartFields,
     RampFields,
     WeightFields,
@@ -27,8 +27,6 @@ from windspread.outlook.parts import AreaDistribution, FleetOutlook, RampChance,
 
 Encoding = Literal["json", "npy"]
 _CHANCE_DECIMALS = 4
-# A mixture is finer than its quantiles, so that they can be computed from it to their last decimal.
-_WEIGHT_DECIMALS, _EXTRA_MIXTURE_DECIMALS = 8, 2
 # The longest float64 in JSON, and a comma.
 _PROBABILITY_BYTES = 25
 # Paths follow from the seed and the distributions, so a few show a change as surely as all of them.
@@ -43,10 +41,16 @@ class AnswerEncoder:
         self._names = outlook.fleet, outlook.update.product
         self._header = _header(outlook, revision)
 
+    @cached_property
+    def _distributions(self) -> dict[str, DistributionMessage | None]:
+        areas = self._outlook.distributions
+        return dict(zip(areas, _distribution_fields(self._header, list(areas.values())), strict=True))
+
     def distribution(self, area: str) -> Message:
-        topic, distribution = self._topics.distribution(*self._names, area), self._outlook.distributions[area]
-        self._check_finite(topic, np.concatenate([values.ravel() for values in _never_missing(distribution)]))
-        payload = to_json(_distribution_fields(self._header, distribution))
+        topic, fields = self._topics.distribution(*self._names, area), self._distributions[area]
+        if fields is None:
+            raise self._not_finite(topic)
+        payload = to_json(fields)
         if len(payload) > payload_room(topic, self._max_bytes):
             raise self._too_large(topic, f"the distribution of {area!r}", len(payload), "use fewer levels or steps")
         return Message(topic, payload, retain=True)
@@ -100,8 +104,11 @@ class AnswerEncoder:
 
     def _check_finite(self, topic: str, values: Floats) -> None:
         if not np.isfinite(values).all():
-            message = f"model {self._outlook.model.id} gave a number that is not finite; roll back to an earlier model"
-            raise NoticeError(Notice("not_finite", message, topic, self._outlook.id))
+            raise self._not_finite(topic)
+
+    def _not_finite(self, topic: str) -> NoticeError:
+        message = f"model {self._outlook.model.id} gave a number that is not finite; roll back to an earlier model"
+        return NoticeError(Notice("not_finite", message, topic, self._outlook.id))
 
 
 def fingerprint(outlook: FleetOutlook, settings: ProductSettings, max_bytes: int) -> str:
@@ -112,7 +119,7 @@ def fingerprint(outlook: FleetOutlook, settings: ProductSettings, max_bytes: int
     content.update(settings.model_dump_json(include={"levels", "scenarios", "reserve", "ramps"}).encode())
     content.update(outlook.scenarios_mw[:_FINGERPRINTED_PATHS].tobytes())
     for area in outlook.distributions.values():
-        for values in (np.nan_to_num(area.forecast_mw, nan=np.inf), *_never_missing(area)):
+        for values in (np.fmin(area.forecast_mw, np.inf), *_never_missing(area)):
             content.update(values.tobytes())
     return content.hexdigest()[:32]
 
@@ -146,47 +153,38 @@ def _never_missing(area: AreaDistribution) -> Iterator[Floats]:
         yield from (area.mixture.weights, area.mixture.means, area.mixture.stds)
 
 
-def _distribution_fields(header: AnswerFields, area: AreaDistribution) -> DistributionMessage:
-    grid = Grid.under(area.capacity_mw, area.lowest_mw)
-    fields = DistributionMessage(
-        **header,  # type: ignore[typeddict-item]  # mypy misses `mixture`, though that is optional
-        area=area.area,
-        capacity_mw=grid.capacity_mw,
-        forecast_mw=grid.nearest(area.forecast_mw),
-        mean_mw=grid.inside(area.mean_mw),
-        std_mw=grid.nearest(area.std_mw),
-        levels=area.levels,
-        quantiles_mw=grid.inside(area.quantiles_mw),
-        reserve={
-            "confidence": area.reserve.confidence,
-            "up_mw": grid.nearest(area.reserve.up_mw),
-            "down_mw": grid.nearest(area.reserve.down_mw),
-        },
-        ramps=[_ramp_fields(ramp, grid) for ramp in area.ramps],
-    )
-    if np.any(area.lowest_mw):
-        fields["lowest_mw"] = np.asarray(grid.lowest_mw)
-    if area.mixture is not None:
-        fields["mixture"] = _mixture_fields(area.mixture, grid)
-    return fields
+def _distribution_fields(header: AnswerFields, areas: list[AreaDistribution]) -> Iterator[DistributionMessage | None]:
+    """Give each area's message, or None if it holds a number that is not finite."""
+    mw = RoundedAreas.of(areas)
+    chances = rounded(np.array([[ramp.probability for ramp in area.ramps] for area in areas]), _CHANCE_DECIMALS)
+    sites = {index: area.mixture for index, area in enumerate(areas) if area.mixture is not None}
+    decimals = np.take(mw.decimals, list(sites))
+    mixtures = dict(zip(sites, rounded_mixtures(list(sites.values()), decimals), strict=True))
+    for index, (area, signed) in enumerate(zip(areas, mw.lowest.any(axis=1), strict=True)):
+        up, down = mw.reserve[index]
+        fields = DistributionMessage(
+            **header,  # type: ignore[typeddict-item]  # mypy misses `mixture`, though that is optional
+            area=area.area,
+            capacity_mw=mw.capacity[index],
+            forecast_mw=mw.forecast[index],
+            mean_mw=mw.mean[index],
+            std_mw=mw.std[index],
+            levels=area.levels,
+            quantiles_mw=mw.quantiles[index],
+            reserve={"confidence": area.reserve.confidence, "up_mw": up, "down_mw": down},
+            ramps=[_ramp_fields(*each, mw.decimals[index]) for each in zip(area.ramps, chances[index], strict=True)],
+        )
+        if signed:
+            fields["lowest_mw"] = mw.lowest[index]
+        if mixture := mixtures.get(index):
+            fields["mixture"] = mixture
+        yield fields if mw.finite[index] and (mixture or index not in sites) else None
 
 
-def _mixture_fields(mixture: CensoredMixture, grid: Grid) -> MixtureFields:
-    decimals = grid.decimals + _EXTRA_MIXTURE_DECIMALS
-    weights = rounded(mixture.weights, _WEIGHT_DECIMALS)
-    # The heaviest component takes up the rounding, since samplers insist on a sum of 1.
-    weights[np.arange(len(weights)), weights.argmax(axis=1)] += 1 - weights.sum(axis=1)
+def _ramp_fields(ramp: RampChance, probability: Floats, decimals: int) -> RampFields:
     return {
-        "weights": rounded(weights, _WEIGHT_DECIMALS),
-        "means_mw": rounded(mixture.means, decimals),
-        "stds_mw": np.maximum(rounded(mixture.stds, decimals), 1 / 10**decimals),
-    }
-
-
-def _ramp_fields(ramp: RampChance, grid: Grid) -> RampFields:
-    return {
-        "mw": round(float(ramp.mw), grid.decimals),
+        "mw": round(float(ramp.mw), decimals),
         "within": iso_duration(ramp.within),
         "direction": ramp.direction,
-        "probability": rounded(ramp.probability, _CHANCE_DECIMALS),
+        "probability": probability,
     }

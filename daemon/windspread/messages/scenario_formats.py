@@ -26,18 +26,19 @@ class _Format:
     """Writes parts for the capacities [step, site]. A part of n scenarios adds at most `fixed + n * each` bytes."""
 
     def __init__(self, capacity_mw: Floats) -> None:
-        grids = [Grid.under(column) for column in capacity_mw.T]
-        self._shape = capacity_mw.shape
+        grid, self._shape = Grid.under(capacity_mw.T), capacity_mw.shape
         # Steps and sites share one axis here, since NumPy is slow over a short last axis.
-        self._decimals = np.tile([grid.decimals for grid in grids], len(capacity_mw))
-        self._scale = 10.0**self._decimals
-        self._top = np.column_stack([grid.top for grid in grids]).ravel()
+        self._decimals = np.tile(grid.places.ravel(), len(capacity_mw))
+        self._scale, self._top = 10.0**self._decimals, grid.top.T.ravel()
+        # Single precision is that of the paths, and counts ticks exactly far beyond this.
+        kind = np.float32 if self._top.max() < _MOST_TICKS else np.float64
+        self._factor, self._most = self._scale.astype(kind), self._top.astype(kind)
 
     def _ticks(self, mw: Floats) -> Floats:
-        ticks = mw.reshape(len(mw), -1).astype(float, order="C")
-        ticks *= self._scale
-        np.maximum(np.rint(ticks, out=ticks), 0.0, out=ticks)
-        return np.asarray(np.minimum(ticks, self._top, out=ticks))
+        ticks = mw.reshape(len(mw), -1).astype(self._factor.dtype, order="C")
+        ticks *= self._factor
+        np.rint(ticks, out=ticks).clip(0, np.inf, out=ticks)
+        return np.asarray(np.minimum(ticks, self._most, out=ticks))
 
     def _rounded(self, mw: Floats) -> Floats:
         return np.asarray(self._ticks(mw) / self._scale + 0.0).reshape(mw.shape)
@@ -68,7 +69,8 @@ class JsonFormat(_Format):
         digits = np.log10(np.maximum(self._top / self._scale, 1)).astype(int) + 1 + self._decimals
         self.each = int(digits.sum()) + len(b".,") * digits.size + len(b"[]") * (1 + len(capacity_mw))
         small = self._decimals > 2
-        self._offsets = np.where(small, self._decimals - 3, _MOST_DECIMALS - 2) * _SMALL_SITE_TICKS
+        firsts = np.where(small, self._decimals - 3, _MOST_DECIMALS - 2) * _SMALL_SITE_TICKS
+        self._offsets = firsts.astype(np.float32)
         in_table = (self._decimals <= _MOST_DECIMALS) & (self._top < np.where(small, _SMALL_SITE_TICKS, _MOST_TICKS))
         self._table = _table(int(self._top.max()).bit_length()) if in_table.all() else None
 
@@ -78,9 +80,9 @@ class JsonFormat(_Format):
     def _text(self, mw: Floats) -> bytes | bytearray:
         if self._table is None:
             return orjson.dumps(self._rounded(mw), option=orjson.OPT_SERIALIZE_NUMPY)
-        entries = self._ticks(mw).astype(np.intp)
+        entries = self._ticks(mw)
         entries += self._offsets
-        return _bracketed(self._table.take(entries).reshape(mw.shape))
+        return _bracketed(self._table.take(entries.astype(np.int32), mode="wrap").reshape(mw.shape))
 
 
 def _bracketed(words: NDArray[np.uint64]) -> bytearray:
@@ -90,7 +92,9 @@ def _bracketed(words: NDArray[np.uint64]) -> bytearray:
     padded = bytearray(_WORD * count * steps * (1 + sites) + 2)
     padded[-2:] = b"]]"
     text = np.ndarray((count, steps, 1 + sites), np.uint64, padded)
-    text[:, :, 1:] = words
+    # Each step's words are copied as one item.
+    row = np.dtype((np.void, _WORD * sites))
+    text[:, :, 1:].view(row)[:] = words.view(row)
     text[:, :, 0] = _word(b",[")
     text[:, 0, 0] = _word(b"],[[")
     text[0, 0, 0] = _word(b"[[[")

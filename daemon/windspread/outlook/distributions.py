@@ -118,5 +118,6 @@ def distributions(
                 reserve=AreaReserve(settings.reserve.confidence, up[:, index], down[:, index]),
                 ramps=chances[index],
                 lowest_mw=summary.lowest[index],
+                load=bool(load[index]),
             )
     return found

@@ -41,6 +41,7 @@ class AreaDistribution:
     reserve: AreaReserve
     ramps: tuple[RampChance, ...]
     lowest_mw: Floats | float = 0.0  # [step]: the lower bound, which is negative for a net load
+    load: bool = False  # it is a demand or a net load
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ def ramps(paths_mw: Floats, capacity_mw: Floats, rules: Sequence[RampRule], step
     wanted = [
         (rule, way) for rule in rules for way in _DIRECTIONS if rule.direction in (way, "both") and rule.within >= step
     ]
-    sizes = np.outer([rule.size for rule, _ in wanted], capacity_mw)
+    sizes = np.outer(capacity_mw, [rule.size for rule, _ in wanted])
     chances = ramp_chances(
         paths_mw, np.where(sizes > 0, sizes, np.inf), [(rule.within // step, way == "up") for rule, way in wanted]
     )
@@ -29,5 +29,5 @@ def ramps(paths_mw: Floats, capacity_mw: Floats, rules: Sequence[RampRule], step
         tuple(
             RampChance(mw, rule.within, way, chance) for (rule, way), mw, chance in zip(wanted, mws, each, strict=True)
         )
-        for mws, each in zip(sizes.T.tolist(), np.ascontiguousarray(chances.transpose(2, 0, 1)), strict=True)
+        for mws, each in zip(sizes.tolist(), chances, strict=True)
     ]

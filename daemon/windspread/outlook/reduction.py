@@ -15,7 +15,9 @@ def reduce(outlook: FleetOutlook, settings: ScenarioSettings) -> ReducedScenario
         return None
     paths = batch.reshape(len(batch), -1)
     if settings.reduction == "tails":
-        chosen, probability = keep_tails(paths, count)
+        # With demand in the fleet, the tails that matter are those of the net load.
+        signs = np.array([-1 if outlook.distributions[site].load else 1 for site in outlook.sites], np.float32)
+        chosen, probability = keep_tails(paths * np.tile(signs, batch.shape[1]), count)
         few = paths[chosen]
     else:
         few, probability = kmeans(paths, count, np.random.default_rng(outlook.seed))

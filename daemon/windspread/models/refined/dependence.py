@@ -44,7 +44,7 @@ class Dependence:
 
 
 def _table_sum(loadings: Floats) -> TableSum:
-    return TableSum.of(loadings @ fixed_normals(len(loadings)))
+    return TableSum.of(loadings @ fixed_normals(len(loadings))[:, ::2].copy())
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,8 @@ from windspread.domain.times import HOUR
 from windspread.domain.values import believable
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.maths.scores import quantile_crps
-from windspread.messages.rounding import Grid, rounded
+from windspread.messages.rounded_areas import RoundedAreas
+from windspread.messages.rounding import rounded
 from windspread.outlook.parts import AreaDistribution
 from windspread.store.published import FORECAST, HIGHEST, LOWEST, MEAN, QUANTILES, STD, PublishedAnswer
 from windspread.store.scores import BandExit
@@ -41,13 +42,11 @@ def as_published(
     update: Update, areas: Mapping[str, AreaDistribution], revision: int, measured_until: int
 ) -> PublishedAnswer:
     """An answer as its messages state it."""
-    levels, decimals = next(iter(areas.values())).levels, {}
+    levels, mw = next(iter(areas.values())).levels, RoundedAreas.of(list(areas.values()))
     table = np.empty((len(update.mw), len(areas), QUANTILES.start + len(levels)))
-    for columns, (name, area) in zip(table.transpose(1, 2, 0), areas.items(), strict=True):
-        grid = Grid.under(area.capacity_mw, area.lowest_mw)
-        columns[LOWEST], columns[HIGHEST], decimals[name] = grid.lowest_mw, grid.capacity_mw, grid.decimals
-        columns[FORECAST], columns[MEAN], columns[STD] = area.forecast_mw, area.mean_mw, area.std_mw
-        columns[QUANTILES] = grid.inside(area.quantiles_mw)
+    columns, decimals = table.transpose(2, 1, 0), dict(zip(areas, mw.decimals, strict=True))
+    columns[LOWEST], columns[HIGHEST], columns[QUANTILES] = mw.lowest, mw.capacity, mw.quantiles.swapaxes(0, 1)
+    columns[FORECAST], columns[MEAN], columns[STD] = mw.forecast, mw.mean, mw.std
     times = update.issued, revision, update.start, update.step, measured_until
     return PublishedAnswer(update.product, *times, levels, decimals, table)
 
