@@ -4,14 +4,13 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windspread.domain.values import believable
-from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.arrays import Bools, Floats, Ints, runs
 
 # A curtailment flag that a message left out. Like a null, it erases nothing.
 UNSTATED = -1
@@ -151,8 +150,7 @@ class Forecasts:
 
     def updates(self, product: str, step: int) -> Iterator[Update]:
         """The rows as updates again, in order of issue. A step that an update skips is missing in it."""
-        firsts = np.unique(self.issued, return_index=True)[1]
-        for first, end in pairwise([*firsts, len(self)]):
+        for first, end in runs(self.issued):
             yield self[first:end]._as_update(product, step)
 
     def _as_update(self, product: str, step: int) -> Update:

@@ -35,4 +35,6 @@ def believable(mw: Floats, capacity_mw: Floats | float) -> Bools:
 def per_unit(mw: Floats, capacity_mw: Floats) -> Floats:
     """Shares of capacity, clipped to [0, 1]. NaN where the value is missing or impossible, or the capacity is 0."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(possible(mw, capacity_mw), np.clip(mw / capacity_mw, 0, 1), np.nan)
+        shares = np.asarray(mw / capacity_mw)
+    np.copyto(shares, np.nan, where=~possible(shares, 1))
+    return shares.clip(0, 1, out=shares)

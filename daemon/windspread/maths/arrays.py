@@ -1,5 +1,6 @@
 """Array types, and working through arrays in blocks. Shapes and units stand beside each use: `[step, site], MW`."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,3 +18,9 @@ def blocks(count: int, size: int) -> list[slice]:
     """Runs that cover `count` items of `size` values each."""
     length = max(1, _BLOCK // max(size, 1))
     return [slice(first, min(first + length, count)) for first in range(0, count, length)]
+
+
+def runs(keys: Ints) -> list[tuple[int, int]]:
+    """Where each run of equal keys begins and ends."""
+    changes = (keys[1:] != keys[:-1]).nonzero()[0] + 1
+    return list(pairwise([0, *changes.tolist(), len(keys)])) if len(keys) else []

@@ -40,8 +40,7 @@ def _meter_report(meter: MeterStatus) -> dict[str, Any]:
 
 def _conditions(store: Store, fleet: Fleet) -> list[dict[str, Any]]:
     """The faults of meters and feeds that hold at the data's present moment."""
-    issues = [update.issued for update in map(store.history.latest_update, fleet.feeds) if update]
-    moment = max(store.history.measured_until() or 0, *issues, 0)
+    moment = store.history.present()
     history = store.history.read(moment - CONTEXT, moment)
     holding = {
         (each.site, each.code): asdict(each) | {"since": _time(each.since)}

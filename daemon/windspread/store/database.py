@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -75,44 +75,42 @@ class Database:
                 self.rows(statement)
             self.rows(f"PRAGMA user_version = {len(self._migrations)}")
 
+    def _explained(self, error: sqlite3.Error | DamagedRowError) -> StoreError:
+        if isinstance(error, DamagedRowError):
+            return StoreError(f"the store {self.path} {DAMAGED}")
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        kind = StoreLockedError if code == sqlite3.SQLITE_BUSY else StoreError
+        return kind(f"the store {self.path} {_CAUSES.get(code, 'failed')} (SQLite: {error})")
+
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _guarded(self, *opening: str) -> Iterator[None]:
+        """Hold the connection, within the transaction that `opening` begins unless one is open already."""
         try:
             with self._lock:
-                yield
-        except DamagedRowError:
-            raise StoreError(f"the store {self.path} {DAMAGED}") from None
-        except sqlite3.Error as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            kind = StoreLockedError if code == sqlite3.SQLITE_BUSY else StoreError
-            raise kind(f"the store {self.path} {_CAUSES.get(code, 'failed')} (SQLite: {error})") from error
+                if not opening or self._connection.in_transaction:
+                    yield
+                    return
+                for statement in opening:
+                    self._connection.execute(statement)
+                with self._connection:
+                    yield
+        except (sqlite3.Error, DamagedRowError) as error:
+            raise self._explained(error) from error
 
-    @contextmanager
-    def _transaction(self, *opening: str) -> Iterator[None]:
-        with self._guarded():
-            if self._connection.in_transaction:
-                yield
-                return
-            for statement in opening:
-                self._connection.execute(statement)
-            with self._connection:
-                yield
-
-    @contextmanager
-    def reading(self) -> Iterator[None]:
+    def reading(self) -> AbstractContextManager[None]:
         """All that is read inside comes from one moment."""
-        with self._transaction("BEGIN"):
-            yield
+        return self._guarded("BEGIN")
 
-    @contextmanager
-    def writing(self, *, flush: bool = True) -> Iterator[None]:
+    def writing(self, *, flush: bool = True) -> AbstractContextManager[None]:
         """All or nothing. Without `flush` it survives the end of the process, but may not survive a power cut."""
-        with self._transaction(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}", "BEGIN IMMEDIATE"):
-            yield
+        return self._guarded(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}", "BEGIN IMMEDIATE")
 
     def rows(self, statement: str, *values: object) -> list[Any]:
-        with self._guarded():
-            return self._connection.execute(statement, values).fetchall()
+        try:
+            with self._lock:
+                return self._connection.execute(statement, values).fetchall()
+        except sqlite3.Error as error:
+            raise self._explained(error) from error
 
     def value(self, statement: str, *values: object) -> Any:
         """The first column of the first row, or None."""

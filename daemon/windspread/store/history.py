@@ -110,14 +110,20 @@ class HistoryStore:
         return self._sites.columns().capacity_mw
 
     def update(self, product: str, issued: int) -> Update | None:
-        with self._database.reading():
-            return next(
-                self._forecasts(product, issued, issued, self._sites.columns()).updates(product, self._fleet.step), None
-            )
+        query = f"SELECT {UPDATE_COLUMNS} FROM updates WHERE product = ? AND issued = ?"
+        return next((self.unpack(product, row) for row in self._database.rows(query, product, issued)), None)
+
+    def latest_issue(self, product: str) -> int | None:
+        issued: int | None = self._database.value("SELECT max(issued) FROM updates WHERE product = ?", product)
+        return issued
 
     def latest_update(self, product: str) -> Update | None:
-        issued = self._database.value("SELECT max(issued) FROM updates WHERE product = ?", product)
+        issued = self.latest_issue(product)
         return None if issued is None else self.update(product, issued)
+
+    def present(self) -> int:
+        """The data's own present: the newest issue time or end of a measured interval, or 0."""
+        return max(self.measured_until() or 0, *(self.latest_issue(feed) or 0 for feed in self._fleet.feeds))
 
     def first_issue(self, product: str) -> int | None:
         issued: int | None = self._database.value("SELECT min(issued) FROM updates WHERE product = ?", product)
@@ -151,9 +157,10 @@ class HistoryStore:
 
     def pack(self, update: Update) -> UpdateRow:
         with self._database.writing():
-            history = FleetHistory.empty(self._fleet.sites, self._fleet.step)
-            self._enrol(replace(history, forecasts={update.product: Forecasts.of(update)}), self._fleet.capacities)
-            return next(pack_forecasts(Forecasts.of(update), self._sites.columns()))
+            rows, fleet = Forecasts.of(update), self._fleet
+            history = FleetHistory(fleet.sites, fleet.step, Actuals.empty(len(fleet.sites)), {update.product: rows})
+            self._enrol(history, fleet.capacities)
+            return next(pack_forecasts(rows, self._sites.columns()))
 
     def put_update(self, product: str, row: UpdateRow) -> None:
         """Store an update, in place of any that was issued at the same moment."""

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from windspread.domain.limits import MAX_CAPACITY, MAX_INPUTS
 from windspread.domain.records import UNSTATED, Actuals, Forecasts
-from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.arrays import Bools, Floats, Ints, runs
 from windspread.store.database import DamagedRowError
 
 UpdateRow = tuple[int, int, str, bytes, str]  # `sums` and `inputs` are lists of names in JSON
@@ -53,7 +53,7 @@ class Columns:
 
     def pick(self, table: Floats, otherwise: Floats | float = np.nan) -> Floats:
         """[row, any width] to [row, site]."""
-        values = np.take(table, self.positions, axis=1, mode="clip")
+        values = table.take(self.positions, axis=1, mode="clip")
         np.copyto(values, otherwise, where=np.isnan(values) | (self.positions >= table.shape[1]))
         return values
 
@@ -69,9 +69,8 @@ def with_checksum(data: bytes) -> bytes:
 def _split(keys: Ints, columns: Sequence[ArrayLike]) -> Iterator[tuple[int, bytes]]:
     """The rows of each run of equal keys, as stored."""
     table = np.column_stack(columns).astype("<f8", copy=False)
-    distinct, firsts = np.unique(keys, return_index=True)
-    for key, (first, end) in zip(distinct.tolist(), pairwise([*firsts.tolist(), len(keys)]), strict=True):
-        yield key, with_checksum(table[first:end].tobytes())
+    for first, end in runs(keys):
+        yield int(keys[first]), with_checksum(table[first:end].tobytes())
 
 
 def checked(blob: bytes) -> memoryview:
@@ -84,6 +83,10 @@ def checked(blob: bytes) -> memoryview:
 
 def _joined(blobs: Iterable[bytes], columns: int) -> Floats:
     return np.frombuffer(b"".join(map(checked, blobs)), "<f8").reshape(-1, columns)
+
+
+def _cut(table: Floats, *columns: int) -> list[Floats]:
+    return [table[:, first:end] for first, end in pairwise([0, *columns, None])]
 
 
 def pack_forecasts(rows: Forecasts, columns: Columns) -> Iterator[UpdateRow]:
@@ -107,9 +110,9 @@ def _alike_forecasts(run: Sequence[UpdateRow], columns: Columns) -> Forecasts:
     first_input = 1 + 2 * width + len(areas)
     table = _joined((row[3] for row in run), first_input + width * len(names))
     steps = [len(row[3]) // (8 * table.shape[1]) for row in run]
-    start, mw, capacity, sums, inputs = np.split(table, [1, 1 + width, 1 + 2 * width, first_input], axis=1)
+    start, mw, capacity, sums, inputs = _cut(table, 1, 1 + width, 1 + 2 * width, first_input)
     return Forecasts(
-        np.repeat([row[0] for row in run], steps),
+        np.array([row[0] for row in run]).repeat(steps),
         start[:, 0].astype(np.int64),
         columns.pick(mw),
         columns.pick(capacity, columns.capacity_mw),
@@ -125,14 +128,16 @@ def pack_actuals(rows: Actuals, columns: Columns, block_seconds: int) -> Iterato
 
 
 def unpack_actuals(stored: Iterable[ActualsRow], columns: Columns) -> Actuals:
-    parts = [Actuals.empty(len(columns.positions))]
+    parts = []
     for width, run in groupby(stored, lambda row: row[1]):
         table = _joined((row[2] for row in run), 1 + 3 * width)
-        start, mw, capacity, curtailed = np.split(table, [1, 1 + width, 1 + 2 * width], axis=1)
+        start, mw, capacity, curtailed = _cut(table, 1, 1 + width, 1 + 2 * width)
         flags = columns.pick(curtailed, UNSTATED).astype(np.int8)
         parts.append(
             Actuals(start[:, 0].astype(np.int64), columns.pick(mw), columns.pick(capacity, columns.capacity_mw), flags)
         )
+    if len(parts) < 2:
+        return parts[0] if parts else Actuals.empty(len(columns.positions))
     return Actuals(
         np.concatenate([part.start for part in parts]),
         np.concatenate([part.mw for part in parts]),

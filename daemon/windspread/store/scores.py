@@ -1,15 +1,19 @@
 """What came of the published answers, interval by interval. All of it can be worked out again from them."""
 
-import zlib
-from collections.abc import Iterable, Iterator
+import json
+import math
+from collections.abc import Iterable
 from dataclasses import astuple, dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Floats, Ints
 from windspread.store.database import Database
 from windspread.store.history import EVER
 from windspread.store.rows import checked, with_checksum
+
+_TABLES = ("scores", "exits")
 
 
 @dataclass(frozen=True)
@@ -37,26 +41,41 @@ class ScoreStore:
         query = "SELECT start, readings FROM scores WHERE product = ? AND start BETWEEN ? AND ?"
         return dict(self._database.rows(query, product, first, last))
 
-    def sums(self, product: str, first: int, last: int = EVER) -> Iterator[tuple[int, Floats]]:
-        """Each scored interval's start, and its sums as one flat array."""
-        query = "SELECT start, data FROM scores WHERE product = ? AND start BETWEEN ? AND ?"
+    def sums(self, product: str, first: int, last: int, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
+        """The starts of the scored intervals, ascending, and their sums [start, *shape]."""
+        query = "SELECT start, data FROM scores WHERE product = ? AND start BETWEEN ? AND ? ORDER BY 1"
         with self._database.reading():
-            blobs = [(start, checked(data)) for start, data in self._database.rows(query, product, first, last)]
-        return ((start, np.frombuffer(zlib.decompress(data), "<f8")) for start, data in blobs)
+            stored = self._database.rows(query, product, first, last)
+            table = np.frombuffer(b"".join(checked(data) for _, data in stored), "<f4").reshape(-1, 1 + shape[-1])
+        sums = np.zeros((len(stored), math.prod(shape[:-1]), shape[-1]))
+        lengths = [len(data) // (table.itemsize * table.shape[1]) for _, data in stored]
+        sums[np.arange(len(stored)).repeat(lengths), table[:, 0].astype(int)] = table[:, 1:]
+        return np.array([start for start, _ in stored], np.int64), sums.reshape(len(stored), *shape)
 
     def newest(self, product: str) -> int | None:
         start: int | None = self._database.value("SELECT max(start) FROM scores WHERE product = ?", product)
         return start
 
-    def put(self, product: str, start: int, readings: int, sums: Floats, exits: Iterable[BandExit]) -> None:
-        """In place of all that is stored for that interval."""
+    def put(self, product: str, starts: Ints, readings: Ints, sums: Floats, exits: Iterable[BandExit]) -> None:
+        """Store these in place of all that those intervals had. `sums` [start, ..., column] is kept as float32.
+
+        Most of its rows are empty, with 0 in the first column, so only the others are stored, each behind its place.
+        """
+        cells = sums.reshape(len(starts), -1, sums.shape[-1])
+        interval, cell = np.nonzero(cells[..., 0])
+        table = np.column_stack([cell, cells[interval, cell]]).astype("<f4")
+        edges = pairwise(interval.searchsorted(np.arange(len(starts) + 1)).tolist())
+        rows = [
+            (product, start, digest, with_checksum(table[first:end].tobytes()))
+            for start, digest, (first, end) in zip(starts.tolist(), readings.tolist(), edges, strict=True)
+            if end > first
+        ]
         with self._database.writing(flush=False):
-            self.forget(product, start, start)
-            if sums.any():
-                data = with_checksum(zlib.compress(sums.astype("<f8").tobytes(), 1))
-                self._database.rows("INSERT INTO scores VALUES (?, ?, ?, ?)", product, start, readings, data)
-            rows = ((product, *astuple(each)) for each in exits)
-            self._database.each("INSERT INTO exits VALUES (?, ?, ?, ?, ?)", rows)
+            for name in _TABLES:
+                statement = f"DELETE FROM {name} WHERE product = ? AND start IN (SELECT value FROM json_each(?))"
+                self._database.rows(statement, product, json.dumps(starts.tolist()))
+            self._database.each("INSERT INTO scores VALUES (?, ?, ?, ?)", rows)
+            self._database.each("INSERT INTO exits VALUES (?, ?, ?, ?, ?)", ((product, *astuple(e)) for e in exits))
 
     def exits(self, product: str, first: int = -EVER, last: int = EVER) -> list[BandExit]:
         """Those of all areas, oldest first."""
@@ -65,6 +84,6 @@ class ScoreStore:
 
     def forget(self, product: str, first: int = -EVER, last: int = EVER) -> None:
         with self._database.writing(flush=False):
-            for table in ("scores", "exits"):
+            for table in _TABLES:
                 statement = f"DELETE FROM {table} WHERE product = ? AND start BETWEEN ? AND ?"
                 self._database.rows(statement, product, first, last)

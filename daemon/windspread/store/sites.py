@@ -13,15 +13,18 @@ from windspread.domain.values import CEILING_HEADROOM, CEILING_NEAR, SENTINELS, 
 from windspread.store.database import Database
 from windspread.store.rows import Columns
 
+_CAPACITIES = "SELECT name, capacity_mw FROM sites ORDER BY position"
+
 
 class SiteStore:
     def __init__(self, database: Database, fleet: Fleet) -> None:
         self._database, self._fleet = database, fleet
         self._unrated = {site for site, unrated in zip(fleet.sites, fleet.unrated, strict=True) if unrated}
+        self._own: tuple[list[tuple[str, float]], Columns] | None = None  # the fleet's, beside the rows they came from
 
     def capacities(self) -> dict[str, float]:
         """MW by site, in the store's order: the capacity with which each was first stored, or its ceiling."""
-        return dict(self._database.rows("SELECT name, capacity_mw FROM sites ORDER BY position"))
+        return dict(self._database.rows(_CAPACITIES))
 
     def kinds(self) -> dict[str, str]:
         """For sites that are not wind. The configuration decides for those that it has."""
@@ -30,7 +33,14 @@ class SiteStore:
 
     def columns(self, capacities: Mapping[str, float] | None = None) -> Columns:
         """Where these sites are stored; by default, the fleet's."""
-        stored, given = self.capacities(), capacities or self._fleet.capacities
+        stored = self._database.rows(_CAPACITIES)
+        if capacities and capacities is not self._fleet.capacities:
+            return self._locate(dict(stored), capacities)
+        if self._own is None or self._own[0] != stored:
+            self._own = stored, self._locate(dict(stored), self._fleet.capacities)
+        return self._own[1]
+
+    def _locate(self, stored: Mapping[str, float], given: Mapping[str, float]) -> Columns:
         position = {site: index for index, site in enumerate(stored)}
         positions = np.array([position.get(site, len(position)) for site in given])
         usual = {**given, **{site: stored[site] for site in self._unrated if site in stored and site in given}}
@@ -45,7 +55,8 @@ class SiteStore:
         """Prepare for writing this history. Returns the capacities of all sites that the store then has."""
         stored, kinds = self.capacities(), {**history.kinds, **self._fleet.kinds}
         new = [(site, capacity, kinds.get(site)) for site, capacity in capacities.items() if site not in stored]
-        self._database.each("INSERT INTO sites (name, capacity_mw, kind) VALUES (?, ?, ?)", new)
+        if new:
+            self._database.each("INSERT INTO sites (name, capacity_mw, kind) VALUES (?, ?, ?)", new)
         for site in self._unrated.intersection(history.sites):
             before = stored.get(site, capacities[site])
             if (ceiling := _ceiling(history, history.sites.index(site), before)) != before:

@@ -17,6 +17,7 @@ from windspread.store.scores import BandExit
 RECENT_DAYS = 30
 # An area that leaves its band again within this time is still in the same episode.
 EPISODE_GAP = 6 * HOUR
+_STEPS_AT_ONCE = 48
 
 
 class ProductScores:
@@ -33,12 +34,13 @@ class ProductScores:
         # A correction can lower a total. Its counter then stands still until the total has caught up.
         self._totals, self._counters = Counter[str](totals), Counter[str](counters)
         # After a change of areas or levels all is scored anew, but has been counted before.
-        self._counted_until = self._stored.newest(product) if layout != self._layout else None
+        self._counted_until = (self._stored.newest(product) or 0) if layout != self._layout else 0
         if layout != self._layout:
             self._stored.forget(product)
         self._days: dict[int, tuple[Floats, Ints]] = {}  # sums [area, lead, column], and scored intervals [area]
-        for start, sums in self._stored.sums(product, self._recent_from()):
-            self._add_to_day(start, sums.reshape(self._shape), 1)
+        newest, seconds = self._stored.newest(product), _STEPS_AT_ONCE * fleet.step
+        for first in range(self._recent_from(), newest + 1, seconds) if newest else ():
+            self._add_to_days(*self._stored.sums(product, first, first + seconds - 1, self._shape), 1)
 
     def _recent_from(self) -> int:
         return ((self._stored.newest(self._product) or 0) // DAY + 1 - RECENT_DAYS) * DAY
@@ -54,7 +56,7 @@ class ProductScores:
 
         Returns the exits that begin an episode.
         """
-        hashes = np.array([zlib.crc32(np.nan_to_num(row, nan=np.inf).tobytes()) for row in readings])
+        hashes = np.array([zlib.crc32(row.tobytes()) for row in np.fmin(readings, np.inf)])
         before = self._stored.readings(self._product, int(starts[0]), int(starts[-1]))
         due = np.array([before.get(start) for start in starts.tolist()]) != hashes
         if not (due := due | answered).any():
@@ -64,31 +66,33 @@ class ProductScores:
         for revisions in self._record.covering(self._product, first, last):
             comparison.add(revisions)
         earlier, exits = self._stored.exits(self._product, first - EPISODE_GAP, last + EPISODE_GAP), comparison.exits()
-        old = dict(self._stored.sums(self._product, first, last))
-        for start, digest, sums in zip(starts.tolist(), hashes.tolist(), comparison.sums, strict=True):
-            if start in old:
-                self._count(start, old[start].reshape(self._shape), -1)
-            if sums.any() or start in old:
-                self._count(start, sums, 1)
-                self._stored.put(self._product, start, digest, sums, [each for each in exits if each.start == start])
+        if before:
+            scored, old = self._stored.sums(self._product, first, last, self._shape)
+            again = np.isin(scored, starts)
+            self._count(scored[again], old[again], -1)
+        # Rounded as they are stored, so that a correction takes back exactly what was added.
+        sums = comparison.sums.astype(np.float32).astype(float)
+        self._count(starts, sums, 1)
+        self._stored.put(self._product, starts, hashes, sums, exits)
         begun = _beginnings(exits, earlier)
-        self._totals["exits"] += sum(self._is_new(each.start) for each in begun)
+        self._totals["exits"] += sum(each.start > self._counted_until for each in begun)
         return begun
 
-    def _is_new(self, start: int) -> bool:
-        return self._counted_until is None or start > self._counted_until
+    def _count(self, starts: Ints, sums: Floats, sign: int) -> None:
+        """Add sums [start, area, lead, column] to the days and the totals, or take them away."""
+        self._add_to_days(starts, sums, sign)
+        new = sums[starts > self._counted_until].sum(axis=0)
+        sites = (sign * new[len(self._fleet.sums) :].sum(axis=(0, 1))).tolist()
+        inside = {f"{band:g}": count for band, count in zip(self._bands, sites[INSIDE:], strict=True)}
+        self._totals.update({"values": sites[VALUES], "loss": sites[CRPS_RATIO], **inside})
 
-    def _count(self, start: int, sums: Floats, sign: int) -> None:
-        self._add_to_day(start, sums, sign)
-        if self._is_new(start):
-            sites = (sign * sums[len(self._fleet.sums) :].sum(axis=(0, 1))).tolist()
-            inside = {f"{band:g}": count for band, count in zip(self._bands, sites[INSIDE:], strict=True)}
-            self._totals.update({"values": sites[VALUES], "loss": sites[CRPS_RATIO], **inside})
-
-    def _add_to_day(self, start: int, sums: Floats, sign: int) -> None:
-        total, intervals = self._days.setdefault(start // DAY, (np.zeros(self._shape), np.zeros(len(sums), np.int64)))
-        total += sign * sums
-        intervals += sign * sums[..., VALUES].any(axis=1)
+    def _add_to_days(self, starts: Ints, sums: Floats, sign: int) -> None:
+        days = starts // DAY
+        for day in set(days.tolist()):
+            own = sums[days == day]
+            total, intervals = self._days.setdefault(day, (np.zeros(self._shape), np.zeros(self._shape[0], np.int64)))
+            total += sign * own.sum(axis=0)
+            intervals += sign * own[..., VALUES].any(axis=-1).sum(axis=0)
 
     def conclude(self) -> ScoreSummary:
         """Store the totals, forget what is no longer recent or on record, and give what there is to show."""
