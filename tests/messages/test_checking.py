@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tests.messages.test_decoding import NAN, NOW, UPDATE, actuals, fleet, refusal, update
+from windspread.domain.fleet import Fleet
+from windspread.domain.settings import FleetSettings
 from windspread.domain.times import parse_time
 from windspread.domain.values import per_unit
 from windspread.messages.checking import check_update
@@ -91,6 +93,9 @@ def test_inputs_are_laid_out_by_site_and_change_the_digest():
         ({"inputs": {"u": {"alpha": [1, "2"]}}}, "bad_field", "inputs.u.alpha[1] is text"),
         ({"inputs": {"u\n": {}}}, "bad_field", "not a valid name"),
         ({"inputs": {f"u{index}": {} for index in range(33)}}, "over_limit", "33 names"),
+        ({"inputs": {name: dict.fromkeys(range(8001), 1) for name in "abcd"}}, "over_limit", "32004 lists"),
+        ({"inputs": {name: dict.fromkeys(range(9500)) for name in "abcdefghijk"}}, "over_limit", "colons"),
+        ({"inputs": {"u": {"alpha": [1] * 20_161}}}, "over_limit", "inputs.u.alpha has 20161 steps"),
         ({"partial": "yes"}, "bad_field", "partial is text"),
     ],
 )
@@ -104,3 +109,15 @@ def test_a_net_load_cannot_be_forecast_as_a_whole():
     sites = {"alpha": {"capacity_mw": 100}, "town": {"kind": "demand"}}
     found = update(mw={"net_load": [5], "town": [30_000]}, keys={"sites": sites})
     assert (found.record.sums, found.record.warnings, found.record.mw[0, 1]) == ({}, ("unknown_site",), 30_000)
+
+
+def test_inputs_that_would_fill_too_large_a_table_are_refused():
+    sites = {f"s{index}": {"capacity_mw": 1} for index in range(32)}
+    fleet = Fleet.from_settings(
+        "wide", FleetSettings(step="1h", sites=sites, products={"day_ahead": {}}, scenarios={"count": 0})
+    )
+    mw, inputs = {"s0": np.zeros(2016)}, {f"u{index}": {"s0": np.float64(1)} for index in range(32)}
+    with pytest.raises(NoticeError, match="more than 2000000 values"):
+        check_update(fleet, "day_ahead", 0, 0, mw, inputs=inputs)
+    del inputs["u0"]
+    assert len(check_update(fleet, "day_ahead", 0, 0, mw, inputs=inputs).record.inputs) == 31

@@ -43,9 +43,10 @@ def test_every_field_is_named():
 
 def test_the_limits_are_those_of_the_code():
     stated = [int(text.replace(",", "")) for text in re.findall(r"\| ([\d,]+) \|", section("Limits"))]
-    form = [fields.MAX_BYTES, fields.MAX_NESTING, fields.MAX_CONTAINERS, fields.MAX_KEYS, fields.MAX_ID_LENGTH]
+    form = [fields.MAX_BYTES, fields.MAX_NESTING, fields.MAX_CONTAINERS, fields.MAX_COLONS]
+    form += [fields.MAX_KEYS, fields.MAX_ID_LENGTH]
     sizes = [limits.MAX_STEPS, limits.MAX_ACTUAL_STEPS, limits.MAX_SCENARIO_VALUES]
-    inputs = [limits.MAX_INPUTS, limits.MAX_INPUT_VALUES]
+    inputs = [limits.MAX_INPUTS, fields.MAX_INPUT_LISTS, limits.MAX_INPUT_VALUES]
     assert stated == [*form, *sizes, *inputs, limits.MAX_LEAD // DAY, limits.CLOCK_TOLERANCE // MINUTE]
 
 

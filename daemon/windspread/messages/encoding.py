@@ -42,15 +42,15 @@ class AnswerEncoder:
         self._header = _header(outlook, revision)
 
     @cached_property
-    def _distributions(self) -> dict[str, DistributionMessage | None]:
+    def _payloads(self) -> dict[str, bytes | None]:
         areas = self._outlook.distributions
-        return dict(zip(areas, _distribution_fields(self._header, list(areas.values())), strict=True))
+        found = _distribution_fields(self._header, list(areas.values()))
+        return {area: None if fields is None else to_json(fields) for area, fields in zip(areas, found, strict=True)}
 
     def distribution(self, area: str) -> Message:
-        topic, fields = self._topics.distribution(*self._names, area), self._distributions[area]
-        if fields is None:
+        topic, payload = self._topics.distribution(*self._names, area), self._payloads[area]
+        if payload is None:
             raise self._not_finite(topic)
-        payload = to_json(fields)
         if len(payload) > payload_room(topic, self._max_bytes):
             raise self._too_large(topic, f"the distribution of {area!r}", len(payload), "use fewer levels or steps")
         return Message(topic, payload, retain=True)

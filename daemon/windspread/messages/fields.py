@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from windspread.domain.limits import MAX_ACTUAL_STEPS
 from windspread.domain.times import parse_time
 from windspread.errors import InputError
 from windspread.maths.arrays import Floats
@@ -17,8 +18,9 @@ from windspread.messages.text import decode_text
 MAX_BYTES = 16 * 2**20
 MAX_NESTING = 16
 MAX_ID_LENGTH = 256
-# Within the limit on bytes there is room for millions of either, which would hold up answers for many seconds.
-MAX_KEYS, MAX_CONTAINERS = 10_000, 100_000
+# Within the limit on bytes there is room for millions of each, which would hold up answers for many seconds.
+MAX_KEYS, MAX_CONTAINERS, MAX_COLONS = 10_000, 100_000, 100_000
+MAX_INPUT_LISTS = 32_000
 _LONGEST_TIME = 64
 # An unset clock gives 1970 or the year 1.
 _EARLIEST = parse_time("1980-01-01T00:00:00Z")
@@ -82,6 +84,8 @@ class Fields:
         for name, sites in given.items():
             if not isinstance(sites, dict):
                 raise self._wrong_type(label("inputs", name), sites, 'lists by site, such as {"alpha": [7.1, 7.9]}')
+        if (count := sum(map(len, given.values()))) > MAX_INPUT_LISTS:
+            raise self._refusal("over_limit", f"inputs has {count} lists; send at most {MAX_INPUT_LISTS}")
         return {name: self._by_site(label("inputs", name), sites, self._numbers) for name, sites in given.items()}
 
     def _by_site(
@@ -99,6 +103,8 @@ class Fields:
             raise self._refusal("bad_json", "the payload is empty; unless it cleared a retained message, send JSON")
         if payload.count(b"[") + payload.count(b"{") > MAX_CONTAINERS:
             raise self._refusal("over_limit", f"the payload opens over {MAX_CONTAINERS} brackets; send fewer lists")
+        if payload.count(b":") > MAX_COLONS:
+            raise self._refusal("over_limit", f"the payload has over {MAX_COLONS} colons; send fewer keys")
         try:
             # Unlike orjson, this parser shows repeated keys and lets NaN through, so a notice can say where they are.
             values = json.loads(decode_text(payload), object_pairs_hook=self._object, parse_int=float)
@@ -159,6 +165,8 @@ class Fields:
         return values
 
     def _numbers(self, where: str, values: list[Any]) -> Floats:
+        if len(values) > MAX_ACTUAL_STEPS:
+            raise self._refusal("over_limit", f"{where} has {len(values)} steps; split it over several messages")
         if not set(map(type, values)) <= {float, type(None)}:
             index = next(index for index, value in enumerate(values) if not isinstance(value, float | None))
             raise self._wrong_type(f"{where}[{index}]", values[index], "a number without quotes, or null")
