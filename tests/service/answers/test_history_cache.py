@@ -26,3 +26,5 @@ def test_memory_agrees_with_the_store_in_whatever_order_days_come(tmp_path_facto
             store.history.put_actuals(actuals)
             recent.add([update, actuals])
             assert known(recent.around(update.issued), update.issued) == known(store.history.read(), update.issued)
+            last = UPDATES[-1].issued
+            assert known(recent.peek(last), last) == known(store.history.read(), last)

@@ -36,9 +36,18 @@ class HistoryCache:
             return self._first <= record.issued <= self._last
         return len(record) > 0 and self._first <= record.start[-1] and record.start[0] <= self._last
 
+    def _serves(self, issued: int) -> bool:
+        return self._first + CONTEXT <= issued <= self._last
+
+    def peek(self, moment: int) -> FleetHistory:
+        """As `around`, but what is kept for answers of another time stays."""
+        if self._history is None or self._serves(moment):
+            return self.around(moment)
+        return self._stored.read(moment - CONTEXT, moment + _AHEAD)
+
     def around(self, issued: int) -> FleetHistory:
         """A history that holds at least all that an update of this issue time may draw on."""
-        if self._history is None or not self._first + CONTEXT <= issued <= self._last:
+        if self._history is None or not self._serves(issued):
             self.drop()
             self._first, self._last = issued - CONTEXT - _BEHIND, issued + _AHEAD
             self._history = self._stored.read(self._first, self._last)
