@@ -32,6 +32,70 @@ tests:
           - {labels: '{alertname="WindspreadNoModel", fleet="bad"}', value: 1}
           - {labels: '{alertname="WindspreadModelOld", fleet="bad"}', value: 1}
 
+  - name: brokers, pairs, sites and feeds
+    interval: 5m
+    input_series:
+      - {series: 'up{job="windspread"}', values: 1x48}
+      - {series: 'windspread_refused_topics{instance="bad"}', values: 0x46 2 2}
+      - {series: 'windspread_refused_topics{instance="mended"}', values: 2x47 0}
+      - {series: 'windspread_duplicated_fleets{instance="bad"}', values: 0x46 1 1}
+      - {series: 'windspread_duplicated_fleets{instance="good"}', values: 0x48}
+      - {series: 'windspread_standby{instance="took over"}', values: 1x48}
+      - {series: 'windspread_answering{instance="took over"}', values: 0x46 1 1}
+      - {series: 'windspread_pair_incomplete{instance="took over"}', values: 0x40 1x7}
+      - {series: 'windspread_standby{instance="waits"}', values: 1x48}
+      - {series: 'windspread_answering{instance="waits"}', values: 0x48}
+      - {series: 'windspread_standby{instance="left alone"}', values: 0x48}
+      - {series: 'windspread_answering{instance="left alone"}', values: 1x48}
+      - {series: 'windspread_pair_incomplete{instance="left alone"}', values: 0x40 1x7}
+      - {series: 'windspread_standby{instance="first"}', values: 0x48}
+      - {series: 'windspread_pair_incomplete{instance="first"}', values: 0x47 1}
+      - {series: 'windspread_site_condition{fleet="bad", site="a", code="output_zero"}', values: _x48 1}
+      - {series: 'windspread_site_condition{fleet="mended", site="a", code="output_zero"}', values: 1x47 0}
+      - {series: 'windspread_areas_outside_band{fleet="bad"}', values: 1x48}
+      - {series: 'windspread_areas_outside_band{fleet="gusty"}', values: 0x30 1x17}
+      - {series: 'windspread_meter_sources{fleet="bad", state="silent"}', values: 0x40 1x7}
+      - {series: 'windspread_meter_sources{fleet="good", state="silent"}', values: 0x46 1 1}
+      - {series: 'windspread_meter_sources{fleet="good", state="reporting"}', values: 9x48}
+      - {series: 'windspread_notices_total{fleet="bad", code="file_refused"}', values: 0x46 1 1}
+      - {series: 'windspread_notices_total{fleet="bad", code="record_failed"}', values: 0x46 1 1}
+      - {series: 'windspread_notices_total{fleet="bad", code="internal_error"}', values: 0x46 1 1}
+      - {series: 'windspread_notices_total{fleet="mended", code="file_refused"}', values: 0 1x47}
+      - {series: 'windspread_notices_total{fleet="mended", code="record_failed"}', values: 0 1x47}
+      - {series: 'windspread_notices_total{fleet="mended", code="internal_error"}', values: 0 1x47}
+      - {series: 'windspread_notices_total{fleet="mended", code="session_lost"}', values: 0 1x47}
+      - {series: 'windspread_notices_total{fleet="bad", code="session_lost"}', values: 1x46 2 2}
+      - {series: 'windspread_notices_total{fleet="just started", code="session_lost"}', values: _x47 1 1}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 4h
+        exp_samples:
+          - {labels: '{alertname="WindspreadTopicRefused", instance="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadDuplicateDaemon", instance="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadStandbyAnswering", instance="took over"}', value: 1}
+          - {labels: '{alertname="WindspreadPairIncomplete", instance="left alone"}', value: 1}
+          - {labels: '{alertname="WindspreadSiteFault", fleet="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadOutsideBand", fleet="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadMeterSilent", fleet="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadFileRefused", fleet="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadRecordFailing", fleet="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadInternalError", fleet="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadSessionLost", fleet="bad"}', value: 1}
+          - {labels: '{alertname="WindspreadSessionLost", fleet="just started"}', value: 1}
+
+  - name: one site among many
+    interval: 5m
+    input_series:
+      - {series: 'up{job="windspread"}', values: 1x84}
+      - {series: 'windspread_site_coverage_ratio{fleet="bad", site="a", band="0.9"}', values: 0.6x84}
+      - {series: 'windspread_site_scored_values{fleet="bad", site="a"}', values: 700x84}
+      - {series: 'windspread_site_coverage_ratio{fleet="good", site="a", band="0.9"}', values: 0.84x84}
+      - {series: 'windspread_site_scored_values{fleet="good", site="a"}', values: 700x84}
+      - {series: 'windspread_site_coverage_ratio{fleet="new", site="a", band="0.9"}', values: 0.6x84}
+      - {series: 'windspread_site_scored_values{fleet="new", site="a"}', values: 48x84}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 7h, exp_samples: [{labels: '{alertname="WindspreadSiteCoverageOff", fleet="bad"}', value: 1}]}
+
   - name: a job that is not scraped at all
     interval: 5m
     input_series: [{series: 'up{job="other"}', values: 1x3}]

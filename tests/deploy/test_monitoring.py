@@ -4,6 +4,7 @@ import subprocess
 import urllib.parse
 import urllib.request
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import yaml
@@ -13,6 +14,7 @@ from tests.support.brokers import PATIENCE, is_listening, wait_until
 from tests.support.daemons import Daemon, actuals_message, fleet_keys, update_message
 from tests.support.needs import ROOT, program
 from windspread.domain.simulation import simulate
+from windspread.domain.times import DAY
 from windspread.messages.notices import MEANINGS
 from windspread.mqtt.embedded_broker import LOOPBACK, free_port
 
@@ -43,7 +45,7 @@ def test_the_operations_page_lists_exactly_the_metrics(scene):
 
 
 def test_alerts_name_only_notices_that_exist():
-    [codes] = re.findall(r'code=~"(.+?)"', (FILES / "alerts.yml").read_text())
+    codes = "|".join(re.findall(r'code=~?"(.+?)"', (FILES / "alerts.yml").read_text()))
     assert set(codes.split("|")) <= set(MEANINGS)
 
 
@@ -72,7 +74,8 @@ def prometheus(folder, daemon):
 
 def test_every_panel_and_every_alerts_metric_has_data_from_a_real_daemon(tmp_path, mosquitto):
     history = simulate(2, 12)
-    fleets, feed = {"north": fleet_keys(history)}, mosquitto.recorder("windspread/north/notice")
+    meter = {"site": history.sites[0], "topic": "plant/power", "unit": "MW"}
+    fleets, feed = {"north": fleet_keys(history, meters=[meter])}, mosquitto.recorder("windspread/north/notice")
     queries = [
         target["expr"].replace("$fleet", "north") for panel in DASHBOARD["panels"] for target in panel["targets"]
     ]
@@ -91,4 +94,7 @@ def test_every_panel_and_every_alerts_metric_has_data_from_a_real_daemon(tmp_pat
             daemon.wait_metric("answers_total", count)
             feed.publish("windspread/north/actual", actuals_message(history.sites, actuals))
             wait_until(lambda count=count: query(f"windspread_scored_values_total == {48 * count}"), "a scrape")
+        repeated = replace(update, issued=update.issued + DAY, start=update.start + DAY)
+        feed.publish("windspread/north/forecast/day_ahead", update_message(history.sites, repeated))
+        wait_until(lambda: query("windspread_site_condition == 1"), "a scrape")
         assert [each for each in queries if not query(each)] == []
