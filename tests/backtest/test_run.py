@@ -106,7 +106,7 @@ def test_leaving_out_the_report_changes_no_answer(written, tmp_path):
     bare, kept = (run(plan_for(HISTORY, keep=keep), HISTORY, tmp_path / str(keep)) for keep in (False, True))
     assert bare.quantiles.equals(written.quantiles)
     np.testing.assert_equal(kept.batches, written.batches)
-    assert {path.name for path in bare.folder.iterdir()} == {"quantiles.csv", "scores.json"}
+    assert {path.name for path in bare.folder.iterdir()} == {"quantiles.csv", "areas.csv", "scores.json"}
     assert list(bare.scores["day_ahead"]["overall"]) == ["model"]
 
 
@@ -192,7 +192,7 @@ def test_an_earlier_backtest_is_replaced_and_other_files_are_left(tmp_path):
     (tmp_path / "scenarios" / "day_ahead" / "mine.npz").write_text("kept")
     run(plan_for(HISTORY, 38, keep=True), HISTORY, tmp_path)
     left = {path.name for path in tmp_path.rglob("*") if path.is_file()}
-    assert left == {"quantiles.csv", "scores.json", "20240208T180000Z.npz", "mine.npz"}
+    assert left == {"quantiles.csv", "areas.csv", "scores.json", "20240208T180000Z.npz", "mine.npz"}
 
 
 def test_a_backtest_that_cannot_start_leaves_the_folder_alone(tmp_path):

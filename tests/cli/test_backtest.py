@@ -33,7 +33,12 @@ def test_it_needs_only_a_file_a_date_and_a_folder(tmp_path):
     assert "day_ahead: 3 updates answered. CRPS" in done.stdout
     assert "Is it calibrated? Too early to say." in done.stdout
     assert "Warning" not in done.stderr
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {"quantiles.csv", "scores.json", "report.html"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {
+        "quantiles.csv",
+        "areas.csv",
+        "scores.json",
+        "report.html",
+    }
 
 
 def test_it_reads_an_operators_file_and_the_report_says_how(tmp_path):

@@ -15,6 +15,7 @@ from windspread.domain.records import Update
 from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
 from windspread.models.base import FittedModel
+from windspread.models.conditions.condition import Condition
 from windspread.outlook.chain import outlook
 from windspread.outlook.parts import AreaDistribution, FleetOutlook
 
@@ -23,7 +24,7 @@ RampKey = tuple[float, int, str]  # size as a share of capacity, window, directi
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """The answers for the fleet's total, in MW."""
+    """The answers for one area that is not a site, in MW."""
 
     forecast: Floats  # [row]
     quantiles: Floats  # [row, level], at `LEVELS`
@@ -34,18 +35,20 @@ class Totals:
     @classmethod
     def of(cls, total: AreaDistribution) -> Self:
         size = float(total.capacity_mw.max())
-        ramps = {(round(ramp.mw / size, 6), ramp.within, ramp.direction): ramp.probability for ramp in total.ramps}
+        rules = total.ramps if size else ()
+        ramps = {(round(ramp.mw / size, 6), ramp.within, ramp.direction): ramp.probability for ramp in rules}
         quantiles = total.quantiles_mw[[total.levels.index(level) for level in LEVELS]]
         return cls(total.forecast_mw, quantiles.T, total.reserve.up_mw.T, total.reserve.down_mw.T, dict(ramps.items()))
 
     @classmethod
     def joined(cls, parts: Sequence["Totals"]) -> Self:
+        keys = dict.fromkeys(key for part in parts for key in part.ramps)
         return cls(
             np.concatenate([part.forecast for part in parts]),
             np.concatenate([part.quantiles for part in parts]),
             np.concatenate([part.up for part in parts]),
             np.concatenate([part.down for part in parts]),
-            {key: np.concatenate([part.ramps[key] for part in parts]) for key in parts[0].ramps},
+            {key: np.concatenate([part.ramps.get(key, part.forecast * np.nan) for part in parts]) for key in keys},
         )
 
 
@@ -57,7 +60,8 @@ class ChunkAnswers:
     first: int  # issue time
     updates: int
     quantiles_mw: Floats  # [row, site, level], at `LEVELS`
-    totals: Totals
+    sums: dict[str, Totals]  # by area
+    conditions: list[tuple[int, tuple[Condition, ...]]]  # for each update: its issue time, and those that held
     warnings: list[str]  # a code for each update that carried it
     scores: RowScores
     kept: Sequence[tuple[Update, Floats]]  # scenarios [scenario, step, site], if the plan keeps them
@@ -88,15 +92,15 @@ def _quantiles(outlooks: Sequence[FleetOutlook]) -> Floats:
 
 def _scored(outlooks: Sequence[FleetOutlook], quantiles: Floats, plan: BacktestPlan, outcomes: Outcomes) -> RowScores:
     mixtures, levels = _mixtures(outlooks), outlooks[0].distributions[TOTAL].levels
-    quantiles = quantiles / outcomes.capacity_mw[..., None]
+    quantiles = quantiles / outcomes.unit_mw[..., None]
     scored = distribution_scores(
-        quantiles[..., np.isin(levels, LEVELS)], lambda at: mixtures.uncensored_cdf(at * outcomes.capacity_mw), outcomes
+        quantiles[..., np.isin(levels, LEVELS)], lambda at: mixtures.uncensored_cdf(at * outcomes.unit_mw), outcomes
     )
     if outcomes.own_band:
         scored |= RowScores(own_band_cells(quantiles[..., np.isin(levels, list(outcomes.own_band))], outcomes), {}, {})
     if plan.report:
         paths = np.concatenate([each.scenarios_mw[:SCORED_PATHS] for each in outlooks], axis=1)
-        scored |= scenario_scores(paths / outcomes.capacity_mw.astype(np.float32), outcomes, plan.fleet)
+        scored |= scenario_scores(paths / outcomes.unit_mw.astype(np.float32), outcomes, plan.fleet)
     return scored
 
 
@@ -113,7 +117,8 @@ def answer(
         first=updates[0].issued,
         updates=len(updates),
         quantiles_mw=quantiles[..., np.isin(fleet.products[product].levels, LEVELS)],
-        totals=Totals.joined([Totals.of(each.distributions[TOTAL]) for each in outlooks]),
+        sums={area: Totals.joined([Totals.of(each.distributions[area]) for each in outlooks]) for area in fleet.sums},
+        conditions=[(each.update.issued, each.conditions) for each in outlooks],
         warnings=[code for each in outlooks for code in each.warnings],
         scores=_scored(outlooks, quantiles, plan, outcomes),
         kept=[(each.update, each.scenarios_mw) for each in outlooks] if plan.keep_scenarios else [],

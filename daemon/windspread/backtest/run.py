@@ -64,8 +64,8 @@ def backtest(
     if not records:
         reasons = (f"{product}: {run.why_unanswered}" for product, run in runs.items())
         raise WindspreadError(f"no update could be answered. {'; '.join(reasons)}")
-    folder.write_quantiles(plan.fleet.sites, records)
-    products = {product: summarise(plan, product, run, records.get(product)) for product, run in runs.items()}
+    folder.write_quantiles(plan.fleet, records)
+    products = {product: summarise(plan, history, run, records.get(product)) for product, run in runs.items()}
     if plan.report:
         tasks = [_likelihood_task(plan, history, runs[product], record) for product, record in records.items()]
         for product, table in completed(tasks, jobs):

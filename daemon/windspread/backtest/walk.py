@@ -23,6 +23,7 @@ from windspread.domain.times import format_time
 from windspread.errors import InputError, TooLittleHistoryError
 from windspread.maths.arrays import Floats
 from windspread.models.base import FittedModel
+from windspread.models.conditions.condition import Condition
 from windspread.models.fitting import Verdict, refit
 
 MODEL = "model"
@@ -42,7 +43,8 @@ class ProductResult:
 
     outcomes: Outcomes
     quantiles_mw: Sequence[Floats]  # [row, site, level], chunk by chunk
-    totals: Totals
+    sums: dict[str, Totals]  # by area
+    conditions: list[tuple[int, tuple[Condition, ...]]]  # for each update: its issue time, and those that held
     methods: dict[str, RowScores]  # `MODEL`'s, then each baseline's
     warnings: Counter[str]
 
@@ -85,7 +87,8 @@ class ProductRun:
         return ProductResult(
             outcomes=Outcomes.of(self.answered, history, plan.fleet),
             quantiles_mw=[each.quantiles_mw for each in answers],
-            totals=Totals.joined([each.totals for each in answers]),
+            sums={area: Totals.joined([each.sums[area] for each in answers]) for area in plan.fleet.sums},
+            conditions=[held for each in answers for held in each.conditions],
             methods=methods,
             warnings=Counter(code for each in answers for code in each.warnings),
         )

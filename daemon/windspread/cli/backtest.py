@@ -119,7 +119,7 @@ def command(
 ) -> None:
     """Answer a history's updates as the daemon would have, and score the answers."""
     # These bring in scikit-learn, which `windspread --help` should not wait for.
-    from windspread.backtest.outputs import QUANTILES, REPORT, SCORES
+    from windspread.backtest.outputs import AREAS, QUANTILES, REPORT, SCORES
     from windspread.backtest.plan import BacktestPlan
     from windspread.backtest.report.verdict import in_brief
     from windspread.backtest.run import backtest
@@ -129,7 +129,7 @@ def command(
     live = _live_keys(follow, horizon)
     if not scenarios and (keep_scenarios or not no_report):
         raise InputError("--scenarios 0 leaves no paths to keep or to report on; give more, or only --no-report")
-    if {(out / name).resolve() for name in (QUANTILES, SCORES)} & {file.resolve() for file in files}:
+    if {(out / name).resolve() for name in (QUANTILES, AREAS, SCORES)} & {file.resolve() for file in files}:
         raise InputError(f"a file to read would be overwritten in {out}; give --out another folder")
     with cluster(dask):
         reading = read_files(files, options)

@@ -9,6 +9,7 @@ from windspread.backtest.scoring import groups, histograms
 from windspread.backtest.scoring.row_scores import error_counts, largest_pair
 from windspread.backtest.walk import MODEL, ProductResult
 from windspread.domain.fleet import Fleet
+from windspread.domain.limits import NET_LOAD, TOTAL
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.scores import quantile_crps
 
@@ -47,17 +48,16 @@ def _fan(
 
 
 def _fans(record: ProductResult, fleet: Fleet) -> list[dict[str, Any]]:
-    """The total, and the sites with the highest CRPS."""
-    outcomes, totals, fans = record.outcomes, record.totals, []
-    if len(fleet.sites) > 1:
-        fans.append(
-            _fan("total", record, fleet.step, totals.quantiles[:, _FAN_COLUMNS], totals.forecast, outcomes.total_mw)
-        )
+    """The net load, the total, and the sites with the highest CRPS."""
+    outcomes, fans = record.outcomes, []
+    for name in (name for name in (NET_LOAD, TOTAL) if name in fleet.sums and len(fleet.sums[name].members) > 1):
+        totals, actual = record.sums[name], outcomes.of_area(fleet.sums[name]).total_mw
+        fans.append(_fan(name, record, fleet.step, totals.quantiles[:, _FAN_COLUMNS], totals.forecast, actual))
     crps = np.array([groups.mean(column) or 0 for column in record.methods[MODEL].cells["crps"].T])
     for site in np.sort(np.argsort(-crps, kind="stable")[:MOST_FAN_SITES]):
         quantiles = np.concatenate([part[:, site, _FAN_COLUMNS] for part in record.quantiles_mw])
         forecast, actual = (
-            values[:, site] * outcomes.capacity_mw[:, site] for values in (outcomes.forecast, outcomes.measured)
+            values[:, site] * outcomes.unit_mw[:, site] for values in (outcomes.forecast, outcomes.measured)
         )
         fans.append(_fan(fleet.sites[site], record, fleet.step, quantiles, forecast, actual))
     return fans

@@ -19,6 +19,7 @@ from windspread.domain.fleet import Fleet
 from windspread.models.warnings import MEANINGS
 
 _PACKAGE = "windspread.backtest.report"
+_MOST_CONDITIONS = 200
 
 
 def _script_data(value: object) -> Markup:
@@ -36,12 +37,16 @@ def _environment() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(figure=words.figure, percent=words.percent, stated=words.stated, span=words.span)
+    environment.filters.update(
+        megawatts=words.megawatts, minute=words.minute, reserve_in_words=verdict.reserve_in_words
+    )
     environment.tests.update(running_short=verdict.runs_short, misleading=verdict.misleads)
     environment.globals.update(
         methods=words.METHODS,
         meanings=MEANINGS,
         weak_coverage=BAND - verdict.WEAK,
         most_fan_sites=MOST_FAN_SITES,
+        most_conditions=_MOST_CONDITIONS,
         scored_paths=SCORED_PATHS,
         asset=_asset,
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from windspread.backtest.report.words import IN_A_SENTENCE, listed, percent, span, stated
+from windspread.backtest.report.words import IN_A_SENTENCE, listed, megawatts, percent, span, stated
 from windspread.backtest.scoring.groups import FEWEST_DAYS
 from windspread.backtest.scoring.row_scores import BAND
 from windspread.backtest.scoring.summary import Scores
@@ -53,14 +53,15 @@ def _misfit(band: Scores, whose: str) -> tuple[Tone, str] | None:
 
 
 def calibration(scores: Scores) -> Finding:
-    question, sites, total = "Is it calibrated?", scores["overall"][MODEL], scores["total"]
+    question, sites = "Is it calibrated?", scores["overall"][MODEL]
+    sums = {name: scores[key] for key, name in (("total", "total"), ("net_load", "net load")) if scores.get(key)}
     held = f"The {stated(BAND)} band {_held(sites)}"
     if sites["coverage_interval"] is None:
         return Finding(question, "mixed", "Too early to say.", [f"{held}, over fewer than {FEWEST_DAYS} days."])
-    reasons, misfits = [f"{held}."], [_misfit(sites, "the sites'" if total else "the")]
-    if total:
-        reasons.append(f"For the fleet's total it {_held(total)}.")
-        misfits += [_misfit(total, "the total's")] if total["coverage_interval"] else []
+    reasons, misfits = [f"{held}."], [_misfit(sites, "the sites'" if sums else "the")]
+    for name, band in sums.items():
+        reasons.append(f"For the fleet's {name} it {_held(band)}.")
+        misfits += [_misfit(band, f"the {name}'s")] if band["coverage_interval"] else []
     reasons += (off_centre := _centring(scores))
     if worst := max(filter(None, misfits), key=lambda misfit: misfit[0] == "bad", default=None):
         return Finding(question, *worst, reasons)
@@ -205,8 +206,28 @@ def _misleading_ramps(scores: Scores) -> Iterator[str]:
         )
 
 
+def _faulty_feeds(scores: Scores) -> Iterator[str]:
+    if found := scores.get("conditions"):
+        longest = max(found, key=lambda each: each["answers"])
+        times = "once" if len(found) == 1 else f"{len(found)} times"
+        yield f"A meter or a feed was found at fault {times}; for longest, {longest['code']} at {longest['site']}."
+
+
+def reserve_in_words(scores: Scores) -> str | None:
+    """How many MW the lowest upward reserve held, against the rules that fail as often; None if none was scored."""
+    if not (reserve := next(iter(scores["reserves"]), None)):
+        return None
+    rules = {"a fixed reserve": reserve["fixed_margin_mw"], "the binned rule": reserve.get("binned_mw")}
+    needs = listed([f"{name} needs {megawatts(mw)}" for name, mw in rules.items() if mw is not None])
+    return (
+        f"The {stated(reserve['confidence'])} upward reserve for the {scores['reserve_area'].replace('_', ' ')} averaged "
+        f"{megawatts(reserve['held_mw'])} and sufficed {percent(1 - reserve['exceeded'])} of the time. To do as well, {needs}."
+    )
+
+
 _CHECKS = {
     "unanswered updates": gaps,
+    "faults of meters or feeds": _faulty_feeds,
     "reserves": _short_reserves,
     "scenarios": _narrow_paths,
     "ramps": _misleading_ramps,
@@ -243,3 +264,4 @@ def in_brief(scores: Scores) -> Iterator[str]:
         )
     if "gains" in scores:
         yield from (f"{finding.question} {finding.answer}" for finding in verdict(scores))
+        yield from filter(None, [reserve_in_words(scores)])

@@ -28,6 +28,15 @@ def percent(share: float | None, decimals: int = 1, sign: str = "") -> str:
     return NOTHING if share is None else f"{figure(100 * share, decimals, sign)}%"
 
 
+def megawatts(mw: float | None) -> str:
+    return NOTHING if mw is None else f"{figure(mw, 0 if mw >= 100 else 2)} MW"
+
+
+def minute(moment: str) -> str:
+    """An RFC 3339 time in UTC, such as 2024-07-01 18:00."""
+    return moment[:16].replace("T", " ")
+
+
 def stated(share: float) -> str:
     """A level or a confidence, with the digits it was given."""
     return f"{round(100 * share, 6):g}%"

@@ -16,28 +16,40 @@ _PROBABILITY_EDGES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8])
 _ROUNDING = 1e-6  # of capacity
 
 
-def _reserve(needed: Floats, held: Floats, outcomes: Outcomes) -> dict[str, Any]:
-    """The fixed margin is the least share of capacity that is exceeded no more often. It is chosen in hindsight."""
-    known, capacity = ~np.isnan(needed), outcomes.capacity_mw.sum(axis=1)
+def _scaled_to_match(rule: Floats, needed: Floats, failures: int) -> float | None:
+    """The mean MW of a rule [row], times the least factor at which it is exceeded no more than so many times."""
+    factors = np.sort(needed / rule)[::-1]
+    return mean(max(0.0, factors[min(failures, len(factors) - 1)]) * rule)
+
+
+def _reserve(needed: Floats, held: Floats, binned: Floats | None, outcomes: Outcomes) -> dict[str, Any]:
+    """How a reserve did, beside rules that are scaled in hindsight to fail no more often. All are MW [row]."""
+    known, capacity = ~np.isnan(needed), outcomes.unit_mw.sum(axis=1)
     exceeded = np.where(known, needed > held + _ROUNDING * capacity, np.nan)
-    shares = np.sort((needed / capacity)[known])[::-1]
-    fixed = max(0.0, shares[min(int(np.nansum(exceeded)), len(shares) - 1)])
+    rules = {"fixed_margin_mw": capacity} | ({} if binned is None else {"binned_mw": binned})
     return {
         "exceeded": mean(exceeded),
         "exceeded_interval": interval(outcomes.start, exceeded),
         "held_mw": mean(held[known]),
-        "fixed_margin_mw": mean(fixed * capacity[known]),
+        **{name: _scaled_to_match(mw[known], needed[known], int(np.nansum(exceeded))) for name, mw in rules.items()},
     }
 
 
-def reserves(totals: Totals, outcomes: Outcomes, confidences: Sequence[float]) -> list[dict[str, Any]]:
-    """An entry for each direction and confidence, over the intervals in which every site was measured."""
-    surplus = outcomes.total_mw - totals.forecast
-    if np.isnan(surplus).all():
+def reserves(
+    totals: Totals, outcomes: Outcomes, confidences: Sequence[float], load: bool = False, binned: Floats | None = None
+) -> list[dict[str, Any]]:
+    """An entry for each direction and confidence, over the intervals in which every site was measured.
+
+    `load` says that the area holds demand. `binned` is the binned rule's MW [direction, row, confidence].
+    """
+    shortfall = (outcomes.total_mw - totals.forecast) * (1 if load else -1)
+    if np.isnan(shortfall).all():
         return []
+    sides = (("up", shortfall, totals.up), ("down", -shortfall, totals.down))
     return [
-        {"direction": direction, "confidence": confidence, **_reserve(needed, held[:, index], outcomes)}
-        for direction, needed, held in (("up", -surplus, totals.up), ("down", surplus, totals.down))
+        {"direction": direction, "confidence": confidence}
+        | _reserve(needed, held[:, index], None if binned is None else binned[side, :, index], outcomes)
+        for side, (direction, needed, held) in enumerate(sides)
         for index, confidence in enumerate(confidences)
     ]
 

@@ -68,6 +68,7 @@ def distribution_scores(quantiles: Floats, cdf: Callable[[Floats], Floats], outc
     actual, levels = np.nan_to_num(outcomes.actual), np.array(LEVELS)
     losses, level = scores.pinball(quantiles, levels, actual), cdf(actual)
     lowest, highest = np.where(actual > 0, level, 0), np.where(actual < 1, level, 1)
+    lowest[actual > 1 + _TIE] = 1
     below = scores.share_below(lowest, highest, levels)
     cells = {
         "crps": _crps(quantiles, actual),
@@ -80,8 +81,8 @@ def distribution_scores(quantiles: Floats, cdf: Callable[[Floats], Floats], outc
 
 
 def total_cells(quantiles_mw: Floats, outcomes: Outcomes) -> dict[str, Floats]:
-    """Scores [row] of the fleet's quantiles [row, level] at `LEVELS`, where every site was measured."""
-    capacity, levels = outcomes.capacity_mw.sum(axis=1), np.array([0, *LEVELS, 1])
+    """Scores [row] of a sum's quantiles [row, level] at `LEVELS`, where each of its sites was measured."""
+    capacity, levels = outcomes.unit_mw.sum(axis=1), np.array([0, *LEVELS, 1])
     quantiles, actual = quantiles_mw / capacity[:, None], outcomes.total_mw / capacity
     below, not_above = ((quantiles < actual[:, None] + side).sum(axis=1) for side in (-_TIE, _TIE))
     coverage = np.where(np.isnan(actual), np.nan, _held(levels[below], levels[not_above + 1]))
@@ -97,7 +98,7 @@ def _path_scores(paths: Floats, actual: Floats) -> tuple[float, float]:
 
 def _energy_scores(paths: Floats, outcomes: Outcomes) -> dict[str, Floats]:
     """CRPS and coverage [update] of the fleet's mean output over the steps that are scored."""
-    steps = np.add.reduceat(outcomes.scored.any(axis=1), outcomes.firsts)
+    steps = np.add.reduceat(outcomes.shares.any(axis=1), outcomes.firsts)
     steps = np.where(steps > 0, steps, np.nan)
     energy = np.add.reduceat(_totals(paths, outcomes), outcomes.firsts, axis=1) / steps
     delivered = np.add.reduceat(np.nan_to_num(outcomes.pooled(outcomes.actual)), outcomes.firsts) / steps
@@ -108,14 +109,15 @@ def _energy_scores(paths: Floats, outcomes: Outcomes) -> dict[str, Floats]:
 
 def largest_pair(fleet: Fleet) -> list[int]:
     """Positions of the two sites whose joint errors are shown; of one, if there is only one."""
-    return [int(site) for site in np.argsort(-fleet.capacity_mw, kind="stable")[:2]]
+    return [int(site) for site in np.lexsort((-fleet.capacity_mw, fleet.demand))[:2]]
 
 
 def error_counts(paths: Floats, outcomes: Outcomes, fleet: Fleet) -> dict[str, Floats]:
     """Histograms of paths [path, row, site], or of the actuals as a single path."""
+    paths = np.minimum(paths, 1)
     counts = {"errors": histograms.by_forecast(paths[:, outcomes.scored], outcomes.forecast[outcomes.scored])}
     if len(pair := largest_pair(fleet)) == 2:
-        seen, both = outcomes.scored.any(axis=1), outcomes.scored[:, pair].all(axis=1)
+        seen, both = outcomes.shares.any(axis=1), outcomes.scored[:, pair].all(axis=1)
         totals = _totals(np.nan_to_num(paths), outcomes)[:, seen]
         counts["total_errors"] = histograms.by_forecast(totals, outcomes.pooled(outcomes.forecast)[seen])
         counts["pair_errors"] = histograms.of_pair(paths[:, :, pair][:, both], outcomes.forecast[both][:, pair])

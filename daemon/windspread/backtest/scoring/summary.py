@@ -5,15 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from windspread.backtest.baselines.reserve_rule import binned_reserves
 from windspread.backtest.plan import LEVELS, BacktestPlan
 from windspread.backtest.scoring import groups, histograms, operations
+from windspread.backtest.scoring.episodes import episodes
 from windspread.backtest.scoring.groups import interval, mean, means_by, number
 from windspread.backtest.scoring.outcomes import Outcomes
 from windspread.backtest.scoring.row_scores import RowScores, error_counts, own_band_cells, total_cells
 from windspread.backtest.walk import MODEL, ProductResult, ProductRun
+from windspread.domain.areas import Area
 from windspread.domain.fleet import Fleet
+from windspread.domain.history import FleetHistory
+from windspread.domain.limits import NET_LOAD, TOTAL
 from windspread.domain.times import HOUR, format_time
 from windspread.maths.arrays import Floats, Ints
+from windspread.models.base import FittedModel
 
 Scores = dict[str, Any]
 _GROUPED = ("crps", "pinball", "coverage", "log_likelihood")
@@ -61,18 +67,18 @@ def _by(
     ]
 
 
-def _by_site(methods: Mapping[str, RowScores], outcomes: Outcomes, sites: Sequence[str]) -> list[Scores]:
+def _by_site(methods: Mapping[str, RowScores], outcomes: Outcomes, fleet: Fleet) -> list[Scores]:
     return [
-        {"site": site, "values": int(outcomes.scored[:, at].sum())}
+        {"site": site, "kind": fleet.kinds.get(site, "wind"), "values": int(outcomes.scored[:, at].sum())}
         | {method: {name: mean(scored.cells[name][:, at]) for name in _GROUPED} for method, scored in methods.items()}
-        for at, site in enumerate(sites)
+        for at, site in enumerate(fleet.sites)
     ]
 
 
 def _breakdowns(methods: Mapping[str, RowScores], outcomes: Outcomes, fleet: Fleet) -> Scores:
     leads, months = groups.leads(outcomes, fleet.step), groups.months(outcomes)
     return {
-        "by_site": _by_site(methods, outcomes, fleet.sites),
+        "by_site": _by_site(methods, outcomes, fleet),
         "by_lead": _by(methods, leads, [{"lead_hours": number(lead / HOUR)} for lead in np.unique(leads)]),
         "by_month": _by(
             methods, months, [{"month": str(month)} for month in np.unique(months).astype("datetime64[M]")]
@@ -80,13 +86,47 @@ def _breakdowns(methods: Mapping[str, RowScores], outcomes: Outcomes, fleet: Fle
     }
 
 
-def _total(record: ProductResult) -> Scores | None:
-    """A band can be right for each site and wrong for their sum, on which reserves are held."""
-    outcomes, cells = record.outcomes, total_cells(record.totals.quantiles, record.outcomes)
-    if outcomes.measured.shape[1] == 1 or not (values := int(np.isfinite(outcomes.total_mw).sum())):
+def _area(record: ProductResult, area: Area) -> Scores | None:
+    """The scores of a sum of sites. A band can be right for each site and wrong for their sum."""
+    outcomes = record.outcomes.of_area(area)
+    if not (values := int(np.isfinite(outcomes.total_mw).sum())):
         return None
-    means = {name: mean(each) for name, each in cells.items()}
-    return {"values": values} | means | {"coverage_interval": interval(outcomes.start, cells["coverage"])}
+    cells = total_cells(record.sums[area.name].quantiles, outcomes)
+    means = {name: mean(each) for name, each in cells.items()} | {
+        "crps_mw": mean(cells["crps"] * outcomes.unit_mw[:, 0])
+    }
+    return (
+        {"area": area.name, "values": values}
+        | means
+        | {"coverage_interval": interval(outcomes.start, cells["coverage"])}
+    )
+
+
+def _sums(record: ProductResult, fleet: Fleet) -> Scores:
+    found = {name: _area(record, area) for name, area in fleet.sums.items() if len(area.members) > 1}
+    return {"total": found.get(TOTAL), "net_load": found.get(NET_LOAD)}
+
+
+def _operations(plan: BacktestPlan, history: FleetHistory, run: ProductRun, record: ProductResult) -> Scores:
+    """Reserves and ramps: of the net load if there is one, and otherwise of the total."""
+    area, periods = plan.fleet.sums.get(NET_LOAD, plan.fleet.sums[TOTAL]), run.refit_plan.periods
+    outcomes, totals = record.outcomes.of_area(area), record.sums[area.name]
+    binned = binned_reserves(plan, history, periods, area, outcomes, totals.forecast) if plan.report else None
+    confidence = plan.fleet.products[periods[0].product].reserve.confidence
+    found = {
+        "reserve_area": area.name,
+        "reserves": operations.reserves(totals, outcomes, confidence, area.load, binned),
+    }
+    return found | ({"ramps": operations.ramps(totals, outcomes, plan.fleet.step)} if plan.report else {})
+
+
+def _inputs(model: FittedModel | None) -> list[Scores]:
+    """What the last model that was accepted found each input to be worth."""
+    return [
+        {"product": report.product, "used": report.used, "together": report.together}
+        | {"each": [{"name": name, "worth": worth} for name, worth in zip(report.names, report.worth, strict=True)]}
+        for report in (model.info.report.inputs if model else ())
+    ]
 
 
 def _own_band(model: RowScores, outcomes: Outcomes) -> Scores | None:
@@ -121,11 +161,10 @@ def _comparisons(record: ProductResult, fleet: Fleet) -> Scores:
         "density_rmse": {
             view: _density_fit(methods, observed[view], view) for view in observed if view != "pair_errors"
         },
-        "ramps": operations.ramps(record.totals, outcomes, fleet.step),
     }
 
 
-def summarise(plan: BacktestPlan, product: str, run: ProductRun, record: ProductResult | None) -> Scores:
+def summarise(plan: BacktestPlan, history: FleetHistory, run: ProductRun, record: ProductResult | None) -> Scores:
     """A product with no answer, or no actual to score one against, has only its counts."""
     counts: Scores = {
         "updates": run.due,
@@ -134,6 +173,8 @@ def summarise(plan: BacktestPlan, product: str, run: ProductRun, record: Product
         "values": int(record.outcomes.scored.sum()) if record else 0,
         "refits": run.refits,
         "warnings": dict(sorted(record.warnings.items())) if record else {},
+        "conditions": episodes(record.conditions) if record else [],
+        "inputs": _inputs(run.model),
     }
     if record is None or not counts["values"]:
         return counts
@@ -143,9 +184,9 @@ def summarise(plan: BacktestPlan, product: str, run: ProductRun, record: Product
         "last_start": format_time(outcomes.start.max()),
         "levels": list(LEVELS),
         "overall": {method: _overall(scored, outcomes) for method, scored in methods.items()},
-        "total": _total(record),
+        **_sums(record, plan.fleet),
         "own_band": _own_band(methods[MODEL], outcomes),
-        "reserves": operations.reserves(record.totals, outcomes, plan.fleet.products[product].reserve.confidence),
+        **_operations(plan, history, run, record),
     }
     return (
         counts
