@@ -11,7 +11,7 @@ import pytest
 import scoringrules
 from scipy.interpolate import make_interp_spline
 
-from tests.support.backtests import day, plan_for, run
+from tests.support.backtests import day, net_load_history, plan_for, run
 from tests.support.daemons import Daemon, fleet_keys, update_message
 from tests.support.needs import shared
 from windspread.backtest import plan as planning
@@ -226,3 +226,21 @@ def test_progress_runs_to_its_total_over_overlapping_and_single_step_products(tm
     table = pd.read_csv(tmp_path / "quantiles.csv")
     assert table.groupby("product").size().to_dict() == {"next_hour": 47, "rolling": 4 * 24}
     assert not table.duplicated(["product", "issued", "start"]).any()
+
+
+def test_net_load_is_written_and_its_reserve_is_compared_at_equal_reliability(tmp_path):
+    history = net_load_history(40)
+    written = run(plan_for(history, every=30, report=True), history, tmp_path)
+    scores, net = written.scores["day_ahead"], written.areas.query("area == 'net_load'")
+    actual, forecast = (each.mw[21 * 24 :] @ [-1, -1, 1] for each in (history.actuals, history.product("day_ahead")))
+    crps = scoringrules.crps_quantile(actual, net[COLUMNS[2:-2]].to_numpy(), EVEN).mean()
+    assert net["q0.01"].min() < 0
+    assert scores["net_load"]["crps_mw"] == pytest.approx(crps, rel=1e-3)
+
+    reserve = next(each for each in scores["reserves"] if (each["direction"], each["confidence"]) == ("up", 0.975))
+    held, needed = np.maximum(net["q0.975"].to_numpy() - forecast, 0), actual - forecast
+    assert (reserve["held_mw"], reserve["exceeded"]) == pytest.approx((held.mean(), (needed > held).mean()), rel=1e-3)
+    fixed = reserve["fixed_margin_mw"]
+    assert (needed > fixed + 0.005).sum() <= (needed > held).sum() < (needed > fixed - 0.005).sum()
+    assert reserve["binned_mw"] == pytest.approx(fixed, rel=0.3)
+    assert "upward reserve for the net load averaged" in (tmp_path / "report.html").read_text()

@@ -68,6 +68,17 @@ def test_every_flag_takes_effect(tmp_path):
     assert [len(batch["mw"]) for batch in written.batches.values()] == [7] * 3
 
 
+def test_follow_adds_a_product_that_is_issued_at_every_step_and_sharpest_in_its_first(tmp_path):
+    flags = "--follow day_ahead --horizon 4h --product live --from 2024-01-15 --scenarios 20"
+    assert invoke(*flags.split()).exit_code == 0
+    table = Written(tmp_path / "out").quantiles
+    lead = (pd.to_datetime(table["start"]) - pd.to_datetime(table["issued"])) // pd.Timedelta(hours=1)
+    width = (table["q0.95"] - table["q0.05"]).groupby(lead).mean()
+    assert (set(table["product"]), table["issued"].nunique(), list(width.index)) == ({"live"}, 48, [0, 1, 2, 3])
+    assert width.idxmin() == 0
+    assert "live reissues day_ahead at every step" in (tmp_path / "out" / "report.html").read_text()
+
+
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
@@ -77,6 +88,9 @@ def test_every_flag_takes_effect(tmp_path):
         ("--refit-every monthly", "--refit-every: 'monthly' is not a duration"),
         ("--window 2d", "--window: window is too short"),
         ("--product evening", "choose among day_ahead, morning"),
+        ("--follow evening", "--follow: the history has no 'evening'"),
+        ("--horizon 6h", "add --follow PRODUCT"),
+        ("--follow morning --horizon soon", "--horizon: 'soon' is not a duration"),
         ("--components 3", "add --model joint"),
         ("--model joint --components many", "--components: write auto"),
         ("--scenarios 0", "leaves no paths"),

@@ -100,3 +100,12 @@ def test_an_impossible_forecast_writes_nothing(store, tmp_path, name):
     with pytest.raises(windspread.InputError, match="kW"):
         export("--forecast", name, "--out", "out.csv")
     assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_product_that_follows_is_exported_from_the_newest_moment(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config = CONFIG.replace("{day_ahead: {}}", "{day_ahead: {}, live: {follows: [day_ahead], horizon: 3h}}")
+    (tmp_path / "config.yaml").write_text(config % tuple(HISTORY.latest_capacity_mw()))
+    with open_store(tmp_path / "state", load_config("config.yaml").fleet(), create=True) as store:
+        store.history.add(HISTORY.known_at(HISTORY.actuals.start[-10]))
+    assert "3 steps from 2024-01-20T14:00:00Z" in export("--out", "out.npz", "--product", "live").stdout

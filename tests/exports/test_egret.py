@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.solvers import egret_case, gas_costs, two_scenarios
+from tests.support.solvers import egret_case, gas_costs, net_load_costs, two_scenarios, with_demand
 from windspread import InputError, write_scenarios
 
 
@@ -31,6 +31,21 @@ def test_each_case_solves_in_egret_to_the_cost_worked_out_by_hand(tmp_path):
         SolverFactory("appsi_highs").solve(model)
         assert value(model.TotalCostObjective) == pytest.approx(cost)
     assert [json.loads(path.read_text())["system"]["scenario_probability"] for path in paths] == [0.75, 0.25]
+
+
+def test_demand_becomes_a_load_and_solves_to_the_cost_of_the_net_load(tmp_path):
+    from pyomo.environ import SolverFactory, value
+
+    write_scenarios(with_demand(), tmp_path, "egret")
+    case = json.loads((path := tmp_path / "scenario-s1.json").read_text())
+    assert [each["fuel"] for each in case["elements"]["generator"].values()] == ["wind", "solar"]
+    case["elements"]["generator"]["gas"] = egret_case()["elements"]["generator"]["gas"] | {"bus": "wind"}
+    path.write_text(json.dumps(case))
+    SolverFactory("appsi_highs").solve(model := egret_model(path))
+    assert value(model.TotalCostObjective) == pytest.approx(net_load_costs()[1])
+    (tmp_path / "base.json").write_text(json.dumps(egret_case()))
+    with pytest.raises(InputError, match="no load is named 'town'"):
+        write_scenarios(with_demand(), tmp_path, "egret", case=tmp_path / "base.json")
 
 
 def test_a_bare_case_builds_in_egret_once_it_has_a_thermal_unit(tmp_path):

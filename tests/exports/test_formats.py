@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.solvers import START, two_scenarios
+from tests.support.solvers import START, two_scenarios, with_demand
 from windspread import InputError, write_scenarios
 
 
@@ -13,6 +13,13 @@ def test_the_csv_has_a_row_for_each_value_and_no_formula(tmp_path):
     assert len(lines) == 13
     assert lines[:2] == ["scenario,probability,start,site,mw", "s0,0.75,2026-01-05T23:00:00Z,'=1+1,10.1"]
     assert lines[-1] == "s1,0.25,2026-01-06T01:00:00Z,bravo,2.0"
+
+
+def test_demand_can_be_told_from_generation(tmp_path):
+    for name in ("out.csv", "out.npz"):
+        write_scenarios(with_demand(), tmp_path / name)
+    assert (tmp_path / "out.csv").read_text().splitlines()[-2] == "s1,0.25,2026-01-06T01:00:00Z,town,390.0,demand"
+    assert np.load(tmp_path / "out.npz")["kinds"].tolist() == ["wind", "demand", "solar"]
 
 
 def test_the_npz_loads_without_pickle(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.solvers import GAS_COST, gas_costs, network_for, two_scenarios
+from tests.support.solvers import GAS_COST, gas_costs, net_load_costs, network_for, two_scenarios, with_demand
 from windspread import InputError, load_into_pypsa, write_scenarios
 
 
@@ -17,6 +17,19 @@ def test_an_export_solves_to_the_cost_worked_out_by_hand_and_keeps_other_profile
     load_into_pypsa(network, tmp_path)
     network.optimize(solver_name="highs", include_objective_constant=False)
     assert network.objective == pytest.approx(scenarios.probability @ gas_costs(scenarios) - 15 * GAS_COST)
+
+
+def test_demand_becomes_a_load_and_solves_to_the_cost_of_the_net_load(tmp_path):
+    write_scenarios(with_demand(), tmp_path, "pypsa")
+    network = network_for(two_scenarios())
+    with pytest.raises(InputError, match="no load 'town'"):
+        load_into_pypsa(network, tmp_path)
+    load_into_pypsa(network, tmp_path, {"town": "demand"})
+    network.optimize(solver_name="highs", include_objective_constant=False)
+    assert network.objective == pytest.approx(with_demand().probability @ net_load_costs())
+    assert pd.read_csv(tmp_path / "generators.csv")["carrier"].tolist() == ["wind", "solar"]
+    write_scenarios(two_scenarios(), tmp_path, "pypsa")
+    assert not (tmp_path / "loads-p_set.csv").exists()
 
 
 def test_the_tables_are_what_pypsa_holds(tmp_path):

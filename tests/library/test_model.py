@@ -4,7 +4,10 @@ import pytest
 
 import windspread
 from tests.library.conftest import ISSUED
+from tests.support.backtests import with_second_vendor
 from windspread import InputError
+from windspread.domain.simulation import simulate
+from windspread.domain.times import parse_time
 
 
 def test_a_saved_model_gives_the_same_answer_with_the_same_settings(model, history, forecast, outlook, tmp_path):
@@ -75,6 +78,8 @@ def test_a_stated_capacity_bounds_the_output(model, forecast):
     ("keys", "message"),
     [
         ({}, "choose one of day_ahead, intraday"),
+        ({"product": "intraday", "follows": ["day_ahead"]}, "a new name"),
+        ({"follows": ["day_ahaed"]}, "choose among day_ahead, intraday"),
         ({"product": "day_ahead", "windw": "30d"}, "windw is not a setting"),
         ({"product": "day_ahead", "window": "soon"}, "window: 'soon' is not a duration"),
     ],
@@ -100,3 +105,29 @@ def test_a_history_reads_alike_from_a_file_and_a_dataframe(history, tmp_path):
         again = windspread.read_history(source)
         assert again.actuals().equals(history.actuals())
         assert again.forecasts("intraday").equals(history.forecasts("intraday"))
+
+
+def test_a_product_that_follows_is_sharper_in_its_first_hour_and_survives_saving(history, model, tmp_path):
+    windspread.fit(history.known_at(ISSUED), follows=["day_ahead"], horizon="3h").save(tmp_path / "live.zip")
+    live, moment = windspread.load_model(tmp_path / "live.zip"), "2024-02-06T12:00:00Z"
+    outlook, replayed = live.outlook(issued=moment, history=history), next(live.replay(history, moment))
+    assert (live.product, outlook.times[0], len(outlook.times)) == ("live", pd.Timestamp(moment), 3)
+    assert np.array_equal(outlook.scenarios().mw, replayed.scenarios().mw)
+    assert outlook.summary()["std_mw"][moment] < 0.8 * next(model.replay(history)).summary()["std_mw"][moment]
+    with pytest.raises(InputError, match="give only issued and history"):
+        live.outlook(history.forecasts("day_ahead").loc[ISSUED], issued=moment, history=history)
+    with pytest.raises(InputError, match="no forecast of day_ahead stands"):
+        live.outlook(issued=moment)
+
+
+def test_inputs_passed_by_hand_answer_as_those_in_the_history_do():
+    records = with_second_vendor(simulate(["alpha"], 40))
+    history, update = windspread.History(records), next(records.since(parse_time(ISSUED)).updates("day_ahead"))
+    model, forecast = windspread.fit(history.known_at(ISSUED)), history.forecasts().loc[ISSUED]
+    inputs = {name: pd.DataFrame(mw, forecast.index, ["alpha"]).tz_convert("CET") for name, mw in update.inputs.items()}
+    given, bare = (model.outlook(forecast, issued=ISSUED, history=history, inputs=each) for each in (inputs, {}))
+    assert np.array_equal(given.scenarios().mw, next(model.replay(history)).scenarios().mw)
+    assert set(bare.warnings) - set(given.warnings) == {"input_missing"}
+    for spoilt, message in [(forecast.tz_localize(None), "zone"), (forecast.shift(freq="9D"), "none of the")]:
+        with pytest.raises(InputError, match=message):
+            model.outlook(forecast, issued=ISSUED, inputs={"vendor": spoilt})

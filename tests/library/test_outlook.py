@@ -2,6 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import windspread
+from tests.library.conftest import ISSUED
+from tests.support.backtests import net_load_history
 from windspread import InputError
 
 AREAS = ["alpha", "coast", "total"]
@@ -74,3 +77,26 @@ def test_a_series_is_matched_by_time(outlook, history):
 def test_misuse_is_refused(outlook, misuse):
     with pytest.raises(InputError):
         misuse(outlook)
+
+
+def test_net_load_is_demand_less_generation_and_may_be_negative():
+    history = windspread.History(net_load_history())
+    model = windspread.fit(history.known_at("2024-01-24T00:00Z"))
+    outlook = min(model.replay(history), key=lambda each: each.summary("net_load")["mean_mw"].min())
+    net, town, total = (outlook.output(area).sample(4000, seed=1) for area in ("net_load", "town", "total"))
+    assert np.allclose(net, town - total, atol=1e-3)
+    low = outlook.output("net_load").quantiles([0.1])[0.1]
+    assert low.min() < 0
+    assert np.allclose(net.le(low, axis=0).mean(axis=1), 0.1, atol=0.03)
+    assert (outlook.output("net_load").pdf(low) > 0).all()
+    above = outlook.error("net_load").quantiles([0.99])[0.99].clip(lower=0)
+    assert np.allclose(outlook.reserves("net_load")["up", 0.99], above)
+    assert outlook.scenarios().kinds == {"sun": "solar", "town": "demand"}
+
+
+def test_a_site_that_is_out_adds_nothing_and_is_exported_as_zeros(model, forecast, tmp_path):
+    outlook = model.outlook(forecast.assign(alpha=0.0), issued=ISSUED, capacity_mw={"alpha": 0})
+    assert np.allclose(outlook.output("coast").sample(50, seed=1), outlook.output("bravo").sample(50, seed=1))
+    windspread.write_scenarios(outlook.reduced(2), tmp_path, "pypsa")
+    profiles = pd.read_csv(tmp_path / "generators-p_max_pu.csv", header=[0, 1], index_col=0)
+    assert (profiles["s0", "alpha"] == 0).all()

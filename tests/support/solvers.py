@@ -1,5 +1,6 @@
 """A small set of scenarios whose costs can be worked out by hand, and a network and a case that fit it."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -14,6 +15,21 @@ DEMAND_MW, GAS_COST = 400.0, 50.0
 def two_scenarios(sites=("alpha", "bravo"), step=timedelta(hours=1)):
     mw = np.array([[[10.1, 20], [0, 200], [100, 5]], [[50, 150], [60, 0], [1, 2]]], np.float32)
     return Scenarios(mw, np.array([0.75, 0.25]), sites, np.array([100.0, 200.0]), START, step)
+
+
+def with_demand():
+    """Wind, a demand that is always the larger, and solar."""
+    plants = two_scenarios()
+    mw = np.insert(plants.mw, 1, [[300, 250, 200], [210, 100, 390]], axis=2)
+    kinds = {"town": "demand", "bravo": "solar"}
+    return replace(
+        plants, mw=mw, sites=("alpha", "town", "bravo"), capacity_mw=np.array([100.0, 400, 200]), kinds=kinds
+    )
+
+
+def net_load_costs():
+    """[scenario]: of gas for the net load of `with_demand`."""
+    return GAS_COST * (with_demand().mw.astype(float) @ [-1, 1, -1]).sum(axis=1)
 
 
 def network_for(scenarios):

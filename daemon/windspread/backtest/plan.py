@@ -7,8 +7,9 @@ from itertools import groupby
 import numpy as np
 
 from windspread.domain.fleet import Fleet
-from windspread.domain.following import following_rows, with_followed
+from windspread.domain.following import with_followed
 from windspread.domain.history import FleetHistory
+from windspread.domain.issuing import updates_from
 from windspread.domain.limits import MAX_SCENARIO_VALUES
 from windspread.domain.records import Update
 from windspread.domain.times import DAY, format_time
@@ -63,15 +64,6 @@ class RefitPlan:
 def _cause(message: str) -> str:
     """The first sentence. The remedy that follows it is for a running daemon."""
     return message.partition(". ")[0]
-
-
-def updates_from(history: FleetHistory, fleet: Fleet, product: str, first: int) -> Iterator[Update]:
-    """A product's updates issued from that moment on. One that follows others issues one at every step."""
-    if not fleet.products[product].follows:
-        return history.since(first).updates(product)
-    standing = with_followed(history, fleet, product).product(product)
-    issued = np.unique(standing.start[standing.start >= first])
-    return following_rows(standing, fleet, product, issued).updates(product, fleet.step)
 
 
 def refit_plan(plan: BacktestPlan, history: FleetHistory, product: str) -> RefitPlan:

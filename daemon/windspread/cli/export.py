@@ -12,6 +12,7 @@ from windspread.cli.read_options import read_files, with_read_options
 from windspread.client.feed import update_message
 from windspread.config.file import load_config
 from windspread.domain.fleet import Fleet
+from windspread.domain.following import following_update, latest_issue
 from windspread.domain.records import Update
 from windspread.domain.times import format_time
 from windspread.errors import InputError
@@ -59,9 +60,9 @@ def command(
         raise InputError("scenarios.reduced is 0, so there is no reduced set; raise it, or drop --reduced")
     given = forecast and _read_update(forecast, chosen, product, options.over(settings.fleets[chosen.name].read))
     with open_store(settings.state_dir, chosen) as store:
-        answer = _answer(store, chosen, given or _latest_update(store, product))
+        answer = _answer(store, chosen, given or _latest_update(store, chosen, product))
     few = reduce(answer, wanted) if reduced else None
-    scenarios = scenarios_of(answer, few)
+    scenarios = scenarios_of(answer, chosen, few)
     write_scenarios(scenarios, out, format, case=case)
     for code in answer.warnings:
         typer.echo(f"warning: {code}: {(MEANINGS | INPUT_WARNINGS).get(code, '')}", err=True)
@@ -90,7 +91,13 @@ def _read_update(path: Path, fleet: Fleet, product: str, options: ReadOptions) -
     return update
 
 
-def _latest_update(store: Store, product: str) -> Update:
+def _latest_update(store: Store, fleet: Fleet, product: str) -> Update:
+    if follows := fleet.products[product].follows:
+        history = store.history.read()
+        issued = latest_issue(history, fleet, product)
+        if issued is None or (update := following_update(history, fleet, product, issued)) is None:
+            raise InputError(f"no forecast of {' or '.join(follows)} stands for the coming step; import or send one")
+        return update
     # Only an update that came as a message still has its warnings, but an imported one may be newer.
     found = [update for update in (store.queue.newest(product), store.history.latest_update(product)) if update]
     if not found:

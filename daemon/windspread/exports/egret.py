@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windspread.errors import InputError
-from windspread.exports.scenarios import Scenarios, rounded_mw
+from windspread.exports.scenarios import Scenarios, rounded_mw, site_kinds
 from windspread.maths.arrays import Floats
 from windspread.messages.notices import nearest, quoted
 
@@ -18,10 +18,10 @@ _BUS = "wind"
 
 
 def write_egret(scenarios: Scenarios, folder: Path, base: Path | None = None) -> None:
-    """Each case is a copy of `base` with one scenario's wind. Without a base it holds the sites alone, on one bus."""
+    """Each case is a copy of `base` with one scenario's MW. Without a base it holds the sites alone, on one bus."""
     case = _bare_case(scenarios) if base is None else _read_case(base, scenarios)
-    generators = case["elements"]["generator"]
-    originals = {site: generators[site] for site in scenarios.sites}
+    tables = [case["elements"]["load" if kind == "demand" else "generator"] for kind in site_kinds(scenarios)]
+    originals = [table[site] for table, site in zip(tables, scenarios.sites, strict=True)]
     folder.mkdir(parents=True, exist_ok=True)
     # Cases left from a larger set would pass for members of this one.
     for path in folder.glob("scenario-s*.json"):
@@ -29,7 +29,9 @@ def write_egret(scenarios: Scenarios, folder: Path, base: Path | None = None) ->
             path.unlink()
     for name, probability, mw in zip(scenarios.names, scenarios.probability, rounded_mw(scenarios), strict=True):
         case["system"]["scenario_probability"] = float(probability)
-        generators |= {site: _with_wind(originals[site], mw[:, index]) for index, site in enumerate(scenarios.sites)}
+        for site, table, original, path_mw in zip(scenarios.sites, tables, originals, mw.T, strict=True):
+            demand = scenarios.kinds.get(site) == "demand"
+            table[site] = original | {"p_load": _series(path_mw)} if demand else _with_output(original, path_mw)
         (folder / f"scenario-{name}.json").write_text(json.dumps(case), encoding="utf-8")
 
 
@@ -37,8 +39,8 @@ def _series(values: Floats) -> Case:
     return {"data_type": "time_series", "values": values.tolist()}
 
 
-def _with_wind(generator: Case, mw: Floats) -> Case:
-    """A must-take generator stays so, and no other is held to more than its wind."""
+def _with_output(generator: Case, mw: Floats) -> Case:
+    """A must-take generator stays so, and no other is held to more than it can give."""
     least, most = (generator.get(key, 0.0) for key in ("p_min", "p_max"))
     floor = np.array(least["values"] if isinstance(least, dict) else least)
     must_take = least == most and floor.any()
@@ -60,15 +62,20 @@ def _bare_case(scenarios: Scenarios) -> Case:
         "time_keys": list(scenarios.times.strftime("%Y-%m-%dT%H:%M:%SZ")),
         "time_period_length_minutes": _minutes(scenarios),
     }
-    generator = {"generator_type": "renewable", "fuel": "wind", "bus": _BUS, "in_service": True}
-    elements = {"bus": {_BUS: {}}, "generator": dict.fromkeys(scenarios.sites, generator), "load": {}, "branch": {}}
+    elements: Case = {"bus": {_BUS: {}}, "generator": {}, "load": {}, "branch": {}}
+    connected = {"bus": _BUS, "in_service": True}
+    for site, kind in zip(scenarios.sites, site_kinds(scenarios), strict=True):
+        if kind == "demand":
+            elements["load"][site] = connected
+        else:
+            elements["generator"][site] = {"generator_type": "renewable", "fuel": kind} | connected
     return {"system": system, "elements": elements}
 
 
 def _read_case(path: Path, scenarios: Scenarios) -> Case:
     try:
         case: Case = json.loads(path.read_bytes())
-        faults = _time_faults(case["system"], scenarios) + _generator_faults(case["elements"]["generator"], scenarios)
+        faults = _time_faults(case["system"], scenarios) + _element_faults(case["elements"], scenarios)
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
@@ -94,14 +101,15 @@ def _time_faults(system: Case, scenarios: Scenarios) -> list[str]:
     return []
 
 
-def _generator_faults(generators: Case, scenarios: Scenarios) -> list[str]:
+def _element_faults(elements: Case, scenarios: Scenarios) -> list[str]:
     faults = []
-    for site in scenarios.sites:
-        if site not in generators:
-            meant = nearest(site, generators)
+    for site, kind in zip(scenarios.sites, site_kinds(scenarios), strict=True):
+        element = "load" if kind == "demand" else "generator"
+        if site not in (table := elements.get(element, {})):
+            meant = nearest(site, table)
             faults.append(
-                f"no generator is named {quoted(site)}; " + (f"rename {quoted(meant)}" if meant else "add it")
+                f"no {element} is named {quoted(site)}; " + (f"rename {quoted(meant)}" if meant else "add it")
             )
-        elif generators[site].get("generator_type") != "renewable":
+        elif kind != "demand" and table[site].get("generator_type") != "renewable":
             faults.append(f"generator {quoted(site)} is not of generator_type renewable; make it so")
     return faults

@@ -11,7 +11,7 @@ from windspread.errors import InputError
 from windspread.exports.egret import write_egret
 from windspread.exports.names import safe_name
 from windspread.exports.pypsa_tables import write_pypsa_tables
-from windspread.exports.scenarios import Scenarios, rounded_mw
+from windspread.exports.scenarios import Scenarios, rounded_mw, site_kinds
 from windspread.exports.tables import replacing, time_texts
 
 Format = Literal["csv", "npz", "pypsa", "egret"]
@@ -53,7 +53,8 @@ def format_for(path: Path, asked: Format | None, has_case: bool) -> Format:
 
 
 def _write_csv(scenarios: Scenarios, path: Path) -> None:
-    table = replace(scenarios, mw=rounded_mw(scenarios), sites=tuple(map(safe_name, scenarios.sites))).to_frame()
+    table = replace(scenarios, mw=rounded_mw(scenarios)).to_frame()
+    table["site"] = table["site"].map({site: safe_name(site) for site in scenarios.sites})
     table["start"] = time_texts(table["start"].dt.as_unit("s").astype("int64").to_numpy())
     with replacing(path) as stream:
         table.to_csv(stream, index=False, lineterminator="\n")
@@ -68,6 +69,7 @@ def _write_npz(scenarios: Scenarios, path: Path) -> None:
             mw=scenarios.mw,
             probability=scenarios.probability,
             sites=np.array(scenarios.sites),
+            kinds=np.array(site_kinds(scenarios)),
             capacity_mw=scenarios.capacity_mw,
             start=scenarios.times.tz_localize(None).to_numpy("datetime64[s]"),
         )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from windspread.errors import InputError
 from windspread.exports.pypsa_tables import read_pypsa_tables
-from windspread.exports.scenarios import Scenarios
+from windspread.exports.scenarios import Scenarios, is_demand
 from windspread.messages.notices import nearest, quoted
 
 # Capacities from two sources differ by rounding. Beyond this they are different plants, or different units.
@@ -20,11 +20,11 @@ _SAME_CAPACITY = 0.01
 def load_into_pypsa(
     network: Any, scenarios: Scenarios | str | PathLike[str], generators: Mapping[str, str] | None = None
 ) -> None:
-    """Make a `pypsa.Network` stochastic, with these scenarios as `p_max_pu` of its wind generators.
+    """Make a `pypsa.Network` stochastic, with these scenarios as `p_max_pu` of its generators and `p_set` of its loads.
 
-    `scenarios` may be a folder from `windspread export --format pypsa`. Each site feeds the generator of its own
-    name, unless `generators` maps it to another; sites that share a generator are summed. Build the rest of the
-    network first: its other profiles are kept in every scenario.
+    `scenarios` may be a folder from `windspread export --format pypsa`. Each site feeds the generator, or for a demand
+    the load, of its own name, unless `generators` maps it to another; sites that share one are summed.
+    Build the rest of the network first: its other profiles are kept in every scenario.
 
     Raises `InputError`, and changes nothing, if names, capacities or snapshots do not match.
     """
@@ -33,28 +33,35 @@ def load_into_pypsa(
     if network.has_scenarios:
         raise InputError("the network has scenarios already; load into a copy made before they were set")
     _check_snapshots(network.snapshots, scenarios)
-    members = _members(scenarios.sites, generators or {})
+    plants, loads = _members(scenarios, generators or {})
     per_unit = {
         name: scenarios.mw[..., sites].sum(axis=-1, dtype=float)
         / _rating(network.generators, name, scenarios.capacity_mw[sites].sum())
-        for name, sites in members.items()
+        for name, sites in plants.items()
     }
-    # Only these columns are touched: assigning the whole frame would drop the profiles of other generators.
-    for name in per_unit:
-        network.generators_t.p_max_pu[name] = 0.0
+    for name in loads:
+        _row(network.loads, "load", name)
+    demand = {name: scenarios.mw[..., sites].sum(axis=-1, dtype=float) for name, sites in loads.items()}
+    profiles = [(network.generators_t, "p_max_pu", per_unit), (network.loads_t, "p_set", demand)]
+    # Only these columns are touched: assigning the whole frame would drop the other profiles.
+    for tables, attribute, paths in profiles:
+        for name in paths:
+            tables[attribute][name] = 0.0
     network.set_scenarios(dict(zip(scenarios.names, scenarios.probability, strict=True)))
-    for name, paths in per_unit.items():
-        network.generators_t.p_max_pu.loc[:, [(scenario, name) for scenario in scenarios.names]] = paths.T
+    for tables, attribute, paths in profiles:
+        for name, values in paths.items():
+            tables[attribute].loc[:, [(scenario, name) for scenario in scenarios.names]] = values.T
 
 
-def _members(sites: tuple[str, ...], generators: Mapping[str, str]) -> dict[str, list[int]]:
-    """The positions of the sites that feed each generator."""
-    if unknown := [site for site in generators if site not in sites]:
+def _members(scenarios: Scenarios, names: Mapping[str, str]) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+    """The positions of the sites that feed each generator, and each load."""
+    if unknown := [site for site in names if site not in scenarios.sites]:
         raise InputError(f"generators: {quoted(unknown[0])} is not a site; map a site's name to a generator's")
-    members: dict[str, list[int]] = {}
-    for index, site in enumerate(sites):
-        members.setdefault(generators.get(site, site), []).append(index)
-    return members
+    plants: dict[str, list[int]] = {}
+    loads: dict[str, list[int]] = {}
+    for index, (site, demand) in enumerate(zip(scenarios.sites, is_demand(scenarios), strict=True)):
+        (loads if demand else plants).setdefault(names.get(site, site), []).append(index)
+    return plants, loads
 
 
 def _check_snapshots(snapshots: pd.Index, scenarios: Scenarios) -> None:
@@ -67,20 +74,26 @@ def _check_snapshots(snapshots: pd.Index, scenarios: Scenarios) -> None:
         )
 
 
-def _rating(table: pd.DataFrame, name: str, capacity_mw: float) -> float:
-    """The MW that one per unit of this generator stands for."""
+def _row(table: pd.DataFrame, component: str, name: str) -> dict[Any, Any]:
+    """The attributes of an active generator or load."""
     if name not in table.index:
         meant = nearest(name, table.index)
         remedy = f"if it is {quoted(meant)}, say so in `generators`" if meant else "add it, or map the site to one"
-        raise InputError(f"the network has no generator {quoted(name)}; {remedy}")
+        raise InputError(f"the network has no {component} {quoted(name)}; {remedy}")
     row = table.loc[name].to_dict()
     if not row["active"]:
-        raise InputError(f"generator {quoted(name)} is not active, so its wind would be ignored; set active to True")
+        raise InputError(f"{component} {quoted(name)} is not active, so its paths would be ignored; set active to True")
+    return row
+
+
+def _rating(table: pd.DataFrame, name: str, capacity_mw: float) -> float:
+    """The MW that one per unit of this generator stands for."""
+    row = _row(table, "generator", name)
     if row["p_nom_extendable"]:
         return capacity_mw
     if not abs(row["p_nom"] - capacity_mw) <= _SAME_CAPACITY * capacity_mw:
         raise InputError(
-            f"generator {quoted(name)} has p_nom {row['p_nom']:g}, and its wind a capacity of {capacity_mw:g} MW; "
+            f"generator {quoted(name)} has p_nom {row['p_nom']:g}, and its sites a capacity of {capacity_mw:g} MW; "
             "set p_nom to that, in MW"
         )
     return float(row["p_nom"])

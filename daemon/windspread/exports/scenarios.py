@@ -1,14 +1,16 @@
 """A set of scenarios with all that a solver must know of it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
+from windspread.domain.fleet import Fleet
 from windspread.domain.times import to_datetime
 from windspread.errors import InputError
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Bools, Floats
 from windspread.outlook.parts import FleetOutlook, ReducedScenarios
 
 # Published MW are rounded, which can lift one at full power a hair above its capacity.
@@ -29,6 +31,8 @@ class Scenarios:
     start: datetime
     """The beginning of the first interval, with a time zone."""
     step: timedelta
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    """`solar` or `demand` by site. Any other site is wind. Demand is positive."""
 
     def __post_init__(self) -> None:
         shape = len(self.probability), len(self.sites)
@@ -38,6 +42,8 @@ class Scenarios:
             raise InputError("a scenario is empty, or has a value that is missing or outside [0, capacity]; give MW")
         if not ((self.probability >= 0).all() and abs(self.probability.sum() - 1) < 1e-6):
             raise InputError(f"the probabilities sum to {self.probability.sum():g}; give all scenarios of the set")
+        if not set(self.kinds) <= set(self.sites) or not set(self.kinds.values()) <= {"wind", "solar", "demand"}:
+            raise InputError(f"kinds is {dict(self.kinds)}; map sites of the set to wind, solar or demand")
         if self.start.tzinfo is None:
             raise InputError(f"start is {self.start}, with no time zone; give it one")
 
@@ -66,11 +72,20 @@ class Scenarios:
         return replace(self, mw=self.mw[:, kept], start=self.times[kept][0])
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per value, with the columns `scenario`, `probability`, `start`, `site` and `mw`."""
+        """One row per value, with the columns `scenario`, `probability`, `start`, `site` and `mw`, and any `kind`."""
         index = pd.MultiIndex.from_product([self.names, self.times, self.sites], names=["scenario", "start", "site"])
         table = pd.DataFrame({"mw": self.mw.ravel()}, index).reset_index()
         table.insert(1, "probability", np.repeat(self.probability, self.mw[0].size))
-        return table
+        return table.assign(kind=np.resize(site_kinds(self), len(table))) if self.kinds else table
+
+
+def site_kinds(scenarios: Scenarios) -> list[str]:
+    return [scenarios.kinds.get(site, "wind") for site in scenarios.sites]
+
+
+def is_demand(scenarios: Scenarios) -> Bools:
+    """[site]"""
+    return np.asarray(np.array(site_kinds(scenarios)) == "demand")
 
 
 def aware(moment: datetime | str, name: str) -> pd.Timestamp:
@@ -84,7 +99,7 @@ def aware(moment: datetime | str, name: str) -> pd.Timestamp:
     return stamp.tz_convert("UTC")
 
 
-def scenarios_of(outlook: FleetOutlook, reduced: ReducedScenarios | None = None) -> Scenarios:
+def scenarios_of(outlook: FleetOutlook, fleet: Fleet, reduced: ReducedScenarios | None = None) -> Scenarios:
     """An outlook's whole batch, or the reduced set that stands for it."""
     update, count = outlook.update, len(outlook.scenarios_mw)
     if not count:
@@ -93,7 +108,10 @@ def scenarios_of(outlook: FleetOutlook, reduced: ReducedScenarios | None = None)
         (reduced.mw, reduced.probability) if reduced else (outlook.scenarios_mw.copy(), np.full(count, 1 / count))
     )
     start, step = to_datetime(update.start), timedelta(seconds=update.step)
-    return Scenarios(mw, probability, outlook.sites, update.capacity_mw.max(axis=0), start, step)
+    # A site that is out keeps its rating, as its generator in a solver does, and has paths of 0.
+    stated = update.capacity_mw.max(axis=0)
+    capacity = np.where(stated > 0, stated, fleet.capacity_mw)
+    return Scenarios(mw, probability, outlook.sites, capacity, start, step, fleet.kinds)
 
 
 def rounded_mw(scenarios: Scenarios) -> Floats:

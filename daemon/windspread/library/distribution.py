@@ -19,10 +19,11 @@ class SampledSum:
     """A sum of censored sites has no closed form. An even sample of it stands in, as it does in the daemon."""
 
     points: Floats  # [step, point], MW
+    lower: Floats  # [step], MW; negative for a net load
     upper: Floats  # [step], MW
 
     def quantiles(self, levels: Floats) -> Floats:
-        return np.clip(sample_quantiles(self.points, levels), 0, self.upper)
+        return np.clip(sample_quantiles(self.points, levels), self.lower, self.upper)
 
     def cdf(self, values: Floats) -> Floats:
         return np.where(values >= self.upper, 1.0, (self.points <= values[:, None]).mean(axis=1))
@@ -30,10 +31,14 @@ class SampledSum:
     def pdf(self, values: Floats) -> Floats:
         """The share of points per MW in a window around each value. Points on a bound are mass, not density."""
         # The normal reference rule for a box kernel.
-        half_width = np.maximum(1.84 * self.points.std(axis=1) * self.points.shape[1] ** -0.2, 1e-4 * self.upper)
-        low, high = np.maximum(values - half_width, 0), np.minimum(values + half_width, (1 - 1e-6) * self.upper)
+        span = self.upper - self.lower
+        half_width = np.maximum(1.84 * self.points.std(axis=1) * self.points.shape[1] ** -0.2, 1e-4 * span)
+        low, high = (
+            np.maximum(values - half_width, self.lower),
+            np.minimum(values + half_width, self.upper - 1e-6 * span),
+        )
         share = ((self.points > low[:, None]) & (self.points < high[:, None])).mean(axis=1)
-        return np.where((values < 0) | (values > self.upper), 0.0, share / np.maximum(high - low, 1e-300))
+        return np.where((values < self.lower) | (values > self.upper), 0.0, share / np.maximum(high - low, 1e-300))
 
 
 class Distribution:

@@ -28,6 +28,7 @@ class History:
     def __init__(self, records: FleetHistory) -> None:
         self._records = records
         self.sites = records.sites
+        self.kinds = {site: records.kinds.get(site, "wind") for site in self.sites}
         self.products = tuple(records.forecasts)
         self.step = timedelta(seconds=records.step)
 

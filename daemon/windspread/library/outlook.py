@@ -15,7 +15,7 @@ from windspread.errors import InputError
 from windspread.exports.scenarios import Scenarios, scenarios_of
 from windspread.library.distribution import Distribution, SampledSum
 from windspread.library.times import time_index
-from windspread.maths.arrays import Floats, Ints
+from windspread.maths.arrays import Floats
 from windspread.models.base import Prediction
 from windspread.outlook import parts
 from windspread.outlook.reduction import reduce
@@ -24,7 +24,7 @@ from windspread.outlook.reduction import reduce
 class Outlook:
     """What real output may be, given one forecast. Every table has a row for each step, indexed by its start in UTC.
 
-    An area is a site, a region or `"total"`.
+    An area is a site, a region, `"total"` (all generation) or, in a fleet with demand, `"net_load"`.
     """
 
     def __init__(self, answer: parts.FleetOutlook, fleet: Fleet, predict: Callable[[], Prediction]) -> None:
@@ -55,7 +55,7 @@ class Outlook:
         return self._distribution(area, np.where(np.isnan(found.forecast_mw), found.mean_mw, found.forecast_mw))
 
     def reserves(self, area: str = TOTAL) -> pd.DataFrame:
-        """MW to hold against wind error, in columns (direction, confidence). `up` covers output below the forecast."""
+        """MW to hold against forecast error, in columns (direction, confidence). `up` is what other plants must add."""
         reserve = self._area(area).reserve
         columns = pd.MultiIndex.from_product([["up", "down"], reserve.confidence], names=["direction", "confidence"])
         return pd.DataFrame(np.vstack([reserve.up_mw, reserve.down_mw]).T, self.times, columns)
@@ -70,7 +70,7 @@ class Outlook:
 
     def scenarios(self) -> Scenarios:
         """The equally likely paths that the daemon would publish."""
-        return scenarios_of(self._answer)
+        return scenarios_of(self._answer, self._fleet)
 
     def reduced(self, count: int | None = None, method: Literal["kmeans", "tails"] | None = None) -> Scenarios:
         """A few paths with probabilities. The defaults are the settings `scenarios.reduced` and `scenarios.reduction`.
@@ -82,7 +82,7 @@ class Outlook:
         if not 1 <= count <= MAX_REDUCED or method not in ("kmeans", "tails"):
             raise InputError(f"cannot reduce to {count} by {method!r}; ask for 1 to {MAX_REDUCED}, by kmeans or tails")
         chosen = settings.model_copy(update={"reduced": count, "reduction": method})
-        return scenarios_of(self._answer, reduce(self._answer, chosen))
+        return scenarios_of(self._answer, self._fleet, reduce(self._answer, chosen))
 
     def _area(self, area: str) -> parts.AreaDistribution:
         if area not in self._answer.distributions:
@@ -91,15 +91,15 @@ class Outlook:
 
     def _distribution(self, area: str, origin_mw: Floats) -> Distribution:
         found, fleet = self._area(area), self._fleet
-        members = fleet.area(area).members
-        draw = partial(self._draw, members)
+        capacity = np.column_stack([self._area(site).capacity_mw for site in fleet.sites])
+        members, shares = fleet.area(area).members, fleet.area(area).weights * capacity
+        draw = partial(self._draw, shares)
         if len(members) == 1 and (mixture := self._area(fleet.sites[members[0]]).mixture):
             return Distribution(mixture, origin_mw, self.times, draw)
-        shares = np.isin(np.arange(len(fleet.sites)), members) * self._answer.update.capacity_mw
-        points = self._predict().sums(shares)
-        return Distribution(SampledSum(points, found.capacity_mw), origin_mw, self.times, draw)
+        output = SampledSum(self._predict().sums(shares), fleet.area(area).bounds(capacity)[0], found.capacity_mw)
+        return Distribution(output, origin_mw, self.times, draw)
 
-    def _draw(self, members: Ints, count: int, seed: int | None) -> Floats:
-        """Paths [step, path] of an area's output, in MW."""
-        paths = self._predict().paths(count, np.random.default_rng(seed))[:, members]
-        return np.asarray((paths * self._answer.update.capacity_mw[:, members, None]).sum(axis=1))
+    def _draw(self, shares: Floats, count: int, seed: int | None) -> Floats:
+        """Paths [step, path] of an area's output, in MW, from its signed capacities [step, site]."""
+        paths = self._predict().paths(count, np.random.default_rng(seed))
+        return np.asarray(np.einsum("ts,tsp->tp", shares, paths))

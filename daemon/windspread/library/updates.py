@@ -17,6 +17,10 @@ from windspread.messages.decoding import decode_update
 
 # Away from the daemon nothing is stored, so an issue time ahead of the clock does no harm.
 _ANY_TIME = 2**62
+_FRAME = (
+    "a DataFrame with a column for each site, indexed by the start of each step; "
+    "give the times a zone, as with tz_localize('UTC')"
+)
 
 
 def update_from_message(payload: bytes, fleet: Fleet, product: str) -> Update:
@@ -24,14 +28,39 @@ def update_from_message(payload: bytes, fleet: Fleet, product: str) -> Update:
 
 
 def update_from_frame(
-    forecast: pd.DataFrame, issued: int, capacity_mw: Mapping[str, ArrayLike], fleet: Fleet, product: str
+    forecast: pd.DataFrame | None,
+    issued: int,
+    capacity_mw: Mapping[str, ArrayLike],
+    inputs: Mapping[str, pd.DataFrame],
+    fleet: Fleet,
+    product: str,
 ) -> Update:
-    start = _first_start(forecast, fleet.step)
-    mw = {str(name): _numbers(values, f"forecast column {name!r}") for name, values in forecast.items()}
-    if len(mw) < forecast.shape[1]:
-        raise InputError("the forecast has two columns of one name; give each site once")
+    if not isinstance(forecast, pd.DataFrame):
+        raise InputError(f"the forecast must be {_FRAME}")
+    start, mw = _first_start(forecast, fleet.step), _columns(forecast, "the forecast")
+    known = {name: _columns(_at(frame, forecast.index, name), f"input {name!r}") for name, frame in inputs.items()}
     capacities = {site: _numbers(values, f"capacity_mw of {site!r}") for site, values in capacity_mw.items()}
-    return _whole(check_update(fleet, product, issued, start, mw, capacities))
+    return _whole(check_update(fleet, product, issued, start, mw, capacities, inputs=known))
+
+
+def _columns(frame: pd.DataFrame, label: str) -> dict[str, Floats]:
+    found = {str(name): _numbers(values, f"column {name!r} of {label}") for name, values in frame.items()}
+    if len(found) < frame.shape[1]:
+        raise InputError(f"{label} has two columns of one name; give each site once")
+    return found
+
+
+def _at(frame: pd.DataFrame, times: pd.Index, name: str) -> pd.DataFrame:
+    """An input at the forecast's times; NaN at those that it lacks."""
+    if not (isinstance(frame, pd.DataFrame) and _has_zone(frame.index) and frame.index.is_unique):
+        raise InputError(f"input {name!r} must be {_FRAME}, and give each time once")
+    if not times.isin(frame.index).any():
+        raise InputError(f"input {name!r} has none of the forecast's times; give those, or leave it out")
+    return frame.reindex(times)
+
+
+def _has_zone(times: pd.Index) -> bool:
+    return isinstance(times, pd.DatetimeIndex) and times.tz is not None and not (times.hasnans or times.empty)
 
 
 def _whole(checked: Checked[Update]) -> Update:
@@ -42,12 +71,9 @@ def _whole(checked: Checked[Update]) -> Update:
 
 
 def _first_start(forecast: pd.DataFrame, step: int) -> int:
-    times = forecast.index if isinstance(forecast, pd.DataFrame) else None
-    if not isinstance(times, pd.DatetimeIndex) or times.tz is None or times.hasnans or times.empty:
-        raise InputError(
-            "the forecast must be a DataFrame with a column for each site, indexed by the start of each step; "
-            "give the times a zone, as with tz_localize('UTC')"
-        )
+    if not _has_zone(forecast.index):
+        raise InputError(f"the forecast must be {_FRAME}")
+    times = pd.DatetimeIndex(forecast.index)
     if (np.diff(times.tz_convert(None)) != np.timedelta64(step, "s")).any():
         raise InputError(
             f"the forecast's times are not consecutive steps of {format_duration(step)}; "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.backtests import day, plan_for, run
+from tests.support.backtests import day, plan_for, run, with_second_vendor
 from tests.support.screens import Screen, chromium
 from windspread.backtest.report.words import percent
 from windspread.domain.simulation import Schedule, simulate
@@ -103,3 +103,16 @@ def test_a_hundred_sites_of_which_one_was_never_measured(show, tmp_path):
     screen(".product").to_contain_text("no interval in which every site was measured")
     assert {"fan", "histograms"} <= drawn(screen)
     assert (tmp_path / "report.html").stat().st_size < 7e6
+
+
+def test_a_fault_is_listed_with_its_span_and_each_input_with_its_worth(show):
+    history = with_second_vendor(simulate(NAMES[:1], 56))
+    dead = (history.actuals.start >= day(43)) & (history.actuals.start < day(49))
+    actuals = replace(history.actuals, mw=np.where(dead[:, None], 0, history.actuals.mw))
+    screen, written = show(replace(history, actuals=actuals), first=40, every=30, model="refined")
+    (fault,) = written.scores["day_ahead"]["conditions"]
+    assert "2024-02-13" < fault["named"] < "2024-02-16"
+    assert "2024-02-19" < fault["ended"] < "2024-02-22"
+    screen(".conditions tbody tr").to_contain_text([f"{NAMES[0]} {fault['code']}"])
+    screen("#verdict").to_contain_text("found at fault once")
+    screen(".inputs tbody th").to_have_text(["vendor", "noise"])

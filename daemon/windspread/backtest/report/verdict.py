@@ -219,9 +219,10 @@ def reserve_in_words(scores: Scores) -> str | None:
         return None
     rules = {"a fixed reserve": reserve["fixed_margin_mw"], "the binned rule": reserve.get("binned_mw")}
     needs = listed([f"{name} needs {megawatts(mw)}" for name, mw in rules.items() if mw is not None])
+    area, held = scores["reserve_area"].replace("_", " "), megawatts(reserve["held_mw"])
     return (
-        f"The {stated(reserve['confidence'])} upward reserve for the {scores['reserve_area'].replace('_', ' ')} averaged "
-        f"{megawatts(reserve['held_mw'])} and sufficed {percent(1 - reserve['exceeded'])} of the time. To do as well, {needs}."
+        f"The {stated(reserve['confidence'])} upward reserve for the {area} averaged {held} "
+        f"and sufficed {percent(1 - reserve['exceeded'])} of the time. To do as well, {needs}."
     )
 
 
