@@ -113,6 +113,6 @@ def test_a_fault_is_listed_with_its_span_and_each_input_with_its_worth(show):
     (fault,) = written.scores["day_ahead"]["conditions"]
     assert "2024-02-13" < fault["named"] < "2024-02-16"
     assert "2024-02-19" < fault["ended"] < "2024-02-22"
-    screen(".conditions tbody tr").to_contain_text([f"{NAMES[0]} {fault['code']}"])
+    screen(".conditions tbody :is(th, code)").to_have_text([NAMES[0], fault["code"]])
     screen("#verdict").to_contain_text("found at fault once")
     screen(".inputs tbody th").to_have_text(["vendor", "noise"])
