@@ -24,6 +24,7 @@ management_agent.disable_metrics_collector = true
 disk_free_limit.absolute = 50MB
 mqtt.allow_anonymous = true
 mqtt.num_acceptors.tcp = 1
+web_mqtt.tcp.ip = {LOOPBACK}
 """
 
 
@@ -31,10 +32,11 @@ def _start(folder):
     server = program("rabbitmq-server")
     # Below the range from which the system picks, or another socket may take one while the node starts.
     unused = (port for port in range(20_000 + os.getpid() % 100 * 100, 32_000) if free_port(port) == port)
-    api, names, distribution, *mqtt = islice(unused, _PORTS + 3)
+    api, names, distribution, websocket, *mqtt = islice(unused, _PORTS + 4)
     listeners = "".join(f"mqtt.listeners.tcp.{port} = {LOOPBACK}:{port}\n" for port in mqtt)
-    (folder / "rabbitmq.conf").write_text(f"{_SETTINGS}management.tcp.port = {api}\n{listeners}")
-    (folder / "plugins").write_text("[rabbitmq_mqtt,rabbitmq_management].")
+    ports = f"management.tcp.port = {api}\nweb_mqtt.tcp.port = {websocket}\n"
+    (folder / "rabbitmq.conf").write_text(_SETTINGS + ports + listeners)
+    (folder / "plugins").write_text("[rabbitmq_mqtt,rabbitmq_web_mqtt,rabbitmq_management].")
     env = os.environ | {
         "HOME": str(folder),
         "ERL_EPMD_ADDRESS": LOOPBACK,
@@ -52,7 +54,7 @@ def _start(folder):
         # Left to RabbitMQ, Erlang's name server would outlive the tests.
         lines = [program("epmd")], [server]
         pids = [subprocess.Popen(line, env=env, cwd=folder, stdout=log, stderr=log).pid for line in lines]
-    (folder / "node.json").write_text(json.dumps({"api": api, "mqtt": mqtt, "pids": pids}))
+    (folder / "node.json").write_text(json.dumps({"api": api, "mqtt": mqtt, "websocket": websocket, "pids": pids}))
 
 
 def stop_node(folder):
@@ -92,5 +94,10 @@ class VirtualHost:
         urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60).close()
 
     @property
+    def websocket_port(self):
+        """It leads to the default virtual host, which all tests share."""
+        return self._node["websocket"]
+
+    @property
     def listening_ports(self):
-        return self._node["api"], self.port
+        return self._node["api"], self.websocket_port, self.port

@@ -6,6 +6,7 @@ import socket
 import ssl
 import sys
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -191,7 +192,7 @@ def make_client(
         if isinstance(error := sys.exception(), OSError):
             on_trouble(explain_failure(error, settings))
 
-    client.on_socket_open = _send_at_once
+    client.on_socket_open = lambda _client, _data, connection: _prepare_socket(connection, settings)
     client.on_connect_fail = report
     client.on_log = lambda _client, _data, level, _text: report() if level == MQTT_LOG_ERR else None
     client.reconnect_delay_set(1, _LONGEST_RETRY_WAIT)
@@ -221,7 +222,16 @@ def _session(settings: MqttSettings, persistent: bool) -> dict[str, Any]:
     return {"clean_start": not persistent, "properties": properties}
 
 
-def _send_at_once(_client: Client, _data: object, connection: Any) -> None:
+def _prepare_socket(connection: Any, settings: MqttSettings) -> None:
     # Otherwise each small packet waits for the peer's delayed acknowledgement of the one before.
     with socket.socket(fileno=os.dup(connection.fileno())) as plain:  # paho's WebSocket has no `setsockopt`
         plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if settings.websocket:
+        connection.send = partial(_send_frame, connection.send)
+
+
+def _send_frame(send: Callable[[bytes], int], data: bytes) -> int:
+    """paho's WebSocket reports a partly sent frame as 0 bytes, and its client then forgets the packet and stalls."""
+    if sent := send(data):
+        return sent
+    raise BlockingIOError
