@@ -48,23 +48,32 @@ class Session:
         self._acknowledgements: deque[_Acknowledgement] = deque()
         self._woken, self._waker = socket.socketpair()
         self._waker.setblocking(False)
+        self._wake_pending = False
+        self._exchanging_thread: int | None = None
         client.on_publish = lambda _client, _data, mid, reason, _properties: self._confirmed(mid, reason)
         client.on_subscribe = lambda _client, _data, mid, reasons, _properties: self._subscribing.pop(mid)(reasons)
         client.on_disconnect = self._disconnected
         # With this set, other threads queue their packets instead of writing to the socket themselves.
-        client.on_socket_register_write = lambda *_: self.wake()
+        client.on_socket_register_write = lambda *_: self._packet_queued()
 
     def wake(self) -> None:
         """Make `exchange` return now."""
-        with suppress(OSError):
-            self._waker.send(b"!")
+        # Each system call lets another thread take the interpreter, so none is made without need.
+        if not self._wake_pending:
+            self._wake_pending = True
+            with suppress(OSError):
+                self._waker.send(b"!")
+
+    def _packet_queued(self) -> None:
+        if threading.get_ident() != self._exchanging_thread:
+            self.wake()
 
     def exchange(self, timeout: float) -> bool:
         """Wait up to `timeout` seconds for the socket, then read and write. Returns False once it has closed.
 
         paho's own loop uses `select`, which fails in a process with more than 1,024 open files.
         """
-        client = self.client
+        client, self._exchanging_thread = self.client, threading.get_ident()
         if (connection := client.socket()) is None:
             return False
         decrypted = getattr(connection, "pending", int)()
@@ -74,6 +83,7 @@ class Session:
         events = dict(poller.poll(0 if decrypted else 1000 * timeout))
         if self._woken.fileno() in events:
             self._woken.recv(4096)
+            self._wake_pending = False
         readable = decrypted or events.get(connection.fileno(), 0) & ~select.POLLOUT
         self.quiet = not readable
         return not ((readable and client.loop_read()) or client.loop_write() or client.loop_misc())

@@ -11,6 +11,7 @@ from typing import Protocol
 from paho.mqtt.reasoncodes import ReasonCode
 
 from windspread.messages.message import Message
+from windspread.mqtt.batch_echoes import BatchEchoes
 from windspread.mqtt.errors import DROPPED, TOO_LARGE, explain_rejection
 from windspread.mqtt.refusals import Manner, Refusal
 from windspread.mqtt.session import Session
@@ -27,7 +28,6 @@ class Outgoing:
     on_end: Callable[[Outcome], None]
     probe: bool = False  # it tries a refused topic or a size, so it is always sent, and nothing is concluded for it
     alone: bool = False  # nothing else is under way with it, so that a hang-up can be put down to it
-    heard: bool = False
     acknowledged: float | None = None  # by the steady clock
 
 
@@ -60,6 +60,7 @@ class MqttOutput:
         self._waiting: deque[Outgoing] = deque()
         self.unacknowledged: list[Outgoing] = []
         self._unheard: list[Outgoing] = []
+        self._echoes = BatchEchoes(session)
         self.hears_itself = False
         self.largest_delivered = 0  # bytes of a packet
 
@@ -89,19 +90,25 @@ class MqttOutput:
             if not outgoing.probe and self._judge.withholds(outgoing.message):
                 self._waiting.popleft().on_end(Outcome.REFUSED)
                 continue
-            outgoing.alone |= self._judge.suspects(outgoing.message.topic)
+            topic = outgoing.message.topic
+            outgoing.alone |= self._judge.suspects(topic)
             if outgoing.alone and self.unacknowledged:
                 return
+            if self._comes_back(topic):
+                awaited, doubted = (each.message.topic for each in self._unheard), bool(self._judge.refusal(topic))
+                if not self._echoes.prepare(outgoing.message, awaited, doubted=doubted):
+                    return
+                if not self._echoes.is_muted(topic):
+                    self._unheard.append(outgoing)
             self.unacknowledged.append(self._waiting.popleft())
-            if self._comes_back(outgoing.message.topic):
-                self._unheard.append(outgoing)
             self.session.publish(outgoing.message, partial(self._replied, outgoing))
 
     def hear(self, topic: str, payload: bytes) -> None:
         for outgoing in self._unheard:
             if outgoing.message.topic == topic and outgoing.message.payload == payload:
                 self._unheard.remove(outgoing)
-                outgoing.heard = self.hears_itself = True
+                self.hears_itself = True
+                self._echoes.heard(outgoing.message)
                 if outgoing.acknowledged:
                     self._deliver(outgoing)
                 return
