@@ -15,30 +15,6 @@ from windspread.service.ports import Outcome
 PROTOCOLS = pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 
 
-class Guarded(Mosquitto):
-    """With an access list that can be changed while it runs."""
-
-    def __init__(self, folder, *lines):
-        super().__init__(folder, f"acl_file {folder}/acl", *lines)
-        self.allow("topic readwrite #")
-
-    def allow(self, *rules):
-        (self.folder / "acl").write_text("\n".join([*rules, ""]))
-        if self.process:
-            before = self.log.count("Reloading config")
-            self.process.send_signal(signal.SIGHUP)
-            wait_until(lambda: self.log.count("Reloading config") > before)
-
-    def deny(self, write=None):
-        self.allow(*([f"topic deny {write}"] if write else []), "topic readwrite #")
-
-
-@pytest.fixture
-def guarded(tmp_path):
-    with Guarded(tmp_path / "guarded") as running:
-        yield running
-
-
 @pytest.fixture(params=["guarded", "rabbitmq"])
 def strict(request):
     return request.getfixturevalue(request.param)
@@ -58,7 +34,7 @@ def settled(host, message):
 def test_a_refused_answer_stays_owed_and_is_sent_when_it_can_be(stage, strict, protocol):
     strict.deny(TOTAL)
     scene = stage(strict, mqtt={"protocol": protocol})
-    daemon = scene.daemon.start()
+    daemon = scene.daemon.start(forked=True)
     scene.client.publish(FORECAST, update(0, id="first"))
     assert TOTAL in scene.notice("not_answered")["message"]
     scene.client.publish(FORECAST, update(1, id="second"))

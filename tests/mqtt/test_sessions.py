@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from tests.support.brokers import wait_until
+from tests.support.brokers import Mosquitto, wait_until
 from windspread.domain.times import DAY, parse_time
 from windspread.mqtt import presence
 
@@ -95,3 +95,8 @@ def test_a_thousand_fleets_connect_with_their_files_open(hosts, mosquitto):
             os.close(file)
     client.publish("windspread/f999/actual", b"{}")
     assert wait_until(lambda: host.stored)[0].fleet == "f999"
+
+
+def test_a_shorter_keepalive_is_followed(hosts, tmp_path):
+    with Mosquitto(tmp_path / "impatient", "max_keepalive 10") as broker:
+        assert hosts(broker).start().outputs[0].session.client.keepalive == 10

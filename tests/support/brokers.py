@@ -1,12 +1,13 @@
 """Real brokers on loopback, and a subscriber that records what it hears.
 
-Every test can use the fixtures `mosquitto`, `embedded` and `rabbitmq`, and two that give several in turn: `broker`
-(Mosquitto and the embedded one) and `production_broker` (Mosquitto and RabbitMQ).
+Every test can use the fixtures `mosquitto`, `guarded`, `embedded` and `rabbitmq`, and two that give several in turn:
+`broker` (Mosquitto and the embedded one) and `production_broker` (Mosquitto and RabbitMQ).
 """
 
 import getpass
 import json
 import re
+import signal
 import socket
 import subprocess
 import threading
@@ -22,6 +23,7 @@ from tests.support.needs import program
 from tests.support.rabbitmq import VirtualHost, stop_node
 from windspread.mqtt.embedded_broker import LOOPBACK, embedded_broker, free_port
 
+pytest_plugins = ["tests.support.adapters"]
 PATIENCE = 60
 
 
@@ -167,6 +169,24 @@ class Mosquitto(_Broker):
         return (self.folder / "mosquitto.log").read_text()
 
 
+class Guarded(Mosquitto):
+    """With an access list that can be changed while it runs."""
+
+    def __init__(self, folder, *lines):
+        super().__init__(folder, f"acl_file {folder}/acl", *lines)
+        self.allow("topic readwrite #")
+
+    def allow(self, *rules):
+        (self.folder / "acl").write_text("\n".join([*rules, ""]))
+        if self.process:
+            before = self.log.count("Reloading config")
+            self.process.send_signal(signal.SIGHUP)
+            wait_until(lambda: self.log.count("Reloading config") > before)
+
+    def deny(self, write=None):
+        self.allow(*([f"topic deny {write}"] if write else []), "topic readwrite #")
+
+
 class Embedded(_Broker):
     """`port` speaks MQTT 5, and `mqtt3_port` 3.1.1."""
 
@@ -218,6 +238,12 @@ def rabbitmq(request):
 @pytest.fixture
 def mosquitto(tmp_path):
     with Mosquitto(tmp_path / "mosquitto") as running:
+        yield running
+
+
+@pytest.fixture
+def guarded(tmp_path):
+    with Guarded(tmp_path / "guarded") as running:
         yield running
 
 

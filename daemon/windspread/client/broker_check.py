@@ -39,7 +39,7 @@ class BrokerCheck:
         self._gives_reasons = settings.protocol == "5" and settings.qos == 1
         self._connections = ExitStack()
         self._current: Trial | None = None
-        self._hears_status = False
+        self._hears_status = self._has_queue = False
 
     def findings(self) -> Iterator[Finding]:
         """Raises `WindspreadError` if it cannot connect."""
@@ -58,11 +58,13 @@ class BrokerCheck:
             if lack := explain_lack(self._trial.session.granted, self._settings):
                 yield Finding("missing", lack)
                 return
-            yield self._session()
             yield from self._statuses()
             for fleet in self._fleets:
                 yield from self._outputs(fleet)
                 yield from self._inputs(fleet)
+            # RabbitMQ keeps a session only once it holds a subscription of QoS 1.
+            if self._has_queue:
+                yield self._session()
         finally:
             self._connections.close()
             if not borrowed:
@@ -185,6 +187,8 @@ class BrokerCheck:
                 self._reconnect()
             elif replies[0].value < self._settings.qos:
                 faults.append(f"the broker {NO_QOS_1}")
+            else:
+                self._has_queue |= bool(replies[0].value)
         if cause == DROPPED and self._gives_reasons:
             faults.append(f"the broker hands over nothing on {self._topics.forecast(fleet.name, '+')}; let it be read")
         yield from (Finding("missing", text) for text in dict.fromkeys(faults))

@@ -32,7 +32,9 @@ def explain_refusal(reason: ReasonCode, settings: "MqttSettings") -> str:
     if reason.value == _BAD_VERSION:
         return f"{broker} does not speak MQTT {settings.protocol}; {_other_protocol(settings)}"
     if reason.value == _BAD_CLIENT_ID:
-        return f"{broker} refused the client id; set mqtt.client_id to one that it allows"
+        # Under MQTT 3.1.1, newer Mosquittos give this reason for a keepalive above its limit too.
+        other = "" if settings.protocol == "5" else ", or lower mqtt.keepalive to its limit"
+        return f"{broker} refused the client id; set mqtt.client_id to one that it allows{other}"
     if reason.value in (_NO_RETAIN, _NO_QOS):
         return f"{broker} {NO_RETAIN if reason.value == _NO_RETAIN else NO_QOS_1}"
     return f"{broker} refused the connection ({reason}); its log should say why"

@@ -1,3 +1,0 @@
-from tests.support.adapters import hosts
-
-__all__ = ["hosts"]
