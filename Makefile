@@ -2,14 +2,28 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+RABBITMQ := $(abspath $(VENV))/rabbitmq
+# Installed without its dependencies: it asks for paho-mqtt 1, and works with 2.
+SPARKPLUG := pysparkplug==0.6.1
+# Modules are compiled as they are first imported, and not at each start of each process.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench accuracy soak wheel-check clean
+# $(call create,FOLDER) makes an environment and $(call install,FOLDER) installs into it: with uv if that is there.
+ifeq ($(shell command -v uv),)
+create = $(PYTHON) -m venv $(1)
+install = $(1)/bin/pip install --disable-pip-version-check --no-compile
+else
+create = $(PYTHON) -m venv --without-pip $(1)
+install = uv pip install --python $(1)/bin/python
+endif
+
+.PHONY: demo test lint bench accuracy soak rabbitmq wheel-check oldest-check clean
 
 demo: $(VENV)/with-run
 	@$(BIN)/windspread demo $(ARGS)
 
 test: $(VENV)/with-test
-	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+	PATH="$$PATH:$(RABBITMQ)/bin" $(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
@@ -23,32 +37,53 @@ bench: $(VENV)/with-bench
 accuracy soak: $(VENV)/with-bench
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
+# The second broker of the tests, which skip its cases until it is there.
+rabbitmq: $(RABBITMQ)/bin/rabbitmq-server
+
 # The demo, from a built wheel installed outside the checkout.
-wheel-check: $(VENV)/with-run
+wheel-check:
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
-	$(BIN)/pip wheel --quiet --no-deps --wheel-dir "$$away" .; \
-	$(PYTHON) -m venv "$$away/env"; cd "$$away"; \
-	env/bin/pip install --quiet --no-compile windspread-*.whl; \
-	env/bin/windspread demo --seconds 15
+	$(call create,"$$away/env"); \
+	$(call install,"$$away/env") --quiet .; \
+	cd "$$away"; env/bin/windspread demo --seconds 15
+
+# Each dependency at its declared minimum, under the few tests that use it most.
+OLDEST_TESTS := tests/cli/test_help.py tests/cli/test_demo.py::test_seconds_end_it \
+	tests/cli/test_backtest.py::test_it_reads_an_operators_file_and_the_report_says_how \
+	tests/config/test_file.py tests/messages/test_decoding.py tests/readers/formats tests/readers/times \
+	tests/mqtt/test_sessions.py::test_a_shorter_keepalive_is_followed \
+	tests/service/inputs/inbox/test_folder.py tests/service/inputs/meters/test_sparkplug.py \
+	tests/service/refits/test_schedule.py tests/service/web/test_server.py \
+	tests/service/web/test_access.py::test_all_but_the_probes_need_a_password
+oldest-check: $(VENV)/oldest/with-minimums
+	$(VENV)/oldest/bin/pytest -q $(or $(ARGS),$(OLDEST_TESTS))
 
 clean:
 	rm -rf $(VENV)
 
-$(BIN)/pip:
+$(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "windspread needs Python 3.11 or later; name one with make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV)
+	$(call create,$(VENV))
 
-# Compiling every module ahead would double the wait for a first demo.
-$(VENV)/with-run: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --no-compile --editable .
+$(VENV)/with-run: pyproject.toml | $(BIN)/python
+	$(call install,$(VENV)) --editable .
 	@touch $@
 
-# pysparkplug asks for paho-mqtt 1, and works with 2.
-$(VENV)/with-test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --editable '.[test]'
-	$(BIN)/pip install --disable-pip-version-check --no-deps pysparkplug==0.6.1
+$(VENV)/with-test: pyproject.toml | $(BIN)/python
+	$(call install,$(VENV)) --editable '.[test]'
+	$(call install,$(VENV)) --no-deps $(SPARKPLUG)
 	@touch $@
 
-$(VENV)/with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --disable-pip-version-check --editable '.[$*]'
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	$(call install,$(VENV)) --editable '.[$*]'
 	@touch $@
+
+$(VENV)/oldest/with-minimums: pyproject.toml
+	$(call create,$(@D))
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([0-9.]*\).*/\1==\2/p' $< >$(@D)/minimums.txt
+	$(call install,$(@D)) --quiet -r $(@D)/minimums.txt --editable . hypothesis openpyxl psutil pytest pytest-timeout trustme
+	$(call install,$(@D)) --quiet --no-deps $(SPARKPLUG)
+	@touch $@
+
+$(RABBITMQ)/bin/rabbitmq-server:
+	micromamba create --yes --quiet --prefix $(RABBITMQ) --override-channels --channel conda-forge rabbitmq-server=4.2
