@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -75,8 +76,14 @@ class Daemon:
 
     def __init__(self, folder, port, source=None):
         self._environment = os.environ | {"PYTHONPATH": source} if source else None
+        self.folder, self._port = folder, port
         self._path, self._http_port, self.process = folder / "windspread.yaml", free_port(), None
         self._keys = {"mqtt": {"host": LOOPBACK, "port": port}, "http": {"host": LOOPBACK, "port": self._http_port}}
+
+    def beside(self, name):
+        """Another daemon on the same broker, in a folder of that name."""
+        (self.folder / name).mkdir()
+        return Daemon(self.folder / name, self._port)
 
     def configure(self, **keys):
         self._path.write_text(json.dumps(self._keys | {"log": {"level": "warning"}} | keys))
@@ -91,18 +98,18 @@ class Daemon:
         with open_store(self.config.state_dir, self.config.fleet(fleet), create=True) as store:
             store.history.add(history)
 
-    def launch(self, cores=None):
-        self.process = psutil.Popen([*WINDSPREAD, "run", "-c", self._path], env=self._environment)
+    def launch(self, *flags, cores=None):
+        self.process = psutil.Popen([*WINDSPREAD, "run", "-c", self._path, *flags], env=self._environment)
         if cores:
             self.process.cpu_affinity(cores)
 
     def start(self, cores=None):
-        self.launch(cores)
+        self.launch(cores=cores)
         self.wait(lambda: self._get("/readyz"), "the daemon to be ready")
 
-    def stop(self):
+    def stop(self, how=signal.SIGTERM):
         if self.process:
-            self.process.terminate()
+            self.process.send_signal(how)
             self.process.wait()
             self.process = None
 
