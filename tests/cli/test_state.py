@@ -106,6 +106,13 @@ def test_status_gives_each_meter_source_s_last_sample_and_its_age(run, daemon):
     assert 3600 <= json.loads(run("status", "--json").out)["north"]["meters"][0]["age_seconds"] < 4200
 
 
+def test_status_says_when_a_following_product_was_last_issued(run, daemon, models):
+    daemon.configure(fleets={"north": FLEET | {"products": {"day_ahead": {}, "live": {"follows": ["day_ahead"]}}}})
+    with daemon.store() as store:
+        store.queue.owe_following(replace(next(HISTORY.updates("day_ahead")), product="live"), 0)
+    assert "  live: follows day_ahead, last issued 2023-12-31T18:00:00Z, 1 awaiting" in run("status").out
+
+
 def test_status_names_the_faults_that_hold(run, daemon, models):
     assert json.loads(run("status", "--json").out)["north"]["conditions"] == []
     last = HISTORY.actuals[-30:]

@@ -19,6 +19,7 @@ from tests.support.histories import (
     world,
 )
 from windspread.domain.times import HOUR, MINUTE
+from windspread.models.refined.dependence import Dependence
 
 
 def stretched_to(served, steps, first=125):
@@ -95,3 +96,12 @@ def quarter_hourly():
 def test_paths_hold_where_the_spread_grows_with_lead(quarter_hourly, weights):
     truth, answers = quarter_hourly
     assert np.mean([chance_in_band(truth, answer, weights) for answer in answers]) == SUM_COVERAGE
+
+
+@pytest.mark.parametrize("sites", [3, 150])
+def test_mixing_keeps_the_common_mode_and_the_correlation_of_the_sites(sites):
+    loadings = np.random.default_rng(0).normal(size=(sites, sites)).astype(np.float32)
+    scores = np.eye(sites, dtype=np.float32)[None]
+    Dependence(loadings, None, None).mix(scores)
+    np.testing.assert_array_equal(scores[0, :, 0], loadings[:, 0])
+    np.testing.assert_allclose(scores[0] @ scores[0].T, loadings @ loadings.T, atol=1e-3)

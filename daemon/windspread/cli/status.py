@@ -38,6 +38,8 @@ def _meter_line(meter: dict[str, Any]) -> str:
 
 def _product_lines(product: str, facts: dict[str, Any]) -> Iterator[str]:
     span = f"updates issued {facts['first_issue']} to {facts['latest_issue']}" if facts["first_issue"] else "no updates"
+    if facts["follows"]:
+        span = f"follows {' and '.join(facts['follows'])}, last issued {facts['latest_issue'] or 'never'}"
     yield f"  {product}: {span}, {facts['unanswered']} awaiting an answer"
     if fit := facts["last_fit"]:
         yield f"    last fit {fit['began']}, {fit['outcome']}: {fit['message']}"

@@ -69,7 +69,9 @@ class FleetHistory:
         tables: list[Actuals | Forecasts] = [self.actuals, *self.forecasts.values()]
         capacity, newest = np.ones(len(self.sites)), np.full(len(self.sites), -_EVER - 1)
         columns = np.arange(len(self.sites))
-        for table in filter(len, tables):
+        for whole in filter(len, tables):
+            last = whole[int(whole.start.argmax()) :][:1]
+            table = last if last.capacity_mw.all() and not np.isnan(last.mw).any() else whole
             start = np.where(np.isnan(table.mw), -_EVER, table.start[:, None])
             start[table.capacity_mw == 0] = -_EVER - 1
             rows = start.argmax(axis=0)

@@ -53,10 +53,11 @@ def _conditions(store: Store, fleet: Fleet) -> list[dict[str, Any]]:
 def _product_report(store: Store, fleet: Fleet, product: str) -> dict[str, Any]:
     found, attempt = store.models.in_service(product), store.models.last_attempt(product)
     serving = found.model.info.id if found.model and can_serve(found.model, fleet) else None
-    latest = store.history.latest_update(product)
+    follows = fleet.products[product].follows
     return {
+        "follows": list(follows),
         "first_issue": _time(store.history.first_issue(product)),
-        "latest_issue": _time(latest.issued if latest else None),
+        "latest_issue": _time(store.queue.newest_issue(product) if follows else store.history.latest_issue(product)),
         "unanswered": store.queue.owed_counts().get(product, 0),
         "model": serving,
         "held": found.held and serving is not None,

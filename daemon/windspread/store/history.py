@@ -212,7 +212,8 @@ class HistoryStore:
         stored = self._blocks(int(given.start[0]), int(given.start[-1]), columns)
         given = replace(given, capacity_mw=columns.with_ceilings(given.capacity_mw))
         merged, changed, tally = merge_actuals(stored, given)
-        touched = merged[np.isin(merged.start // self._block_seconds, changed // self._block_seconds)]
+        rows = np.isin(merged.start // self._block_seconds, changed // self._block_seconds)
+        touched = merged if rows.all() else merged[rows]
         self._database.each(
             "REPLACE INTO actuals VALUES (?, ?, ?)", pack_actuals(touched, columns, self._block_seconds)
         )

@@ -32,6 +32,9 @@ def _differs(after: Floats, before: Floats) -> Bools:
 
 def merge_actuals(stored: Actuals, given: Actuals) -> tuple[Actuals, Ints, Tally]:
     """The merged rows, the starts of those that changed, and the count."""
+    if not len(stored):
+        stated = ~np.isnan(given.mw)
+        return given, given.start[(stated | (given.curtailed != UNSTATED)).any(axis=1)], Tally(int(stated.sum()))
     blank = Actuals(given.start, given.mw * np.nan, given.capacity_mw, np.full_like(given.curtailed, UNSTATED))
     padded = stored.merged(blank)
     merged, rows = padded.merged(given), np.searchsorted(padded.start, given.start)
@@ -43,6 +46,8 @@ def merge_actuals(stored: Actuals, given: Actuals) -> tuple[Actuals, Ints, Tally
 
 def merge_forecasts(stored: Forecasts, given: Forecasts) -> tuple[Forecasts, Tally]:
     """The updates that changed, whole, and the count. Files may each bring some sites, so a gap erases nothing."""
+    if not len(stored):
+        return _all_new(given)
     both = Forecasts.joined([stored, given])
     issue = np.unique(both.issued, return_inverse=True)[1]
     keys = (issue << 40) + (both.start - both.start.min())
@@ -68,3 +73,12 @@ def merge_forecasts(stored: Forecasts, given: Forecasts) -> tuple[Forecasts, Tal
     for name, values in given.inputs.items():
         lay(merged.inputs[name], values)
     return merged[np.isin(merged.issued, given.issued[changed])], counted
+
+
+def _all_new(given: Forecasts) -> tuple[Forecasts, Tally]:
+    """What `merge_forecasts` gives where nothing is stored, without copying the rows."""
+    values = [~np.isnan(table) for table in (given.mw, *(each[:, None] for each in given.sums.values()))]
+    inputs = [~np.isnan(table) for table in given.inputs.values()]
+    filled = np.any([table.any(axis=1) for table in (*values, *inputs)], axis=0)
+    changed = given if filled.all() else given[np.isin(given.issued, given.issued[filled])]
+    return changed, Tally(sum(int(table.sum()) for table in values))

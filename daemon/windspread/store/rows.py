@@ -37,18 +37,23 @@ class Columns:
 
     def spread(self, values: Floats) -> Floats:
         """[row, site] to [row, width]."""
+        if np.array_equal(self.positions, np.arange(self.width)):
+            return values
         table = np.full((len(values), self.width), np.nan)
         table[:, self.positions] = values
         return table
 
     def spread_capacities(self, capacity_mw: Floats) -> Floats:
         """Like `spread`. An estimate is not stored, so that all rows follow when it is raised."""
-        return self.spread(
-            np.where(self.unrated & (self.with_ceilings(capacity_mw) == self.capacity_mw), np.nan, capacity_mw)
-        )
+        if self.unrated.any():
+            estimated = self.unrated & (self.with_ceilings(capacity_mw) == self.capacity_mw)
+            capacity_mw = np.where(estimated, np.nan, capacity_mw)
+        return self.spread(capacity_mw)
 
     def with_ceilings(self, capacity_mw: Floats) -> Floats:
         """Capacities [row, site], with the store's estimate where a demand has none."""
+        if not self.unrated.any():
+            return capacity_mw
         return np.where(self.unrated & (capacity_mw == MAX_CAPACITY), self.capacity_mw, capacity_mw)
 
     def pick(self, table: Floats, otherwise: Floats | float = np.nan) -> Floats:

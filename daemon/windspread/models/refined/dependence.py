@@ -9,11 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from windspread.maths.arrays import Floats, Ints
+from windspread.maths.arrays import Floats, Ints, blocks
 from windspread.maths.autocorrelation import RATES, Autoregression
 from windspread.maths.censored import CensoredMixture
 from windspread.maths.quantile_tables import TableSum, look_up
 from windspread.maths.sampling import fixed_normals
+
+_BAND_SITES = 72
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,28 @@ class Dependence:
         rates = rng.integers(RATES, size=(len(leads), out.shape[2]), dtype=np.uint8)
         self.common.draw(rates, leads, out[:, :1], rng)
         self.local.draw(rates, leads, out[:, 1:], rng)
+
+    @cached_property
+    def _bands(self) -> list[Floats]:
+        """Loadings of the same distribution, as bands of sites that each need only the first so many modes.
+
+        The local modes are alike, so they can be rotated until the loadings are a triangle, which saves a third.
+        """
+        sites = len(self.loadings)
+        if sites <= _BAND_SITES:
+            return [self.loadings]
+        local = np.linalg.qr(self.loadings[:, 1:].T.astype(float), mode="r").T
+        bands = np.array_split(np.column_stack([self.loadings[:, 0], local]), -(-sites // _BAND_SITES))
+        ends = np.cumsum([len(band) for band in bands])
+        return [band[:, : end + 1].astype(np.float32) for band, end in zip(bands, ends, strict=True)]
+
+    def mix(self, modes: Floats) -> None:
+        """Turn modes [step, mode, path] into the sites' scores, in place."""
+        for steps in blocks(len(modes), modes[0].size):
+            given, first = modes[steps].copy(), 0
+            for band in self._bands:
+                sites = slice(first, first := first + len(band))
+                np.matmul(band, given[:, : band.shape[1]], out=modes[steps, sites])
 
     def with_imputed(self, stds: Floats, imputed: Floats) -> Floats:
         """Return loadings [site, mode] for errors of these spreads [site] plus imputed forecasts of that covariance."""
@@ -60,10 +84,14 @@ class RefinedPrediction:
         # and leaves quantiles and ramp chances as exact as independent paths would.
         paths, half = np.empty((*self.marginals.upper.shape, count), np.float32), (count + 1) // 2
         self.dependence.draw_modes(self.leads, paths[..., :half], rng)
-        own = {step: loadings for steps, loadings in self.gap_loadings.items() for step in steps}
-        for step, scores in enumerate(paths):
-            drawn = scores[:, :half] = own.get(step, self.dependence.loadings) @ scores[:, :half]
-            np.negative(drawn[:, : count - half], out=scores[:, half:])
+        drawn = paths[..., :half]
+        if self.gap_loadings:
+            own = {step: loadings for steps, loadings in self.gap_loadings.items() for step in steps}
+            for step, modes in enumerate(drawn):
+                modes[:] = own.get(step, self.dependence.loadings) @ modes
+        else:
+            self.dependence.mix(drawn)
+        np.negative(drawn[..., : count - half], out=paths[..., half:])
         look_up(self.marginals.table, paths.reshape(-1, count))
         return paths
 
