@@ -55,6 +55,10 @@ class PublishedAnswer:
     def starts(self) -> Ints:
         return self.start + self.step * np.arange(len(self.table))
 
+    @property
+    def end(self) -> int:
+        return self.start + self.step * len(self.table)
+
     def quantiles_mw(self, area: str) -> Floats:
         """[level, step], exactly as published. `area` must be among `decimals`."""
         stored = self.table[:, list(self.decimals).index(area), QUANTILES]
@@ -69,17 +73,12 @@ class AnswerRecord:
         """False if that revision is on record already."""
         kind = "<f4" if np.nanmax(np.abs(answer.table)) < _LARGEST_SINGLE else "<f8"
         layout = json.dumps([answer.step, answer.levels, answer.decimals, kind])
-        key, end = (answer.product, answer.issued, answer.revision), int(answer.starts[-1]) + answer.step
-        values = (
-            *key,
-            answer.start,
-            end,
-            answer.measured_until,
-            layout,
-            with_checksum(answer.table.astype(kind).tobytes()),
-        )
+        data = with_checksum(answer.table.astype(kind).tobytes())
+        times = answer.issued, answer.revision, answer.start, answer.end, answer.measured_until
         with self.database.writing(flush=False):
-            self.database.rows("INSERT OR IGNORE INTO published VALUES (?, ?, ?, ?, ?, ?, ?, ?)", *values)
+            self.database.rows(
+                "INSERT OR IGNORE INTO published VALUES (?, ?, ?, ?, ?, ?, ?, ?)", answer.product, *times, layout, data
+            )
             return bool(self.database.value("SELECT changes()"))
 
     def products(self) -> list[str]:

@@ -102,6 +102,19 @@ def test_scores_agree_with_the_messages_by_site_and_by_lead_and_survive_a_restar
         assert total.bias_mw == pytest.approx(np.mean(TRUTH.mw.sum(axis=1) - message(found, "total")["mean_mw"]))
 
 
+def test_every_answer_for_an_interval_is_scored_and_the_newest_band_stands(start):
+    scoring, wrong = start(), answer(replace(UPDATE, mw=UPDATE.capacity_mw - UPDATE.mw))
+    found = [wrong, wrong, answer(replace(UPDATE, capacity_mw=UPDATE.capacity_mw * [1, 1, 0.01])), wrong, answer()]
+    for minute, each in enumerate(found):
+        scoring.publish(replace(each, update=replace(each.update, issued=UPDATE.issued + 60 * minute)))
+    for rows in (slice(1), slice(1, None)):
+        scoring.measure(TRUTH[rows], mw=medians(found[-1])[rows])
+    misses = [edge(found[-1], "alpha", 0.5) - message(each, "alpha")["mean_mw"] for each in found]
+    score = scoring.scores.recent("day_ahead", "alpha")
+    assert (score.values, score.seconds, score.bias_mw) == (5 * 24, DAY, pytest.approx(np.mean(misses)))
+    assert scoring.metric("band_exits_total") == 0
+
+
 def test_a_correction_is_scored_again_and_no_counter_falls(start):
     scoring, found = start(), answer()
     scoring.publish(found)

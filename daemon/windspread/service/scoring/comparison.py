@@ -1,7 +1,11 @@
 """Published answers beside what was then measured: sums of scores, and where output left the band."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import groupby, islice
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -30,6 +34,10 @@ _CRPS_LEVELS = tuple((np.arange(100) + 0.5) / 100)
 EXIT_LEVELS, EXIT_MARGIN, EXIT_FLEET_MARGIN = (0.01, 0.99), 0.02, 0.02
 # Under this share of capacity, in both band and reading, it is night on a solar site. That tests nothing.
 _DARK = 0.001
+# Intervals x areas x answers that are compared at once.
+CELLS_AT_ONCE = 5000
+
+Revisions = Sequence[PublishedAnswer]
 
 
 def central_bands(levels: Sequence[float]) -> tuple[float, ...]:
@@ -79,49 +87,70 @@ def _quantiles(cells: Floats, levels: tuple[float, ...], wanted: tuple[float, ..
     return np.asarray(np.clip(found, cells[:, LOWEST, None], cells[:, HIGHEST, None]))
 
 
-class Comparison:
-    """One product's answers at some intervals. Give it each update in turn, oldest first."""
+class _Part(NamedTuple):
+    """What one answer says of the intervals that it is scored on."""
 
-    def __init__(self, fleet: Fleet, bands: Sequence[float], starts: Ints, readings: Floats) -> None:
-        """`readings` is [start, area] in MW."""
+    levels: tuple[float, ...]
+    decimals: tuple[tuple[str, int], ...]  # by area, in the order of the table
+    rows: list[int]  # the intervals' places among those that are compared
+    leads: list[int]  # [row], seconds
+    table: Floats  # [row, area, column]
+
+
+def _counting(revisions: Revisions, starts: list[int]) -> Iterator[_Part]:
+    """An interval is scored by the last revision from before its reading came, or else by the first after it."""
+    chosen: dict[int, PublishedAnswer] = {}
+    for answer in revisions:
+        for row in range(bisect_left(starts, answer.start), bisect_left(starts, answer.end)):
+            if row not in chosen or starts[row] >= answer.measured_until:
+                chosen[row] = answer
+    for answer in revisions:
+        if rows := [row for row, each in chosen.items() if each is answer]:
+            table = answer.table[[(starts[row] - answer.start) // answer.step for row in rows]]
+            leads = [starts[row] + answer.step - answer.issued for row in rows]
+            yield _Part(answer.levels, tuple(answer.decimals.items()), rows, leads, table)
+
+
+class Comparison:
+    """One product's answers beside the readings of some intervals."""
+
+    def __init__(
+        self, fleet: Fleet, bands: Sequence[float], starts: Ints, readings: Floats, updates: Iterable[Revisions]
+    ) -> None:
+        """`readings` is [start, area] in MW. `updates` has the answers to each update, oldest first."""
         self._fleet, self._starts, self._readings = fleet, starts, readings
         self._edges = tuple((1 + side * band) / 2 for side in (-1, 1) for band in bands)
         self.sums = np.zeros((*readings.shape, len(LEADS), INSIDE + len(bands)))  # [start, area, lead, column]
         self._standing = np.full((*readings.shape, 3), np.nan)  # the low and high edge of the band, and the capacity
         self._solar = _all_solar(fleet)
+        # A following product has dozens of answers for each interval, so those that are alike go together.
+        parts = (part for revisions in updates for part in _counting(revisions, starts.tolist()))
+        for (levels, decimals), alike in groupby(parts, attrgetter("levels", "decimals")):
+            while run := list(islice(alike, max(CELLS_AT_ONCE // readings.size, 1))):
+                self._score(run, levels, dict(decimals))
 
-    def add(self, revisions: Sequence[PublishedAnswer]) -> None:
-        """An interval is scored by the last revision from before its reading came, or else by the first after it."""
-        chosen = np.full(len(self._starts), -1)
-        for index, answer in enumerate(revisions):
-            holds = (self._starts >= answer.start) & (self._starts <= answer.starts[-1])
-            chosen[holds & ((chosen < 0) | (self._starts >= answer.measured_until))] = index
-        for index, answer in enumerate(revisions):
-            if len(rows := np.flatnonzero(chosen == index)):
-                self._score(answer, rows)
-
-    def _score(self, answer: PublishedAnswer, rows: Ints) -> None:
-        places = {area: index for index, area in enumerate(answer.decimals)}
+    def _score(self, parts: Sequence[_Part], levels: tuple[float, ...], decimals: dict[str, int]) -> None:
+        places = {area: index for index, area in enumerate(decimals)}
         stored = np.array([places.get(area, -1) for area in self._fleet.areas])
-        row, area = np.nonzero(~np.isnan(self._readings[rows]) & (stored >= 0))
-        row = np.take(rows, row)
-        cells = answer.table[(self._starts[row] - answer.start) // answer.step, stored[area]].astype(float)
-        scale = 10.0 ** np.array(list(answer.decimals.values()))[stored[area], None]
+        rows = np.array([row for part in parts for row in part.rows])
+        leads = np.array([lead for part in parts for lead in part.leads])
+        line, area = np.nonzero(~np.isnan(self._readings[rows]) & (stored >= 0))
+        cells = np.concatenate([part.table for part in parts])[line, stored[area]].astype(float)
+        scale = 10.0 ** np.array(list(decimals.values()))[stored[area], None]
+        row, lead = rows[line], leads[line]
         cells, actual = np.rint(cells * scale) / scale, self._readings[row, area]
         size = cells[:, HIGHEST] - cells[:, LOWEST]
-        outer = min(answer.levels[0], EXIT_LEVELS[0]), max(answer.levels[-1], EXIT_LEVELS[1])
-        band = _quantiles(cells, answer.levels, outer)
-        stands = answer.issued < self._starts[row] + answer.step
-        self._standing[row[stands], area[stands]] = np.column_stack([band, size])[stands]
+        band = _quantiles(cells, levels, (min(levels[0], EXIT_LEVELS[0]), max(levels[-1], EXIT_LEVELS[1])))
+        self._standing[row[lead > 0], area[lead > 0]] = np.column_stack([band, size])[lead > 0]
         tests = (size > 0) & ~(self._solar[area] & (np.maximum(band[:, 1], actual) <= _DARK * size))
-        row, area, cells, actual, size = row[tests], area[tests], cells[tests], actual[tests], size[tests]
-        crps = quantile_crps(_quantiles(cells, answer.levels, _CRPS_LEVELS), np.array(_CRPS_LEVELS), actual)
-        low, high = np.split(_quantiles(cells, answer.levels, self._edges), 2, axis=1)
+        cells, actual, size = cells[tests], actual[tests], size[tests]
+        crps = quantile_crps(_quantiles(cells, levels, _CRPS_LEVELS), np.array(_CRPS_LEVELS), actual)
+        low, high = np.split(_quantiles(cells, levels, self._edges), 2, axis=1)
         bias, error = actual - cells[:, MEAN], np.abs(actual - cells[:, FORECAST])
-        columns = [np.ones(len(row)), crps, bias, crps / size, bias / size, ~np.isnan(error), np.nan_to_num(error)]
+        columns = [np.ones(len(size)), crps, bias, crps / size, bias / size, ~np.isnan(error), np.fmax(error, 0)]
         inside = (low <= actual[:, None]) & (actual[:, None] <= high)
-        lead = np.searchsorted(LEADS[:-1], self._starts[row] + answer.step - answer.issued)
-        self.sums[row, area, lead] += np.column_stack([*columns, inside])
+        bins = row[tests], area[tests], np.searchsorted(LEADS[:-1], lead[tests])
+        np.add.at(self.sums, bins, np.column_stack([*columns, inside]))
 
     def exits(self) -> list[BandExit]:
         """Against the newest answer that was issued before each interval ended. Oldest first."""

@@ -14,7 +14,7 @@ from windspread.domain.times import DAY, format_time
 from windspread.maths.arrays import Floats, Ints
 from windspread.outlook.parts import AreaDistribution, FleetOutlook
 from windspread.service.logs import bug_report
-from windspread.service.scoring.comparison import area_readings, as_published
+from windspread.service.scoring.comparison import CELLS_AT_ONCE, area_readings, as_published
 from windspread.service.scoring.product import ProductScores
 from windspread.service.scoring.summary import Score, ScoreSummary
 from windspread.store.database import Database, StoreError
@@ -25,8 +25,6 @@ from windspread.store.store import Store
 log = logging.getLogger(__name__)
 # Site values of the answers that may wait for the disk. Each takes under a kilobyte.
 _MOST_WAITING = 250_000
-# Intervals x areas that are compared at once.
-_CELLS_AT_ONCE = 5000
 # An exit that is older than this when its reading comes gets a mark, but no notice.
 _NEWS_FOR = DAY
 
@@ -165,7 +163,7 @@ class FleetScores:
 
     def _readings(self, first: int, last: int) -> Iterator[tuple[Ints, Floats]]:
         """Starts and MW [start, area], a few at a time, so that the work loop never waits long for the store."""
-        seconds = int(np.clip(_CELLS_AT_ONCE // len(self.fleet.areas), 1, 96)) * self.fleet.step
+        seconds = int(np.clip(CELLS_AT_ONCE // len(self.fleet.areas), 1, 96)) * self.fleet.step
         for start in range(first, last + 1, seconds):
             if len(actuals := self._store.history.actuals(start, min(start + seconds - 1, last))):
                 yield actuals.start, area_readings(self.fleet, actuals, self._store.marks.in_force())

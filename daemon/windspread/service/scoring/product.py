@@ -62,9 +62,8 @@ class ProductScores:
         if not (due := due | answered).any():
             return []
         starts, hashes, first, last = starts[due], hashes[due], int(starts[due][0]), int(starts[due][-1])
-        comparison = Comparison(self._fleet, self._bands, starts, readings[due])
-        for revisions in self._record.covering(self._product, first, last):
-            comparison.add(revisions)
+        updates = self._record.covering(self._product, first, last)
+        comparison = Comparison(self._fleet, self._bands, starts, readings[due], updates)
         earlier, exits = self._stored.exits(self._product, first - EPISODE_GAP, last + EPISODE_GAP), comparison.exits()
         if before:
             scored, old = self._stored.sums(self._product, first, last, self._shape)
