@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -22,30 +23,49 @@ _SPACES = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], 
     [0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF]
 )
 _SAMPLE, _SMALL_SAMPLE = 300, 24
+# Where samples are taken. Evenly spaced rows could all fall on the same hour of the day, or on the same site.
+_PLACES = np.random.default_rng(0).random(_SAMPLE)
+
+
+@dataclass(frozen=True, eq=False)
+class CodedTexts:
+    """A column of text as its distinct values and a code per row, so that each is parsed only once."""
+
+    codes: Ints  # [row]
+    values: list[str]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Ints | Bools) -> "CodedTexts":
+        return CodedTexts(self.codes[rows], self.values)
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Numbers, or text. Text is held as distinct values and a code per row, so each is parsed only once."""
-
     name: str
-    cells: "Floats | pd.Categorical[str]"
+    cells: Floats | CodedTexts
 
     @classmethod
-    def of_texts(cls, name: str, codes: Ints, texts: Sequence[str]) -> Self:
-        """`texts` may be padded, and may repeat. A code of -1 is a blank."""
-        merged, found = pd.factorize(np.array([*map(_unpadded, texts), ""], object))
-        codes = merged.astype(np.min_scalar_type(-len(found)))[codes]
-        return cls(name, pd.Categorical.from_codes(codes, pd.Index(found, dtype=object), validate=False))
+    def of_texts(cls, name: str, codes: Ints, texts: Sequence[str], *, distinct: bool = False) -> Self:
+        """`texts` may be padded, and may repeat unless they are said to be `distinct`. A code of -1 is a blank."""
+        values = _unpadded(texts)
+        if not distinct or values != texts or codes.min(initial=0) < 0:
+            merged, found = pd.factorize(np.array([*values, ""], object))
+            codes, values = merged.astype(np.min_scalar_type(-len(found)))[codes], found.tolist()
+        return cls(name, CodedTexts(codes, values))
 
     @cached_property
     def _coded(self) -> tuple[Ints, list[str]]:
         if isinstance(self.cells, np.ndarray):
             codes, numbers = pd.factorize(self.cells, use_na_sentinel=False)
             return codes, [number_text(number) for number in numbers.tolist()]
-        used = np.bincount(self.cells.codes, minlength=len(self.cells.categories)) > 0
-        renumbered = (np.cumsum(used) - 1).astype(self.cells.codes.dtype)
-        return renumbered[self.cells.codes], self.cells.categories[used].tolist()
+        codes, values = self.cells.codes, self.cells.values
+        used = np.zeros(len(values), bool)
+        used[codes] = True
+        if used.all():
+            return codes, values
+        return (np.cumsum(used) - 1).astype(codes.dtype)[codes], list(compress(values, used.tolist()))
 
     @property
     def codes(self) -> Ints:
@@ -58,10 +78,12 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """The text of cells from all over the column, without those that mark a missing value."""
-        if isinstance(self.cells, np.ndarray):
-            return [number_text(number) for number in _spread(self.cells[~np.isnan(self.cells)]).tolist()]
-        marks_missing = np.array([len(text) < 5 and text.lower() in MISSING for text in self.texts], bool)
-        return [self.texts[code] for code in _spread(self.codes[~marks_missing[self.codes]])]
+        if isinstance(self.cells, np.ndarray):  # numbers are all of one form, so a few are enough
+            return [*map(number_text, _spread(self.cells[~np.isnan(self.cells)], _SMALL_SAMPLE).tolist())]
+        codes, texts = self.codes, self.texts
+        if missing := [code for code, text in enumerate(texts) if len(text) < 5 and text.lower() in MISSING]:
+            codes = codes[~np.isin(codes, missing)]
+        return [texts[code] for code in _spread(codes, _SAMPLE).tolist()]
 
     def mostly(self, test: Callable[[str], object]) -> bool:
         if len(verdicts := {bool(test(text)) for text in self._small_sample}) == 1:
@@ -71,7 +93,12 @@ class Column:
     @cached_property
     def _small_sample(self) -> list[str]:
         """A few cells of the sample, which `mostly` tests first."""
-        return [self.sample[row] for row in _spread(np.arange(len(self.sample)), _SMALL_SAMPLE)]
+        return [self.sample[row] for row in _spread(np.arange(len(self.sample)), _SMALL_SAMPLE).tolist()]
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether the file itself gave its cells as numbers."""
+        return isinstance(self.cells, np.ndarray)
 
     def each(self, convert: Callable[[str], object], dtype: DTypeLike = float) -> NDArray[Any]:
         """[row]: `convert` of each cell's text."""
@@ -96,8 +123,7 @@ class Table:
 
     @property
     def is_history(self) -> bool:
-        """Whether it has the columns of a history table."""
-        return {column.name for column in self.columns} >= {"start", "site", "forecast_mw", "actual_mw"}
+        return is_history_header(column.name for column in self.columns)
 
     def only(self, rows: Bools) -> "Table":
         if rows.all():
@@ -114,6 +140,11 @@ class Table:
 
     def place(self, column: Column, row: int) -> str:
         return f"{self.name}, line {self.lines[row]}, column {column.name!r}"
+
+
+def is_history_header(names: Iterable[str]) -> bool:
+    """Whether these are the columns of a history table."""
+    return set(names) >= {"start", "site", "forecast_mw", "actual_mw"}
 
 
 def folded(text: str) -> str:
@@ -147,7 +178,11 @@ def distinct(values: NDArray[Any]) -> NDArray[Any]:
 
 def firsts_of_runs(*keys: Ints | Floats) -> Ints:
     """The rows at which any of these sorted keys takes a new value."""
-    return np.flatnonzero(np.r_[True, np.any([np.diff(key) != 0 for key in keys], axis=0)][: len(keys[0])])
+    new = np.zeros(len(keys[0]), bool)
+    new[:1] = True
+    for key in keys:
+        new[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(new)
 
 
 def plain_spaces(text: str) -> str:
@@ -155,7 +190,13 @@ def plain_spaces(text: str) -> str:
     return text if text.isascii() else text.translate(_SPACES)
 
 
-def _unpadded(cell: str) -> str:
+def _unpadded(texts: Sequence[str]) -> list[str]:
+    joined = "".join(texts)
+    is_plain = joined.isascii() and not any(mark in joined for mark in "'=\x1a")
+    return list(map(str.strip if is_plain else _unpadded_cell, texts))
+
+
+def _unpadded_cell(cell: str) -> str:
     if cell.startswith("'") and (name := plain_name(cell)) != cell:
         return name
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from dropping leading zeros
@@ -163,6 +204,5 @@ def _unpadded(cell: str) -> str:
     return plain_spaces(cell).strip().strip("\x1a")
 
 
-def _spread(values: NDArray[Any], size: int = _SAMPLE) -> NDArray[Any]:
-    # Evenly spaced rows could all fall on the same hour of the day, or on the same site.
-    return values if len(values) <= size else values[np.random.default_rng(0).integers(len(values), size=size)]
+def _spread(values: NDArray[Any], size: int) -> NDArray[Any]:
+    return values if len(values) <= size else values[(_PLACES[:size] * len(values)).astype(np.int64)]

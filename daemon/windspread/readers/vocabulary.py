@@ -14,9 +14,18 @@ _EDGE = (
 )
 
 
+def _any_of(patterns: str) -> str:
+    """`re` passes over an alternative at once only if it begins with a set that heeds case, so each is given one."""
+    return "|".join(
+        f"(?-i:[{each[0].lower()}{each[0].upper()}]){each[1:]}" if re.match(r"[a-z](?![?*+{])", each) else each
+        for each in patterns.split()
+    )
+
+
 def words(whole: str, anywhere: str = "") -> re.Pattern[str]:
     """A regex for any of these space-separated patterns, with `~` as an optional gap. `whole` ones match words."""
-    patterns = anywhere.split() + ([f"{_EDGE}(?:{'|'.join(whole.split())}){_EDGE}"] if whole else [])
+    bounded = f"(?=(?:{_any_of(whole)})){_EDGE}(?:{_any_of(whole)}){_EDGE}"
+    patterns = [each for each in (_any_of(anywhere), whole and bounded) if each]
     return re.compile("|".join(patterns).replace("~", r"[\s_.-]{0,3}"), re.IGNORECASE)
 
 

@@ -157,7 +157,8 @@ def row_codes(columns: list[Column], length: int) -> Ints:
     """[row]: one number for each combination of these columns' cells."""
     codes = np.zeros(length, np.int64)
     for column in columns:
-        codes = pd.factorize(codes * len(column.texts) + column.codes)[0]
+        if len(column.texts) > 1:
+            codes = pd.factorize(codes * len(column.texts) + column.codes)[0]
     return codes
 
 

@@ -3,25 +3,32 @@
 import csv
 import io
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from windspread.errors import InputError
+from windspread.exports.tables import INPUT_PREFIX
+from windspread.maths.arrays import Ints
+from windspread.readers.columns.numbers import looks_numeric
 from windspread.readers.formats.header import ROWS_SEARCHED, Header, Row, find_header, is_datum
-from windspread.readers.table import Column, Table
+from windspread.readers.table import Column, Table, is_history_header
 from windspread.readers.vocabulary import header_type
 
 _SEPARATORS = "\t;|,"
 _TOP_BYTES, _FOOTER_BYTES = 2**21, 2**14
+_LEAST_TOP_ROWS, _ENOUGH_TOP_BYTES = 30, 2**17  # of a wide table, a few rows show as much
 MAX_COLUMNS = 20_000
 _CELLS_AT_ONCE = 2**23
 _BLANKS = ["", "NaN", "nan", "NA", "N/A", "n/e", "-", "null"]
 _QUOTED_LINE = re.compile(rb'^"((?:[^"\n]|"")*+)"$', re.MULTILINE)
+_PLAIN_NUMBERS = re.compile(r"(?:-?\d++(?:\.\d++)?(?:e[-+]?\d++)?\n)*+")
+_DECIMAL_POINT = re.compile(r"^0\.|\.(\d\d?|\d{4,})$", re.MULTILINE)
 _COMMENT = re.compile(rb"\n(?:#(?![\dN])|//)[^\n]*")
 
 
@@ -51,8 +58,8 @@ def _table(name: str, data: bytes, decimal_comma: bool) -> Table:
         raise InputError(f"{name} has more than {MAX_COLUMNS:,} columns; put time down the rows")
     header = find_header(top)
     skipped = ends[header.first_row - 1] if header.first_row else 0
-    floats = set() if decimal_comma else _plainly_numeric(header, top[header.first_row :])
-    columns = _parsed(data, skipped, separator, header.names, floats)
+    types = _cell_types(header, top[header.first_row :], separator, decimal_comma)
+    columns = _parsed(data, skipped, separator, header.names, types)
     lines = skipped + 1 + np.arange(len(columns[0].cells), dtype=np.int32)
     table = Table(name, columns, lines, header.title, separator, footer)
     _refuse_overflow(table, header)
@@ -76,7 +83,8 @@ def _top_rows(data: bytes, separator: str) -> tuple[list[Row], list[int]]:
     """The first rows, and the line on which each ends."""
     lines = data[:_TOP_BYTES].decode(errors="ignore").split("\n", ROWS_SEARCHED)
     whole = lines if len(lines) <= ROWS_SEARCHED and len(data) <= _TOP_BYTES else lines[:-1] or lines
-    reader = csv.reader(whole, delimiter=separator, skipinitialspace=True)
+    enough = max(_LEAST_TOP_ROWS, data.count(b"\n", 0, _ENOUGH_TOP_BYTES) + 1)
+    reader = csv.reader(whole[:enough], delimiter=separator, skipinitialspace=True)
     found = [(row, reader.line_num) for row in reader]
     return [row for row, _ in found], [end for _, end in found]
 
@@ -94,18 +102,25 @@ def _separator(data: bytes) -> str | None:
     return max(sure or regular, key=lambda each: shapes[each][1], default=None)
 
 
-def _plainly_numeric(header: Header, rows: list[Row]) -> set[int]:
-    """Columns whose top shows a decimal point beyond doubt. Parsing them as numbers at once is much faster."""
+def _cell_types(header: Header, rows: list[Row], separator: str, decimal_comma: bool) -> list[type | None]:
+    """How pandas is to parse each column, by its top. `object` always keeps a cell's text; the others are faster.
 
-    def is_plain(position: int) -> bool:
-        cells = [row[position] for row in rows if position < len(row) and row[position] not in _BLANKS]
-        numeric = all(re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d+)?", cell) for cell in cells)
-        return numeric and any(re.search(r"^0\.|\.(\d\d?|\d{4,})$", cell) for cell in cells)
+    `float` is for numbers with a decimal point beyond doubt, and None for words and times, which it finds to be text.
+    """
+    is_own = separator == "," and is_history_header(header.names)
 
-    return {position for position, name in enumerate(header.names) if not header_type(name) and is_plain(position)}
+    def type_of(name: str, cells: tuple[str, ...]) -> type | None:
+        given = [cell for cell in cells if cell not in _BLANKS]
+        if not _PLAIN_NUMBERS.fullmatch(lines := "\n".join([*given, ""])):
+            return object if looks_numeric(given[0]) or given[0].lower() in ("true", "false") else None
+        holds_values = is_own and (name.endswith("_mw") or name.startswith((INPUT_PREFIX, "q0.", "curtailed")))
+        is_plain = holds_values or (_DECIMAL_POINT.search(lines) and not header_type(name))
+        return float if is_plain and not decimal_comma else object
+
+    return [type_of(name, tuple(cells)) for name, *cells in zip_longest(header.names, *rows, fillvalue="")]
 
 
-def _parsed(data: bytes, skipped: int, separator: str, names: list[str], floats: set[int]) -> list[Column]:
+def _parsed(data: bytes, skipped: int, separator: str, names: list[str], types: list[type | None]) -> list[Column]:
     offset = 0
     for _ in range(skipped):
         offset = data.find(b"\n", offset) + 1 or len(data)
@@ -113,41 +128,52 @@ def _parsed(data: bytes, skipped: int, separator: str, names: list[str], floats:
         data, offset = _COMMENT.sub(b"\n", b"\n" + data[offset:]), 1
     stream = io.BytesIO(data)
     stream.seek(offset)
-    # Not categories, which would turn a site named 007 into 7.
-    types: dict[Any, Any] = {str(position): float if position in floats else object for position in range(len(names))}
+    keys: dict[Any, Any] = {str(position): each for position, each in enumerate(types)}
+    padded = b'"' in data or f"{separator} ".encode() in data[:_TOP_BYTES]
     try:
-        with pd.read_csv(
-            stream, sep=separator, header=None, names=list(types), index_col=False, dtype=types,
-            keep_default_na=False, na_values={str(position): _BLANKS for position in floats},
-            skip_blank_lines=False, skipinitialspace=True, low_memory=False, chunksize=_CELLS_AT_ONCE // len(names),
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning), pd.read_csv(
+            stream, sep=separator, header=None, names=list(keys), index_col=False,
+            dtype={key: each for key, each in keys.items() if each},
+            keep_default_na=False, na_values={key: _BLANKS for key, each in keys.items() if each is float},
+            skip_blank_lines=False, skipinitialspace=padded, chunksize=_CELLS_AT_ONCE // len(names),
         ) as chunks:  # fmt: skip
-            return _columns(names, chunks, floats)
+            return _columns(names, chunks, types)
     except pd.errors.ParserError as error:
         moved = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + skipped), str(error))
         raise pd.errors.ParserError(moved) from None
-    except ValueError:  # further down, a column of numbers holds words
-        if not floats:
+    except ValueError:  # further down, a column is not what its top showed
+        if all(each is object for each in types):
             raise
-        return _parsed(data[offset:], 0, separator, names, set())
+        return _parsed(data[offset:], 0, separator, names, [object] * len(names))
 
 
-def _columns(names: list[str], chunks: Iterable[pd.DataFrame], floats: set[int]) -> list[Column]:
+def _columns(names: list[str], chunks: Iterable[pd.DataFrame], types: list[type | None]) -> list[Column]:
     """The chunks joined. Text is coded a chunk at a time, so that no string is held for every cell."""
-    parts: list[list[NDArray[Any]]] = [[] for _ in names]
-    seen: list[dict[str, int]] = [{} for _ in names]
+    parts: list[list[Any]] = [[] for _ in names]
     for chunk in chunks:
-        for position, (_, cells) in enumerate(chunk.items()):
-            parts[position].append(cells.to_numpy(float) if position in floats else _codes(cells, seen[position]))
+        for own, wanted, (_, cells) in zip(parts, types, chunk.items(), strict=True):
+            own.append(cells.to_numpy(float) if wanted is float else _coded(cells))
     return [
-        Column(name, cells) if position in floats else Column.of_texts(name, cells, list(seen[position]))
-        for position, (name, cells) in enumerate(zip(names, map(np.concatenate, parts), strict=True))
+        Column(name, np.concatenate(own)) if wanted is float else _text_column(name, own)
+        for name, wanted, own in zip(names, types, parts, strict=True)
     ]
 
 
-def _codes(cells: "pd.Series[Any]", seen: dict[str, int]) -> NDArray[np.int32]:
-    """Each cell's number in `seen`, which takes in the new texts. A cell that its row lacks is -1."""
-    codes, texts = pd.factorize(cells.to_numpy())
-    return np.array([*(seen.setdefault(text, len(seen)) for text in texts.tolist()), -1], np.int32)[codes]
+def _coded(cells: "pd.Series[Any]") -> "tuple[Ints, pd.Index[str]]":
+    codes, texts = pd.factorize(cells)
+    if len(texts) and texts.inferred_type != "string":
+        raise ValueError("text was taken for numbers, which would turn a site named 007 into 7")
+    return codes.astype(np.min_scalar_type(-1 - len(texts))), texts
+
+
+def _text_column(name: str, parts: "list[tuple[Ints, pd.Index[str]]]") -> Column:
+    """From each chunk's codes and distinct texts. A cell that its row lacks is -1."""
+    codes, texts = parts[0]
+    if len(parts) > 1:
+        merged, texts = pd.factorize(texts.append([own for _, own in parts[1:]]))
+        recoded = np.split(merged.astype(np.int32), np.cumsum([len(own) for _, own in parts[:-1]]))
+        codes = np.concatenate([np.r_[new, np.int32(-1)][old] for (old, _), new in zip(parts, recoded, strict=True)])
+    return Column.of_texts(name, codes, texts.to_numpy(object).tolist(), distinct=True)
 
 
 def _refuse_overflow(table: Table, header: Header) -> None:

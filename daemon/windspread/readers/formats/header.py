@@ -57,9 +57,12 @@ def _last_header_row(rows: dict[int, Row]) -> int | None:
         return next(iter(rows)) if len(rows) == 1 else None
     is_data = {index: is_datum(row[key]) for index, row in rows.items()}
     candidates = [index for index, below in pairwise(rows) if is_data[below] and not is_data[index]]
-    words = {index: sum(bool(cell) and not is_datum(cell) for cell in rows[index]) for index in rows}
+
+    def words(index: int) -> int:
+        return sum(bool(cell) and not is_datum(cell) for cell in rows.get(index, ()))
+
     # A first row of words outranks a subtotal further down, even when it is only the units under the header.
-    best = max(candidates, key=lambda index: max(words[index], words.get(index - 1, 0)), default=None)
+    best = max(candidates, key=lambda index: max(words(index), words(index - 1)), default=None)
     below_data = best is not None and sum(is_data[index] for index in rows if index < best) > 20
     return None if below_data else best
 

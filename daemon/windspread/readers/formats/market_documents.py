@@ -85,5 +85,6 @@ def _points(period: etree._Element, curve: str, most: int) -> tuple[Ints, Floats
 def _table(name: str, header: str, parts: list[_Part]) -> Table:
     sites, sources, starts, values = zip(*parts, strict=True)
     part, times = np.repeat(np.arange(len(parts)), list(map(len, starts))), time_texts(np.concatenate(starts))
-    columns = [Column("start", times), Column.of_texts("site", part, sites), Column.of_texts("source", part, sources)]
+    columns = [Column.of_texts("start", times.codes, times.categories.tolist(), distinct=True)]
+    columns += [Column.of_texts("site", part, sites), Column.of_texts("source", part, sources)]
     return Table(name, [*columns, Column(header, np.concatenate(values))], 1 + np.arange(len(part)))

@@ -15,7 +15,7 @@ from windspread.errors import InputError
 from windspread.exports.tables import INPUT_PREFIX
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.series.capacities import FIRST_DAYS, Capacities
-from windspread.readers.series.series import CAPACITY, CURTAILED, Series, is_band, sites_of
+from windspread.readers.series.series import CAPACITY, CURTAILED, Series, is_band, sites_of, with_same_times
 from windspread.readers.table import firsts_of_runs
 
 MAX_CELLS = 200_000_000
@@ -31,15 +31,20 @@ class _Layout:
 
     def matrix(self, extra: str | None = None) -> Floats:
         """[row, site]: the values, or one of their extras."""
+        return np.ascontiguousarray(self.by_site(extra).T)
+
+    def by_site(self, extra: str | None) -> Floats:
+        """[site, row], which is faster to fill."""
         if self.height * len(self.sites) > MAX_CELLS:
             raise InputError(
                 "the sites share too few times to be one fleet; read fewer at once, with --where site=NAME"
             )
-        matrix = np.full((self.height, len(self.sites)), np.nan)
+        matrix = np.full((len(self.sites), self.height), np.nan)
         position = {site: index for index, site in enumerate(self.sites)}
         for series, rows in self.rows.items():
             if series.site in position and (extra is None or extra in series.extras):
-                matrix[rows, position[series.site]] = series.extras[extra] if extra else series.mw
+                whole = slice(None) if len(rows) == self.height else rows
+                matrix[position[series.site], whole] = series.extras[extra] if extra else series.mw
         return matrix
 
 
@@ -73,36 +78,43 @@ class Assembly:
         series = [each for each in self._series if each.role == "actual"]
         if not series:
             return Actuals.empty(len(self._sites))
-        codes, start = pd.factorize(np.concatenate([each.start for each in series]), sort=True)
-        layout = self._layout(series, codes, len(start))
-        flags = np.nan_to_num(layout.matrix(CURTAILED), nan=UNSTATED).astype(np.int8)
+        layout, _, start = self._layout(series)
+        flags = np.full((len(start), len(self._sites)), UNSTATED, np.int8)
+        if any(CURTAILED in each.extras for each in series):
+            flags[:] = np.nan_to_num(layout.by_site(CURTAILED), nan=UNSTATED).T
         return Actuals(start, layout.matrix(), self._capacity(layout, start + self._step), flags)
 
     def _forecasts(self, product: str) -> Forecasts:
         series = [each for each in self._series if each.product == product]
-        issue_codes, issues = pd.factorize(np.concatenate([each.issued for each in series]), sort=True)
-        start_codes, starts = pd.factorize(np.concatenate([each.start for each in series]), sort=True)
-        codes, pairs = pd.factorize(issue_codes * len(starts) + start_codes, sort=True)
-        issued, start = issues[pairs // len(starts)].astype(np.int64), starts[pairs % len(starts)]
+        layout, issued, start = self._layout(series)
         self._refuse_long_updates(product, issued, start)
-        layout = self._layout(series, codes, len(pairs))
         areas = tuple(area for area in sites_of(series) if area not in self._capacities)
-        sums = dict(zip(areas, _Layout(areas, layout.height, layout.rows).matrix().T, strict=True))
+        sums = dict(zip(areas, _Layout(areas, layout.height, layout.rows).by_site(None), strict=True))
         names = sorted({name for each in series for name in each.extras} - {CAPACITY, CURTAILED})
         extras = without_empty({name: layout.matrix(name) for name in names})
         bands = {float(name[1:]): values for name, values in extras.items() if is_band(name)}
         inputs = {name.removeprefix(INPUT_PREFIX): values for name, values in extras.items() if not is_band(name)}
         return Forecasts(issued, start, layout.matrix(), self._capacity(layout, issued), sums, bands, inputs)
 
-    def _layout(self, series: list[Series], codes: Ints, height: int) -> _Layout:
-        rows = np.split(codes, np.cumsum([len(each) for each in series])[:-1])
-        return _Layout(self._sites, height, dict(zip(series, rows, strict=True)))
+    def _layout(self, series: list[Series]) -> tuple[_Layout, Ints, Ints]:
+        """The layout, and the [row] issue times (0 for actuals) and starts, in order."""
+        alike = with_same_times(series)
+        own = list(dict.fromkeys(alike.values()))
+        issued = np.nan_to_num(np.concatenate([each.issued for each in own])).astype(np.int64)
+        start = np.concatenate([each.start for each in own])
+        codes = np.arange(len(start))
+        if len(own) > 1:
+            (issue_codes, issues), (start_codes, starts) = (pd.factorize(each, sort=True) for each in (issued, start))
+            codes, pairs = pd.factorize(issue_codes * len(starts) + start_codes, sort=True)
+            issued, start = issues[pairs // len(starts)], starts[pairs % len(starts)]
+        rows = dict(zip(own, np.split(codes, np.cumsum([len(each) for each in own])[:-1]), strict=True))
+        return _Layout(self._sites, len(start), {each: rows[alike[each]] for each in series}), issued, start
 
     def _capacity(self, layout: _Layout, known: Ints) -> Floats:
-        capacity = layout.matrix(CAPACITY)
-        for column, site in enumerate(self._sites):
-            capacity[:, column] = self._capacities[site].at(known, capacity[:, column])
-        return capacity
+        capacity = layout.by_site(CAPACITY)
+        for own, site in zip(capacity, self._sites, strict=True):
+            own[:] = self._capacities[site].at(known, own)
+        return np.ascontiguousarray(capacity.T)
 
     def _refuse_long_updates(self, product: str, issued: Ints, start: Ints) -> None:
         firsts = firsts_of_runs(issued)

@@ -8,7 +8,7 @@ import pandas as pd
 from windspread.domain.limits import MAX_CAPACITY
 from windspread.domain.times import DAY
 from windspread.domain.values import CEILING_HEADROOM, CEILING_NEAR, SENTINELS
-from windspread.maths.arrays import Floats, Ints
+from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.readers.series.series import CAPACITY, Series
 
 LEAST_MW = 0.001
@@ -25,22 +25,27 @@ class Capacities:
     def __init__(self, series: list[Series], step: int, configured: float | None, first_answer: int) -> None:
         """What became known up to `first_answer` is taken as a whole."""
         self._series, self._step, self._configured, self._first_answer = series, step, configured, first_answer
-        stating = [each for each in series if CAPACITY in each.extras]
-        known = [(self._known(each), each.extras[CAPACITY]) for each in stating]
-        self._stated = _KnownValues(
-            [(moments[mw > 0], mw[mw > 0]) for moments, mw in known]
-        )  # an outage's 0 is for its row
-        self.assumed = not (configured or len(self._stated))
+        self._stating = [each for each in series if CAPACITY in each.extras]
+        self.assumed = not (configured or any((each.extras[CAPACITY] > 0).any() for each in self._stating))
 
     def at(self, known: Ints, stated: Floats) -> Floats:
         """[row] MW for rows that became `known` at these moments. `stated` is NaN where a row gives none."""
         rows = np.flatnonzero(np.isnan(stated))
         if not len(rows):
             return stated
-        earlier = self._stated.latest(known[rows])
         capacity = stated.copy()
-        capacity[rows] = np.where(np.isnan(earlier), self._configured or self._estimate_at(known[rows]), earlier)
+        if self._stating:
+            capacity[rows] = self._stated.latest(known[rows])
+            rows = rows[np.isnan(capacity[rows])]
+        if len(rows):
+            capacity[rows] = self._configured or self._estimate_at(known[rows])
         return capacity
+
+    @cached_property
+    def _stated(self) -> "_KnownValues":
+        """Without an outage's 0, which is only for its own row."""
+        known = [(self._known(each), each.extras[CAPACITY]) for each in self._stating]
+        return _KnownValues([(moments[mw > 0], mw[mw > 0]) for moments, mw in known])
 
     def _known(self, series: Series) -> Ints:
         return series.issued.astype(np.int64) if series.role == "forecast" else series.start + self._step
@@ -53,11 +58,11 @@ class Capacities:
         """The highest value so far, leaving out rare readings far above all others. For demand, a ceiling over it."""
         by_role = ([each for each in self._series if each.role == role] for role in ("forecast", "actual"))
         roles = [_KnownValues([(self._known(each), each.mw) for each in series]) for series in by_role]
-        moments = np.unique(np.concatenate([[self._first_answer], *map(self._known, self._series)]))
-        moments = moments[moments >= self._first_answer]
-        peaks = [role.highest(moments) for role in roles]
-        higher, lower = np.fmax(*peaks), np.fmin(*peaks)
-        if (apart := (lower > higher / 2000) & (higher > _MOST_APART * lower)).any():
+        moments = np.unique(np.concatenate([[self._first_answer], *(role.new_highs() for role in roles)]))
+        moments, higher, lower, apart = _peaks(roles, moments[moments >= self._first_answer])
+        if apart.any():  # the usual high moves at other moments too
+            every = np.unique(np.concatenate([moments, *map(self._known, self._series)]))
+            moments, higher, lower, apart = _peaks(roles, every[every >= self._first_answer])
             usual = np.fmax.reduce([lower, *(role.usual_high(moments) for role in roles)])
             higher = np.where(apart, np.minimum(higher, _MOST_APART * usual), higher)
         peak = np.fmax(higher, LEAST_MW)
@@ -71,9 +76,6 @@ class _KnownValues:
     def __init__(self, parts: list[tuple[Ints, Floats]]) -> None:
         self._parts = parts
 
-    def __len__(self) -> int:
-        return sum(len(moments) for moments, _ in self._parts)
-
     @cached_property
     def _ordered(self) -> tuple[Ints, Floats]:
         moments = np.concatenate([np.empty(0, np.int64), *(moments for moments, _ in self._parts)])
@@ -84,7 +86,15 @@ class _KnownValues:
         return self._as_of(moments, self._ordered[1])
 
     def highest(self, moments: Ints) -> Floats:
-        return self._as_of(moments, np.fmax.accumulate(self._ordered[1]))
+        return self._as_of(moments, self._highs)
+
+    def new_highs(self) -> Ints:
+        """The moments at which `highest` may change."""
+        return self._ordered[0][self._ordered[1] == self._highs]
+
+    @cached_property
+    def _highs(self) -> Floats:
+        return np.fmax.accumulate(self._ordered[1])
 
     def usual_high(self, moments: Ints) -> Floats:
         """The level that a tenth of the values so far have reached."""
@@ -93,6 +103,13 @@ class _KnownValues:
 
     def _as_of(self, moments: Ints, values: Floats) -> Floats:
         return np.append(np.nan, values)[np.searchsorted(self._ordered[0], moments, "right")]
+
+
+def _peaks(roles: list[_KnownValues], moments: Ints) -> tuple[Ints, Floats, Floats, Bools]:
+    """The moments, the higher and the lower of the two roles' peaks at each, and whether those lie far apart."""
+    peaks = [role.highest(moments) for role in roles]
+    higher, lower = np.fmax(*peaks), np.fmin(*peaks)
+    return moments, higher, lower, (lower > higher / 2000) & (higher > _MOST_APART * lower)
 
 
 def _ceilings(peak: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Describes a history that was read, and warns of what suggests a wrong zone, stamp or unit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from windspread.domain.history import FleetHistory
@@ -11,7 +13,9 @@ from windspread.maths.arrays import Floats, Ints
 from windspread.readers.series.capacities import LEAST_MW
 from windspread.readers.summary import Summary, flag, listed
 
-_LEAST_PAIRS, _MOST_CELLS = 48, 200_000
+_LEAST_PAIRS = 48
+# A wrong zone or stamp holds for a whole file, so some of its sites and rows show it.
+_SITES_COMPARED, _CELLS_COMPARED = 20, 40_000
 _WIDEST_SHIFT = 14 * HOUR
 # Forecasts with less lead copy the latest actual, and so trail it by nature.
 _TRAILING_LEAD = 3 * HOUR
@@ -73,7 +77,7 @@ def _warn_of_gaps(history: FleetHistory, summary: Summary) -> None:
             summary.warn(f"there are no {role}; if a column holds them, add --map {role[:-1]}=COLUMN")
         elif lacking:
             summary.warn(f"there are no {role} for {listed(lacking)}")
-    if measured.any() and tables and all(history.clock(product) is None for product in history.forecasts):
+    if measured.any() and tables and not any((_rows_at(history.actuals.start, t.start) >= 0).any() for t in tables):
         summary.warn("no interval has both a forecast and an actual; check that the files cover the same time")
 
 
@@ -92,6 +96,8 @@ def _warn_of_impossible(history: FleetHistory, assumed: bool, summary: Summary) 
 
 def _in_service(capacity_mw: Floats) -> Floats:
     """[row, site]: the capacities, with the site's highest in place of an outage's 0."""
+    if capacity_mw.all():
+        return capacity_mw
     return np.where(capacity_mw > 0, capacity_mw, capacity_mw.max(axis=0, initial=LEAST_MW))
 
 
@@ -121,14 +127,20 @@ def _warn_of_sum(history: FleetHistory, summary: Summary) -> None:
 
 def _one_for_each_start(rows: Forecasts) -> Forecasts:
     """The first forecast issued for each start, among enough recent rows to judge by."""
-    recent = rows[-int(np.clip(_MOST_CELLS // rows.mw.shape[1], 2000, 40_000)) :]
+    recent = rows[-max(_CELLS_COMPARED // rows.mw.shape[1], 2000) :]
+    recent = replace(recent, bands={}, inputs={})
     return recent[np.unique(recent.start, return_index=True)[1]]
 
 
+def _rows_at(ordered: Ints, start: Ints) -> Ints:
+    """[row]: where each start is among the `ordered` ones; -1 if it is not."""
+    rows = np.searchsorted(ordered, start)
+    return np.where(np.append(ordered, -1)[rows] == start, rows, -1)
+
+
 def _actuals_at(history: FleetHistory, start: Ints) -> Floats:
-    actuals = history.actuals
-    rows = np.minimum(np.searchsorted(actuals.start, start), len(actuals) - 1)
-    return np.where((actuals.start[rows] == start)[:, None], actuals.mw[rows], np.nan)
+    rows = _rows_at(history.actuals.start, start)
+    return np.where(rows[:, None] < 0, np.nan, history.actuals.mw[rows])
 
 
 def _compare(history: FleetHistory, product: str, rows: Forecasts, summary: Summary) -> None:
@@ -136,7 +148,7 @@ def _compare(history: FleetHistory, product: str, rows: Forecasts, summary: Summ
         return
     actual = _actuals_at(history, rows.start)
     running = actual[(actual > 0) & (rows.mw > 0)]
-    if len(np.unique(running)) >= _LEAST_PAIRS / 2 and (rows.mw == actual)[actual > 0].sum() > 0.9 * len(running):
+    if (rows.mw == actual)[actual > 0].sum() > 0.9 * len(running) and len(np.unique(running)) >= _LEAST_PAIRS / 2:
         summary.warn(f"the {product} forecasts equal the actuals; check which columns were taken, and set --map")
     if (factor := _factor(rows.mw, actual)) is not None:
         summary.warn(_factor_warning(product, factor))
@@ -157,7 +169,8 @@ def _factor(forecast: Floats, actual: Floats) -> float | None:
     if paired.sum() < _LEAST_PAIRS / 4:
         return None
     # Upper quartiles are moved neither by calms nor by a few wild readings.
-    factor = float(np.quantile(actual[paired], 0.75) / np.quantile(forecast[paired], 0.75))
+    every = paired.sum() // _CELLS_COMPARED + 1
+    factor = float(np.quantile(actual[paired][::every], 0.75) / np.quantile(forecast[paired][::every], 0.75))
     return factor if abs(np.log(factor)) > np.log(1.75 if paired.sum() > 10 * _LEAST_PAIRS else 3) else None
 
 
@@ -175,19 +188,32 @@ def _best_shift(history: FleetHistory, rows: Forecasts) -> int:
     """Seconds by which the actuals that match best lie after the forecasts; 0 unless that is clear."""
     reach, stride = _WIDEST_SHIFT // history.step, max(1, HOUR // history.step)
     steps = sorted({*range(-reach // stride * stride, reach + 1, stride), -1, 0, 1}, key=abs)
-    scores = {count: _mismatch(rows.mw, _actuals_at(history, rows.start + count * history.step)) for count in steps}
+    actuals = history.actuals
+    paired = ~np.isnan(rows.mw).all(axis=0) & ~np.isnan(actuals.mw).all(axis=0)
+    sites = np.flatnonzero(paired)[:: paired.sum() // _SITES_COMPARED + 1]
+    first, end = np.searchsorted(actuals.start, [rows.start[0] - DAY, rows.start[-1] + DAY])
+    forecast, actual = _terms(rows.mw[:, sites]), _terms(actuals.mw[first:end, sites])
+    scores = {}
+    for count in steps:
+        found = _rows_at(actuals.start[first:end], rows.start + count * history.step)
+        scores[count] = _mismatch(forecast[..., :-1], actual.take(found, axis=2))
     best = min(scores, key=lambda count: scores[count])
     days = np.count_nonzero(~np.isnan(rows.mw + _actuals_at(history, rows.start)).all(axis=1)) * history.step / DAY
     enough = _CLEARLY_BETTER * days / (days + _DAYS_OF_CHANCE)
     return best * history.step if scores[0] < np.inf and scores[best] < enough * scores[0] - 1e-9 else 0
 
 
+def _terms(mw: Floats) -> Floats:
+    """[site, power, row]: values less their mean to the powers 0 to 2, and 0 where missing and in one more row."""
+    given = ~np.isnan(mw.T)
+    centred = np.where(given, mw.T - np.nansum(mw, axis=0)[:, None] / np.maximum(given.sum(axis=1), 1)[:, None], 0)
+    return np.pad(np.stack([given, centred, centred**2], axis=1), [(0, 0), (0, 0), (0, 1)])
+
+
 def _mismatch(forecast: Floats, actual: Floats) -> float:
-    """The share of variance that is left unexplained, as a mean over sites."""
-    paired = ~np.isnan(forecast + actual)
-    count = paired.sum(axis=0)
-    x, y = (np.where(paired, values, 0) for values in (forecast, actual))
-    x, y = (np.where(paired, values - values.sum(axis=0) / np.maximum(count, 1), 0) for values in (x, y))
-    spread = np.sqrt((x * x).sum(axis=0) * (y * y).sum(axis=0))
-    usable = (count >= _LEAST_PAIRS) & (spread > 0)
-    return float(np.mean(1 - (x * y).sum(axis=0)[usable] / spread[usable])) if usable.any() else np.inf
+    """From `_terms` of both: one less their correlation, as a mean over sites."""
+    (count, y, yy), (x, xy, _), (xx, _, _) = (forecast @ actual.transpose(0, 2, 1)).transpose(1, 2, 0)
+    spread_x, spread_y = count * xx - x * x, count * yy - y * y
+    usable = (count >= _LEAST_PAIRS) & (spread_x > 1e-9 * count * xx) & (spread_y > 1e-9 * count * yy)
+    correlation = (count * xy - x * y)[usable] / np.sqrt((spread_x * spread_y)[usable])
+    return float(np.mean(1 - correlation)) if usable.any() else np.inf

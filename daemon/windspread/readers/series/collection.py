@@ -91,9 +91,10 @@ def _valued(series: list[Series], summary: Summary) -> list[Series]:
     for each in series:
         inputs = [~np.isnan(values) for name, values in each.extras.items() if name.startswith(INPUT_PREFIX)]
         given = np.any([~np.isnan(each.mw), *inputs], axis=0)
-        if given.any():
-            keep = given | (each.extra(CURTAILED) == 1) | (each.extra(CAPACITY) == 0)
-            valued.append(each if keep.all() else each[keep])
+        if given.all():
+            valued.append(each)
+        elif given.any():
+            valued.append(each[given | (each.extra(CURTAILED) == 1) | (each.extra(CAPACITY) == 0)])
     if not valued:
         causes = listed((f"{count:,} {reason}" for reason, count in summary.dropped.items()), "; ")
         raise InputError(f"the files hold no forecast and no actual, after leaving out {causes or 'blank cells'}")

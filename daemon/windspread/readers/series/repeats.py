@@ -25,6 +25,8 @@ _ROUNDING = 1e-6
 
 def without_repeats(series: Series, options: ReadOptions, summary: Summary) -> Series:
     """In order of issue, then of start. Actuals come back without issue times: the last published is kept."""
+    if _is_plainly_ordered(series):
+        return series
     issued = np.nan_to_num(series.issued)
     keys = (series.start, issued) if series.role == "forecast" else (issued, series.start)
     series = series if _ascending(keys[1], keys[0]) else series[np.lexsort(keys)]
@@ -65,6 +67,13 @@ def options_for_repeats(labels: Labels, timing: Timing) -> tuple[str, ...]:
     for column in (each for each in labels.descriptions if len(each.texts) > 2):
         remedies.append(f"to keep only some rows, add {flag('where', f'{column.name}=VALUE')} for each value")
     return tuple(remedies)
+
+
+def _is_plainly_ordered(series: Series) -> bool:
+    """Whether starts only rise, with no issue times or, for a forecast, with ones that never fall."""
+    start, issued = series.start, series.issued
+    is_issued_in_order = series.role == "forecast" and (issued[1:] >= issued[:-1]).all()
+    return bool((start[1:] > start[:-1]).all() and (is_issued_in_order or np.isnan(issued).all()))
 
 
 def _ascending(major: Floats | Ints, minor: Floats | Ints) -> bool:

@@ -57,11 +57,11 @@ def _as_readings(
 ) -> Series:
     """In MW, stamped with its start, and with the length of each reading."""
     length = lengths(series, spacing, grid)
-    unread = np.isin(series.mw, _SENTINELS)
+    unread = series.mw <= max(_SENTINELS)
+    unread = np.isin(series.mw, _SENTINELS) if unread.any() else unread
     summary.drop("readings that stand for none, such as -9999", unread.sum())
     start = series.start - length if series.origin.marks_end else series.start
     issued = series.issued * np.nan if given_rule(series.product, options) and series.product else series.issued
-    readings = replace(series, start=start, issued=issued)
-    readings = in_megawatts(readings, length, options, fleet, summary)
+    readings = in_megawatts(replace(series, start=start, issued=issued), length, options, fleet, summary)
     readings = replace(readings, extras={**readings.extras, LENGTH: length.astype(float)})
     return readings[~unread] if unread.any() else readings

@@ -72,3 +72,15 @@ def joined(parts: list[Series]) -> Series:
 
 def sites_of(series: Iterable[Series], role: str | None = None) -> list[str]:
     return list(dict.fromkeys(each.site for each in series if role in (None, each.role)))
+
+
+def with_same_times(series: list[Series]) -> dict[Series, Series]:
+    """For each series, the first with the same role, starts and issue times. Sites mostly share them."""
+    firsts: dict[tuple[str | None, int, int], Series] = {}
+    alike = {}
+    for each in series:
+        first = firsts.setdefault((each.role, len(each), int(each.start.sum())), each)
+        # As bits, so that NaN equals NaN.
+        same = (first.start == each.start).all() and (first.issued.view(np.int64) == each.issued.view(np.int64)).all()
+        alike[each] = first if same else each
+    return alike

@@ -7,7 +7,7 @@ import numpy as np
 
 from windspread.domain.times import DAY, HOUR, MINUTE
 from windspread.maths.arrays import Ints
-from windspread.readers.series.series import Series
+from windspread.readers.series.series import Series, with_same_times
 from windspread.readers.table import distinct, firsts_of_runs
 
 # This many equal gaps in a row are a spacing. Missing rows only widen gaps, so the narrowest needs fewer.
@@ -44,11 +44,10 @@ def spacings(series: list[Series]) -> dict[Series, Spacing | None]:
     It is None where a whole table has a single time.
     """
     found: dict[Series, Spacing | None] = {}
-    # Columns of one table often share their times, and then their spacing.
-    by_times = {(id(each.start), id(each.issued)): each for each in series}
-    own = {key: _own_spacing(each) for key, each in by_times.items()}
+    alike = with_same_times(series)
+    own = {each: _own_spacing(each) for each in dict.fromkeys(alike.values())}
     for each in series:
-        spacing = own[id(each.start), id(each.issued)]
+        spacing = own[alike[each]]
         if spacing and spacing.steady and spacing.coarsest <= LONGEST_BESIDE_FINER:
             found[each] = spacing
     for depth in (3, 2, 1):
@@ -78,10 +77,16 @@ def _spacing(moments: Ints, marks_end: bool, *, few: bool = False, by_update: bo
     moments = distinct(moments)
     if len(moments) < 2:
         return None
-    firsts = firsts_of_runs(gaps := _without_jitter(np.diff(moments)))
+    firsts = firsts_of_runs(gaps := np.diff(moments))
+    if len(firsts) > 1 or gaps[0] not in _USUAL:
+        firsts = firsts_of_runs(gaps := _without_jitter(gaps))
     seconds, counts = gaps[firsts], np.diff(firsts, append=len(gaps))
     needed = np.where((seconds == seconds.min()) & (seconds >= MINUTE), _STEADY_NARROWEST, _STEADY_GAPS)
-    steady = (counts >= needed) & (seconds <= max(HOUR, np.median(gaps))) & (DAY % seconds == 0)
+    steady = (
+        (counts >= needed)
+        & (seconds <= (HOUR if seconds.max() <= HOUR else max(HOUR, np.median(gaps))))
+        & (DAY % seconds == 0)
+    )
     if few and len(firsts) == 1 and seconds[0] <= HOUR:
         steady[0] = True
     if not steady.any():

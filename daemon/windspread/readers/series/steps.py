@@ -18,6 +18,7 @@ from windspread.readers.table import firsts_of_runs
 
 # The share of an interval that finer readings must cover.
 LEAST_COVER = 2 / 3
+_STARTS_SEEN = 50_000  # to find where steps begin
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def choose_grid(
     own = [each.start for each in spacing if known.get(each, step) >= step]
     if not own:
         return StepGrid(step, 0)
-    minutes = (np.concatenate([start[:10_000] for start in own]) + MINUTE // 2) // MINUTE * MINUTE
+    some = np.concatenate([start[: _STARTS_SEEN // len(own) + 1] for start in own])
+    minutes = (some + MINUTE // 2) // MINUTE * MINUTE
     return StepGrid(step, int(np.bincount(minutes % step).argmax()) if step > MINUTE else 0)
 
 
@@ -78,9 +80,9 @@ def lengths(series: Series, spacing: Spacing | None, grid: StepGrid) -> Ints:
     """[row]: seconds that each value lasts. Wider gaps than the step that are uneven or very wide are missing rows."""
     if spacing is None:
         return np.full(len(series), grid.step)
-    length = spacing.lengths(series)
-    is_mean = (length % grid.step == 0) & (length <= LONGEST_BESIDE_FINER) & spacing.steady
-    return np.where(is_mean, length, np.minimum(length, grid.step))
+    seconds = spacing.seconds
+    is_mean = (seconds % grid.step == 0) & (seconds <= LONGEST_BESIDE_FINER) & spacing.steady
+    return replace(spacing, seconds=np.where(is_mean, seconds, np.minimum(seconds, grid.step))).lengths(series)
 
 
 def on_grid(series: Series, grid: StepGrid, summary: Summary) -> Series:
@@ -92,7 +94,9 @@ def on_grid(series: Series, grid: StepGrid, summary: Summary) -> Series:
         series, length = _repeated(series, length, grid.step, summary)
     if (length < grid.step).any():
         return _averaged(series, length, grid, summary)
-    nearest = (series.start - grid.offset + grid.step // 2) // grid.step * grid.step + grid.offset
+    nearest = (series.start + (grid.step // 2 - grid.offset)) // grid.step * grid.step + grid.offset
+    if (nearest == series.start).all():
+        return series
     close = np.abs(series.start - nearest) <= grid.step / 10
     if 2 * close.sum() < len(close):
         offset = format_duration(int(np.median((series.start - grid.offset) % grid.step)))

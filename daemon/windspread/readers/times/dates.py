@@ -35,7 +35,8 @@ _MONTH_OF = {
     if name[:length] != "jui"
 }
 _FIRST_YEAR, _LAST_YEAR = 1971, 2199
-_EPOCH = date(1970, 1, 1)
+_ISO = re.compile(r"((?:19|20)\d\d)(-?)(\d\d)\2(\d\d)")
+_EPOCH = date(1970, 1, 1).toordinal()
 # Three numbers, and their order if the text itself shows it.
 Parts = tuple[int, int, int, str | None]
 
@@ -45,8 +46,8 @@ def month_named(word: str) -> int | None:
 
 
 def date_parts(text: str) -> Parts | None:
-    if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text):
-        return int(compact[1]), int(compact[2]), int(compact[3]), "ymd"
+    if iso := _ISO.fullmatch(text):
+        return int(iso[1]), int(iso[3]), int(iso[4]), "ymd"
     if len(text) > 48 or re.search(r"[:=]", text):
         return None
     numbers = re.findall(r"[0-9]+", text)
@@ -87,10 +88,12 @@ def unswapped(texts: Sequence[str], midnights: Floats) -> Floats | None:
 
 
 def midnight(parts: Parts, order: str | None = None) -> float:
-    named = dict(zip(parts[3] or str(order), parts[:3], strict=True))
-    year = named["y"] + (0 if named["y"] > 99 else 2000 if named["y"] < 70 else 1900)
+    place = (parts[3] or str(order)).index
+    numbers = parts[:3]
+    year = numbers[place("y")]
+    year += 0 if year > 99 else 2000 if year < 70 else 1900
     try:
-        days = (date(year, named["m"], named["d"]) - _EPOCH).days
+        days = date(year, numbers[place("m")], numbers[place("d")]).toordinal() - _EPOCH
     except (ValueError, OverflowError):
         return np.nan
     return days * DAY if _FIRST_YEAR <= year <= _LAST_YEAR else np.nan

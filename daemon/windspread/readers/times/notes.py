@@ -1,6 +1,7 @@
 """Text around and inside a table: which rows are no data, and when a report says that it was made."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, tzinfo
@@ -38,9 +39,11 @@ def without_notes(table: Table, timing: Timing, summary: Summary) -> Table:
     """
     times = list(timing.start.parts.values())
     _refuse_other_header(table, times[0])
-    untimed = times[-1].each(lambda text: not (text[:1].isdecimal() or re.search(r"\d", text)), bool)
-    summing = np.any([column.each(_sums_up, bool) for column in times], axis=0)
-    rows = np.flatnonzero(untimed | summing | (np.arange(len(table)) >= len(table) - _MOST_NOTES))
+    untimed = _worded(times[-1], lambda text: not re.search(r"\d", text))
+    summing = np.any([_worded(column, lambda text: _SUMMARY_ROW.search(text[:200])) for column in times], axis=0)
+    suspect = untimed | summing
+    suspect[-_MOST_NOTES:] = True
+    rows = np.flatnonzero(suspect)
     valued = np.any([_has_number(each, rows) for each in table.columns if each not in timing.all_columns], axis=0)
     worded = _is_unique_phrase(table.columns[0], rows)
     blank = np.array([text.lower() in MISSING for text in _texts(times[-1], rows)], bool)
@@ -58,8 +61,11 @@ def _texts(column: Column, rows: Ints) -> list[str]:
     return [column.texts[code] for code in column.codes[rows].tolist()]
 
 
-def _sums_up(text: str) -> bool:
-    return len(text) < 200 and not text[:1].isdecimal() and bool(_SUMMARY_ROW.search(text))
+def _worded(column: Column, test: Callable[[str], object]) -> Bools:
+    """[row]: whether the cell begins with anything but a digit, and passes the test."""
+    if min(column.texts)[:1].isdecimal() and max(column.texts)[:1] <= "9":
+        return np.zeros(len(column.cells), bool)
+    return column.each(lambda text: not text[:1].isdecimal() and bool(test(text)), bool)
 
 
 def _has_number(column: Column, rows: Ints) -> Bools:
@@ -72,8 +78,8 @@ def _has_number(column: Column, rows: Ints) -> Bools:
 def _is_unique_phrase(column: Column, rows: Ints) -> Bools:
     if isinstance(column.cells, np.ndarray):
         return np.zeros(len(rows), bool)
-    once = np.bincount(column.codes)[column.codes[rows]] == 1
-    return np.asarray(once & np.array([bool(_PHRASE.search(text)) for text in _texts(column, rows)], bool))
+    phrases = np.array([bool(_PHRASE.search(text)) for text in _texts(column, rows)], bool)
+    return phrases & (np.bincount(column.codes)[column.codes[rows]] == 1) if phrases.any() else phrases
 
 
 def _refuse_other_header(table: Table, time: Column) -> None:

@@ -27,6 +27,8 @@ _RESPELLINGS = [
     (re.compile(r"(\d+[-/.]\d+[-/.]\d+)[T ]+(?:HE ?)?(\d\d?)[h*X]?( ?[APap][Mm]|Z|[-+]\d\d)?"), r"\1 \2:00\3"),
     (re.compile(r"(.*\d{4},?) (\d\d?)( ?[APap][Mm])"), r"\1 \2:00\3"),
 ]
+_AS_ZEROS = str.maketrans("123456789", "0" * 9)
+_NUMBER = re.compile(r"[-+]?\d*[.,]?\d*|\d{1,3}([., ]\d{3})+([.,]\d+)?")
 _SERIALS = (25934, 80000)  # 1971 to 2119, in days as spreadsheets count them
 _SERIAL_OF_1970 = 25569
 _EPOCH_SECONDS = (6e8, 1.95e9)  # from 1989 to where they could be taken for a date such as 1980010100
@@ -58,7 +60,7 @@ def split_stamp(text: str) -> tuple[str, str]:
 
 def looks_like_time(text: str) -> bool:
     """Whether it is a written date or time of day. A bare number never is."""
-    if len(text) > 100 or re.fullmatch(r"[-+]?\d*[.,]?\d*|\d{1,3}([., ]\d{3})+([.,]\d+)?", text):
+    if len(text) > 100 or _NUMBER.fullmatch(text):
         return False
     day, clock = split_stamp(text)
     return (
@@ -81,8 +83,7 @@ def has_offset(text: str) -> bool:
 
 def read_stamps(column: Column, order: str | None, where: str, *, trust_names: bool = True) -> Stamps:
     """Each cell's date, clock and offset. Without `trust_names`, ambiguous zone names such as CST are ignored."""
-    halves = np.array([split_stamp(text) for text in column.texts], object).reshape(-1, 2)
-    (day_codes, days), (clock_codes, clocks) = pd.factorize(halves[:, 0]), pd.factorize(halves[:, 1])
+    (day_codes, days), (clock_codes, clocks) = (pd.factorize(np.array(half, object)) for half in _halves(column.texts))
     midnights, order = read_dates(days.tolist(), order, where)
     mended = unswapped(days.tolist(), midnights) if order else None
     midnights = midnights if mended is None else mended
@@ -93,6 +94,19 @@ def read_stamps(column: Column, order: str | None, where: str, *, trust_names: b
     day = np.where(faulty, np.nan, midnights[day_codes])
     day, clock, offset = (values[column.codes] for values in (day, clock[clock_codes], offset[clock_codes]))
     return Stamps(day, clock, offset, order, mended is not None)
+
+
+def _halves(texts: list[str]) -> tuple[list[str], list[str]]:
+    """`split_stamp` of each text. Texts that differ only in their digits are all cut where the first is."""
+    first = texts[0] if texts else ""
+    day, clock = split_stamp(first)
+    if day[:1].isdecimal() and _CLOCK_BEGINS.search(first) and first.startswith(day) and first.endswith(clock):
+        forms = "\n".join([*texts, ""]).translate(_AS_ZEROS)
+        if forms == forms[: len(first) + 1] * len(texts):
+            end, begin = len(day), len(first) - len(clock)
+            return [text[:end] for text in texts], [text[begin:] for text in texts]
+    halves = [split_stamp(text) for text in texts]
+    return [day for day, _ in halves], [clock for _, clock in halves]
 
 
 def _are_ranges(clocks: list[str]) -> bool:

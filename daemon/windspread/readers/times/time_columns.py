@@ -3,8 +3,6 @@
 import re
 from dataclasses import dataclass
 
-import numpy as np
-
 from windspread.errors import InputError
 from windspread.readers.options import ReadOptions
 from windspread.readers.summary import flag, listed
@@ -36,7 +34,7 @@ _PIECES = {
     "period": r"(\w+ )?(period|periode|periodo|período|interval|sp|isp|ptu|pte|block|quarter)"
     r"( ?(id|no|nr|number|of day))?",
 }
-_MOST_DAYS = 4000
+_MOST_DAYS = 400
 _NO_DAY = re.compile(r"(1899-12-3[01]|19[07]0-01-01)[T ]\d")  # what programs put before a bare time of day
 PERIOD_NUMBER = re.compile(
     r"(?:HE?|P|SP|hour)? ?(\d{1,4})"
@@ -122,7 +120,7 @@ def _recognised(column: Column, table: Table) -> _Found | None:
 
 
 def _part(column: Column, *, hinted: bool) -> str | None:
-    is_number = isinstance(column.cells, np.ndarray) or column.mostly(re.compile(r"\d+([.,]\d+)?").fullmatch)
+    is_number = column.is_numeric or column.mostly(re.compile(r"\d+([.,]\d+)?").fullmatch)
     if column.sample and all(map(_NO_DAY.match, column.sample)):
         return "clock"
     if (hinted or not is_number) and column.mostly(has_date):
@@ -134,7 +132,7 @@ def _part(column: Column, *, hinted: bool) -> str | None:
     plain = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])|[(\[].*", " ", column.name)).strip().lower()
     piece = next((piece for piece, pattern in _PIECES.items() if re.fullmatch(pattern, plain)), None)
     piece = piece or ("period" if plain in ("time", "zeit", "uhrzeit") else None)
-    is_countable = column.mostly(lambda text: PERIOD_NUMBER.fullmatch(text) or month_named(text))
+    is_countable = piece and column.mostly(lambda text: PERIOD_NUMBER.fullmatch(text) or month_named(text))
     return piece if is_countable and not describe(column.name).unit else None
 
 
@@ -157,9 +155,8 @@ def _without_report_ids(found: list[_Found]) -> list[_Found]:
     """Without stamps that change at most once a day, if another column gives the time of day of each row."""
 
     def is_daily(column: Column) -> bool:
-        return len(column.texts) <= _MOST_DAYS and len({split_stamp(text)[0] for text in column.texts}) == len(
-            column.texts
-        )
+        some = column.texts[:_MOST_DAYS]
+        return len({split_stamp(text)[0] for text in some}) == len(some)
 
     kept = [each for each in found if each.part != "stamp" or not is_daily(each.column)]
     within_day = [each for each in kept if each.part in ("clock", "hour", "period")]

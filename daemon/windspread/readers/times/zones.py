@@ -52,10 +52,12 @@ def both_readings(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
 def latest_reading(wall: Floats, zone: tzinfo) -> Floats:
     """The latest UTC moment that each wall time may mean, so that no forecast is known too early."""
     late = both_readings(wall, zone)[1]
-    return np.where(np.isnan(late), both_readings(wall + HOUR, zone)[1], late)
+    return np.where(np.isnan(late), both_readings(wall + HOUR, zone)[1], late) if np.isnan(late).any() else late
 
 
 def wall_time(moments: Ints, zone: tzinfo) -> Ints:
+    if (fixed := zone.utcoffset(None)) is not None:
+        return moments + int(fixed.total_seconds())
     codes, distinct = pd.factorize(moments)
     local = pd.DatetimeIndex(distinct.astype("datetime64[s]")).tz_localize("UTC").tz_convert(zone).tz_localize(None)
     return local.to_numpy("datetime64[s]").astype(np.int64)[codes]
