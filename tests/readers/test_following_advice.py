@@ -49,6 +49,12 @@ TWO_FORECASTS = text("time,Acme forecast,Brix forecast,actual", "{iso},{f[0]},{f
 CASES = {
     "hours across the page": Case(hours_across(), (0, 3), "--timezone UTC"),
     "a column that tells sites apart": Case(RUNS, expected={"sites": ["icon", "gfs"]}),
+    "a time that looks like one of issue": Case(
+        text("date,published,forecast,actual", "{at:%F}," + ROW), flags="--timezone UTC"
+    ),
+    "positions from a start": Case(
+        text("start,position,forecast,actual", "{at:%F}T00:00Z,{period},{f[0]},{a[0]}"), flags="--step 1h"
+    ),
     "a column of which one value counts": Case(RUNS, (2,)),
     "a constant time that was mapped": Case(text("id," + PLAIN, "2024-01-13T06:00Z," + ROW), flags="--map start=id"),
     "the earlier of a few corrections": Case(

@@ -48,7 +48,7 @@ OPEN = {
         None,
         ["--where model=icon"],
     ),
-    "corrections": (text(PLAIN, "{iso},{f[1]},{a[1]}\n{iso},{f[0]},{a[0]}"), None, ["--repeats last"]),
+    "corrections": (text(PLAIN, "{iso},{f[0]:*1.1},{a[0]:*0.9}\n{iso},{f[0]},{a[0]}"), None, ["--repeats last"]),
     "hours from 1": (
         text("date,hour,forecast,actual", "{at:%Y-%m-%d},{period},{f[0]},{a[0]}", ticks()[:20]),
         ticks()[:20],

@@ -60,7 +60,7 @@ def read_history(
         tick()
     if all(table.is_history for own in tables for table in own):
         options = options.for_history_tables()
-    series = collect_series(tables, options, fleet, summary, tick)
+    series = collect_series(tables, options, fleet, summary, tick, is_delivery=delivered is not None)
     series, grid = resample(series, options, fleet, summary, delivered)
     tick()
     assembly = Assembly(series, grid.step, fleet)

@@ -113,6 +113,7 @@ class Table:
     title: str = ""  # the text above the header
     separator: str = ""
     footer: str = ""  # lines of text below or among the rows
+    passed_over: tuple[str, ...] = ()  # the names of other lists of rows in its document
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -125,8 +126,8 @@ class Table:
     def is_history(self) -> bool:
         return is_history_header(column.name for column in self.columns)
 
-    def only(self, rows: Bools) -> "Table":
-        if rows.all():
+    def only(self, rows: Bools | Ints) -> "Table":
+        if rows.dtype == bool and rows.all():
             return self
         columns = [Column(column.name, column.cells[rows]) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows])

@@ -1,6 +1,7 @@
 """HTML, Excel's XML, nested reports and ENTSO-E's market documents; and what a document may not make the reader do."""
 
 import io
+import quopri
 import subprocess
 import sys
 import zipfile
@@ -18,7 +19,7 @@ TABLE = text(f"<table>{HEADER}", ROW) + "</table>"
 
 
 def zipped(**members):
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
             archive.writestr(name.replace("_", "."), content)
     return stream.getvalue()
@@ -57,6 +58,18 @@ DOCUMENTS = {
     + text("<h2>Forecast</h2><table><tr><td>Time<td>MW", "<tr><td>{iso}<td>{f[0]}")
     + text("</table><table><caption>Actual</caption><tr><td>Time<td>MW", "<tr><td>{iso}<td>{a[0]}")
     + "</table></html>",
+    "footnotes and hidden keys": TABLE.replace(
+        "</td></tr>", '<sup>1</sup><span style="display: none">2</span></td></tr>'
+    ),
+    "a web archive": 'MIME-Version: 1.0\nContent-Type: multipart/related; boundary="x"\n\n--x\n'
+    "Content-Type: text/html\n"
+    f"Content-Transfer-Encoding: quoted-printable\n\n{quopri.encodestring(TABLE.encode()).decode()}\n--x--\n",
+    "an hour's energy merged over its quarters": "<table><tr><th>Time<th>Forecast MWh<th>Actual MW"
+    + "".join(
+        f"<tr><td>{tick.iso}{'' if tick.at.minute else f'<td rowspan=4>{tick.f[0]}'}<td>{tick.a[0]}"
+        for tick in ticks(minutes=15)
+    )
+    + "</table>",
     "UTF-16": f'<html><meta charset="utf-16">{TABLE}</html>'.encode("utf-16"),
     "Excel's XML": text(
         '<?xml version="1.0"?><Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet" '
@@ -102,6 +115,11 @@ def test_a_nested_report_gives_each_row_the_fields_around_it(reader):
     assert_wind(reader.read(file.encode("latin-1"), "--timezone UTC"), sites=["Rødsand", "Bay"])
 
 
+def test_rows_unlike_the_rest_are_not_left_out_in_silence(reader):
+    other = text("<Plant>", '<q at="{iso}" mw="1"/>', ticks()[:9]) + "</Plant></r>"
+    assert_wind(reader.read(DOCUMENTS["attributes"].replace("</r>", other)), warned="rows under 'q' were passed over")
+
+
 def market(kind, process, *series):
     return (
         '<GL_MarketDocument xmlns="urn:iec62325.351:tc57wg16:451-6:generationloaddocument:3:0">'
@@ -144,6 +162,7 @@ def test_market_documents_give_wind_and_on_request_solar_and_load(reader):
     assert_wind(reader.read(MARKET), sites=sites[:2])
     assert_wind(reader.read(MARKET, "--kind all"), sites=sites)
     assert_wind(reader.read(zipped(a_xml=MARKET["a.xml"], b_xml=MARKET["b.xml"]), "--site onshore"))
+    assert_wind(reader.read(f"<Envelope><Body>{MARKET['a.xml']}{MARKET['b.xml']}</Body></Envelope>"), sites=sites[:2])
     assert "add --kind demand" in reader.refusal(MARKET["c.xml"])
 
 
@@ -172,7 +191,7 @@ def test_a_resolution_that_changes_between_periods(reader):
         (market("A75", "A16", time_series([*range(49)])), "outside its period"),
         (MARKET["a.xml"][:-40], "cut short"),
         (TABLE[:-22], "cut short"),
-        ("<a>" * 300 + "</a>" * 300, "not valid XML"),
+        ("<a>" * 300 + "</a>" * 300, "256 levels deep"),
         ("<html>" + TABLE[:-8] + "<div>" * 3000 + TABLE, "not valid HTML"),
         ("<table><tr><td colspan=999999999>1</table>", "20,000 columns"),
     ],
@@ -210,7 +229,7 @@ import resource, sys
 from windspread.errors import InputError
 from windspread.readers.reader import read_history
 resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
-resource.setrlimit(resource.RLIMIT_CPU, (40, 40))
+resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 for path in sys.argv[1:]:
     try:
         read_history(path)
@@ -222,12 +241,16 @@ for path in sys.argv[1:]:
 def test_small_documents_that_would_swell_are_refused_under_a_cap_on_memory_and_time(tmp_path):
     laughs = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
     century = time_series([5], minutes=1).replace("<end>2024", "<end>2124")
+    months = time_series([5], minutes=1).replace("<end>2024-01", "<end>2024-06")
     swelling = {
         "entities": f'<!DOCTYPE r [<!ENTITY e0 "ha">{laughs}]><r a="&e12;"/>',
         "intervals": market("A75", "A16", century),
         "cells": "<table><tr>" + "<td colspan=100 rowspan=60000>1" * 190 + "<tr>" * 60000 + "</table>",
         "fields": "<r>" + "".join(f"<p><f{n}>1</f{n}></p>" for n in range(30000)) + "</r>",
         "elements": "<r>" + "<a/>" * 4_000_000 + "</r>",
+        "levels deep": "<a>" * 100_000 + "</a>" * 100_000,
+        "5,000,000 cells": "<r>" + "".join(f"<a{n}>1</a{n}>" for n in range(5000)) + '<p t="1"/>' * 20_000 + "</r>",
+        "more cells than bytes": zipped(**{f"{n}_xml": market("A75", "A16", months) for n in range(500)}),
     }
     done = subprocess.run([sys.executable, "-c", CAPPED, *written(tmp_path, swelling)], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

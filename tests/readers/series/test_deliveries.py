@@ -34,3 +34,21 @@ def test_a_few_actuals_are_taken_at_the_fleets_step(reader, hours):
     assert reading.history.actuals.start.tolist() == [tick.epoch for tick in some]
     np.testing.assert_array_equal(reading.history.actuals.mw, [[tick.a[0], np.nan] for tick in some])
     assert reading.summary.warnings == []
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Generated 2024-01-12\n", ""), ("issued,", "2024-01-12,")])
+def test_a_forecast_of_today_is_not_issued_after_its_delivery(reader, header, cell):
+    file = text(header + "time,site,forecast", cell + "{iso},bay,{f[0]}")
+    for delivered, issued in ((NOW, NOW), (None, DAYS[0].epoch - 60)):
+        (update,) = reader.read(file, fleet=FLEET, delivered=delivered).history.updates("vendor")
+        assert update.issued == issued
+
+
+def test_a_new_site_does_not_stop_the_others(reader):
+    file = text("time,site,forecast", "{iso},bay,{f[0]}\n{iso},cove,{f[1]}")
+    reading = reader.read(file, fleet=FLEET, delivered=NOW)
+    assert reading.history.forecasts["vendor"].mw[:, 1].tolist() == [tick.f[0] for tick in DAYS]
+    assert reading.summary.warnings == ["fleet north has no site 'cove'; add it under sites to keep it"]
+    assert "'cove', 'cape'" in reader.refusal(
+        file.replace("cove", "cape").replace("bay", "cove"), fleet=FLEET, delivered=NOW
+    )

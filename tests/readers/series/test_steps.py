@@ -93,3 +93,19 @@ def test_losing_most_intervals_is_an_error_whose_remedy_keeps_them(reader):
     files = {"f.csv": text("time,forecast", "{iso},{f[0]}"), "a.csv": text("time,actual", "{iso},{a[0]}", some)}
     assert "46 of 48 are intervals with too few readings of the actual; add --step 10m" in reader.refusal(files)
     assert reader.read(files, "--step 10m").history.actuals.mw[:, 0].tolist() == [tick.a[0] for tick in some]
+
+
+@pytest.mark.parametrize(("time", "row"), [("start", "{iso},{at_end}"), ("end", "{end:%FT%RZ},{at_start}")])
+def test_an_hours_value_at_the_far_end_of_its_rows_is_for_that_hour(reader, time, row):
+    file = text(f"{time},Day-ahead,Intraday,Actual", row + ",{soon},{mw}", fine(15))
+    assert_wind(reader.read(file), products=2, warned="for the whole 1h in which its row lies")
+
+
+def test_hours_that_begin_at_half_past_in_utc_stay_where_they_are(reader):
+    file = text("start,Day-ahead,Actual", "{iso},{at_end},{mw}", fine(30))
+    assert reader.read(file).history.grid_offset == 1800
+
+
+def test_zeros_between_hourly_values_are_blanks(reader):
+    file = text("start,Day-ahead,Intraday,Actual", "{iso},{at_start},{soon},{mw}", fine(15)).replace(",,", ",0,")
+    assert_wind(reader.read(file), products=2, warned="is 0 in all rows but one an hour")

@@ -63,7 +63,8 @@ ASSUMED = ["2024-01-12T17:00:00Z", "2024-01-13T17:00:00Z"]
     "line",
     [
         "Report generated 01/13/2024 10:05:00", "Issued at: 2024-01-13T09:05Z", "Created on 13 January 2024 at 10:05",
-        "Erstellt am;13.01.2024 10:05", "Model run 2024-01-13 09:05 UTC", "Last updated: 1/13/24 4:05 AM EST",
+        "Erstellt am;13.01.2024 10:05", "Model run 2024-01-13 09:05 UTC",
+        "Issued 13 January 2024 at 09:05 UTC", "Last updated: 1/13/24 4:05 AM EST",
     ],
 )  # fmt: skip
 def test_a_line_that_says_when_a_forecast_was_made_gives_its_issue_time(reader, line):
@@ -115,3 +116,41 @@ def test_hours_that_cannot_be_read_do_not_make_a_table_daily(reader):
     file = text("Date,Slot,Forecast", "{at:%F},#{at:%H}#,{f[0]}")
     assert "if 'Slot' is the time of day, write it like 13:00" in reader.refusal(file, "--timezone UTC --repeats last")
     assert reader.read(file.replace("#,", ":00,").replace("#", ""), "--timezone UTC").history.step == 3600
+
+
+def test_a_reports_own_stamp_gives_its_issue_time(reader):
+    rows = [{"time": tick.iso, "forecast": tick.f[0]} for tick in ticks()]
+    file = json.dumps({"meta": {"reportTime": "2024-01-12T09:30Z"}, "rows": rows})
+    assert issues(reader.read(file)) == ["2024-01-12T09:30:00Z"]
+
+
+TWELVE_HOURS = text("time,forecast,actual", "{at:%F %I:%M}Z,{f[0]},{a[0]}")
+STACKED = "".join(text("time,actual", f"{{iso}},{{a[{n}]}}") for n in range(2))
+
+
+@pytest.mark.parametrize("file", [TWELVE_HOURS, STACKED], ids=["a clock of twelve hours", "two tables"])
+def test_unlike_values_for_every_time_are_never_called_corrections(reader, file):
+    assert "--repeats" not in reader.refusal(file)
+    assert "too unlike to be corrections" in reader.read(file, "--repeats last").summary.warnings[0]
+
+
+def test_tables_below_each_other_are_told_apart_by_their_headings(reader):
+    rows = "{{iso}},{{f[{0}]:*1000}},{{a[{0}]:*1000}}"
+    farms = [text(f"\n{name}\ntime,forecast,actual", rows.format(n)) for n, name in enumerate(["Hill", "Bay"])]
+    assert_wind(reader.read("All values in kW\n" + "".join(farms)), sites=["Hill", "Bay"])
+    assert_wind(reader.read(text("Forecast\ntime,MW", "{iso},{f[0]}") + text("Actual\ntime,MW", "{iso},{a[0]}")))
+
+
+def test_pages_of_one_table_stay_one(reader):
+    pages = [text(f"Page {n}\ntime,forecast,actual", "{iso},{f[0]},{a[0]}", ticks()[n : n + 24]) for n in (0, 24)]
+    assert_wind(reader.read("".join(pages)))
+
+
+def test_the_half_of_the_day_may_have_a_column_of_its_own(reader):
+    file = text("date,time,AM/PM,forecast,actual", "{at:%F,%I:%M,%p},{f[0]},{a[0]}")
+    assert_wind(reader.read(file, "--timezone UTC"))
+
+
+def test_most_rows_without_a_site_are_an_error(reader):
+    file = text("time,site,actual", "{iso},,{a[0]}") + "2024-01-15T00:00Z,hill,5\n"
+    assert "48 of 49 are rows without a site" in reader.refusal(file)

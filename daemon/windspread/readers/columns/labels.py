@@ -172,13 +172,14 @@ def groups(
     for rows in np.split(ordered, np.flatnonzero(np.diff(codes[ordered])) + 1) if len(keep) else []:
         cell = {column: column.texts[column.codes[rows[0]]] for column in labels.used}
         names = tuple(cell[column] for column in sites)
+        if names and not any(names):
+            continue
         label = Label(
             site=names,
             stated=bool(names),
             product=" ".join(cell[column] for column in labels.products) or None,
             unit=next((describe(f"[{cell[column]}]").unit for column in labels.units), None),
             kind=next((_stated_kind(cell[column]) for column in labels.kinds), None),
-            left_out="rows without a site" if names and not any(names) else None,
         )
         for column in descriptions:
             label = _with_description(label, column, cell[column], options, kinds)

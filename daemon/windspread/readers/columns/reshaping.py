@@ -3,17 +3,22 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise, takewhile
 
 import numpy as np
+import pandas as pd
 
 from windspread.errors import InputError
 from windspread.readers.columns.numbers import looks_numeric
+from windspread.readers.formats.header import is_datum
 from windspread.readers.options import ReadOptions, parse_filter
 from windspread.readers.summary import Summary, listed
 from windspread.readers.table import Column, Table, matches
 from windspread.readers.times.stamps import clock_of, has_date, looks_like_time
 from windspread.readers.vocabulary import header_type
 
+_MOST_SECTIONS = 1000
+_HALF_OF_DAY = re.compile(r"(?i)[ap]\.? ?m\.?")
 _HOUR_HEADER = re.compile(
     r"(?i)(?:he|hr?|hour(?: ending)?|p|sp|period|hora)?[ _]?(\d{1,3}[abx*]?|\d\d?:\d\d[\d: -]*)(?: \(\d+\))?"
 )
@@ -44,9 +49,47 @@ def filtered(table: Table, options: ReadOptions, summary: Summary) -> Table:
 
 def with_time_down_rows(table: Table) -> list[Table]:
     """The table as one or more in which time runs down the rows, and all columns share it."""
+    table = replace(table, columns=_with_halves_joined([*map(_filled_down, table.columns)]))
+    return [_days_down(_hours_down(block)) for section in _sections(table) for block in _blocks(section)]
+
+
+def _sections(table: Table) -> list[Table]:
+    """One table for each of several with one header that stand below each other, named by the line above it."""
+    first = table.columns[0]
+    if any(column.is_numeric for column in table.columns) or first.name not in first.texts:
+        return [table]
+    again = np.flatnonzero(first.codes == first.texts.index(first.name)).tolist()[:_MOST_SECTIONS]
+    heads = [row for row in again if _cells(table, row) == [column.name for column in table.columns]]
+    ends, titles = [], [table.title]
+    for after, head in pairwise([-1, *heads]):
+        above = takewhile(lambda row: not any(map(is_datum, _cells(table, row))), range(head - 1, after, -1))
+        lines = [" ".join(_cells(table, row)) for row in above]
+        ends.append(head - len(lines))
+        titles.append("\n".join(reversed(lines)))
+    headings = [title.strip().rpartition("\n")[2].strip().replace("/", " ")[:80] for title in titles]
+    if not all(headings) or len(set(headings)) == 1:
+        return [table]
+    preamble = table.title.strip().rpartition("\n")[0]  # it may give the unit or the zone of all
+    spans = map(np.arange, [0, *(head + 1 for head in heads)], [*ends, len(table)])
     return [
-        _days_down(_hours_down(block)) for block in _blocks(replace(table, columns=[*map(_filled_down, table.columns)]))
+        replace(table.only(rows), name=f"{table.name}/{heading}", title=title, footer=f"{table.footer}\n{preamble}")
+        for rows, heading, title in zip(spans, headings, titles, strict=True)
+        if len(rows)
     ]
+
+
+def _cells(table: Table, row: int) -> list[str]:
+    return [column.texts[column.codes[row]] for column in table.columns]
+
+
+def _with_halves_joined(columns: list[Column]) -> list[Column]:
+    """With a column of AM and PM joined to the times on its left."""
+    for position, (times, half) in enumerate(pairwise(columns)):
+        if not half.is_numeric and half.mostly(_HALF_OF_DAY.fullmatch) and times.mostly(looks_like_time):
+            codes, pairs = pd.factorize(times.codes.astype(np.int64) * len(half.texts) + half.codes)
+            texts = [f"{times.texts[pair // len(half.texts)]} {half.texts[pair % len(half.texts)]}" for pair in pairs]
+            return [*columns[:position], Column.of_texts(times.name, codes, texts), *columns[position + 2 :]]
+    return columns
 
 
 def _filled_down(column: Column) -> Column:

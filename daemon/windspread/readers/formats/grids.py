@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from lxml import etree
 
 from windspread.errors import InputError
+from windspread.readers.columns.numbers import looks_numeric
 from windspread.readers.formats.delimited import MAX_COLUMNS
 from windspread.readers.formats.header import is_datum
 from windspread.readers.formats.typed import MAX_CELLS, rows_table
@@ -16,6 +17,7 @@ MAX_TABLES = 1000
 _MOST_TOP_ROWS = 50
 _EXCEL = "{urn:schemas-microsoft-com:office:spreadsheet}"
 _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
+_HIDDEN = re.compile(r"(?i)display\s*:\s*none")
 _BLOCKS = ("p", "div", "h1", "h2", "h3", "h4", "h5", "h6", "br", "li", "caption", "title", "tr")
 
 
@@ -33,29 +35,33 @@ class _Grids:
     def __init__(self, name: str) -> None:
         self._name, self._cells, self._tables = name, 0, 0
 
-    def rows(self, cells: Iterable[Iterable[_Cell]]) -> list[list[str | float]]:
-        """A merged cell is repeated down its rows, and stands only in the first of its columns."""
-        rows: list[list[str | float]] = []
-        above: dict[int, tuple[str | float, int]] = {}  # by column: the content, and the row before which it ends
+    def rows(self, cells: list[Iterable[_Cell]]) -> list[list[str | float]]:
+        """A merged cell stands in its first row and column. It is repeated down its rows, unless it is a value."""
+        rows: list[dict[int, str | float]] = [{} for _ in cells]
         width, self._tables = 0, self._tables + 1
-        for own in cells:
-            above = {column: merged for column, merged in above.items() if merged[1] > len(rows)}
-            row, column = {column: content for column, (content, _) in above.items()}, 0
+        for index, own in enumerate(cells):
+            column, is_label = 0, True
             for cell in own:
                 column = max(column, cell.position)
-                while column in row:
+                while column in rows[index]:
                     column += 1
-                self._check(len(rows) + 1, column + cell.across)
-                merged = {column + n: "" if n else cell.content for n in range(cell.across)}
-                row |= merged
-                if cell.down > 1:
-                    above |= {index: (content, len(rows) + cell.down) for index, content in merged.items()}
+                if column + cell.across > width:
+                    self._check(len(rows), width := column + cell.across)
+                # Numbers such as a year or an hour lead their rows. One further right is the value of all its rows.
+                is_label &= cell.down > 1
+                rows[index][column] = cell.content
+                if cell.down > 1 or cell.across > 1:
+                    blanks = dict.fromkeys(range(column + 1, column + cell.across), "")
+                    below = {column: cell.content if is_label or not looks_numeric(str(cell.content)) else ""}
+                    self._cells += (min(index + cell.down, len(rows)) - index) * cell.across  # they may overlap
+                    self._check(len(rows), width)
+                    rows[index] |= blanks
+                    for row in rows[index + 1 : index + cell.down]:
+                        row.update(below | blanks)
                 column += cell.across
-            width = max(width, max(row, default=-1) + 1)
-            self._check(len(rows) + 1, width)
-            rows.append([row.get(index, "") for index in range(max(row, default=-1) + 1)])
         self._cells += len(rows) * width
-        return rows
+        self._check(0, 0)
+        return [[row.get(column, "") for column in range(max(row, default=-1) + 1)] for row in rows]
 
     def _check(self, height: int, width: int) -> None:
         if width > MAX_COLUMNS or self._cells + height * width > MAX_CELLS or self._tables > MAX_TABLES:
@@ -67,17 +73,21 @@ class _Grids:
 
 def html_tables(name: str, root: etree._Element) -> list[Table]:
     """One for each `<table>` with data. The text before it, and the rows of tables without data, are its top rows."""
-    etree.strip_elements(root, "script", "style", with_tail=False)
+    # Neither a footnote's mark nor a hidden key for sorting is part of a number.
+    for element in root.iter("span", "div"):
+        if "hidden" in element.attrib or _HIDDEN.search(element.get("style") or ""):
+            element.tag = element.tag if element.find(".//tr") is not None else "sup"
+    etree.strip_elements(root, "script", "style", "sup", with_tail=False)
     grids = _Grids(name)
     found: list[tuple[str, Table]] = []
     lines: list[str] = [""]
     top: list[list[str | float]] = []
     for part in _parts(root):
         if isinstance(part, str):
-            lines += [""] if part == "\n" else [lines.pop() + part]
+            lines += [""] if part == "\n" else [(lines.pop() + part).lstrip()[:400]]
             continue
         heading = [line for line in map(_tidy, [*lines, *map(_text, part.iterfind("caption"))]) if line]
-        rows = grids.rows(map(_html_cells, part.iterfind(".//tr")))
+        rows = grids.rows([_html_cells(row) for row in part.iter("tr")])
         top += ([line] for line in heading)
         top, lines = top[-_MOST_TOP_ROWS:] + rows, [""]
         if any(sum(is_datum(str(cell)) for cell in row[:60]) > 1 for row in rows[:60]):
@@ -100,8 +110,8 @@ def _parts(root: etree._Element) -> Iterator[str | etree._Element]:
         if event == "start" and element.tag == "table" and element not in outer:
             walk.skip_subtree()
             yield element
-        else:
-            yield " " + _tidy((element.text if event == "start" else element.tail) or "")[:400]
+        elif text := element.text if event == "start" else element.tail:
+            yield " " + _tidy(text)
 
 
 def _html_cells(row: etree._Element) -> Iterator[_Cell]:
@@ -130,7 +140,7 @@ def spreadsheet_tables(name: str, root: etree._Element) -> list[Table]:
     return [
         rows_table(
             f"{name}/{sheet.get(f'{_EXCEL}Name')}" if len(sheets) > 1 else name,
-            grids.rows(map(_spreadsheet_cells, sheet.iter(f"{_EXCEL}Row"))),
+            grids.rows([_spreadsheet_cells(row) for row in sheet.iter(f"{_EXCEL}Row")]),
         )
         for sheet in sheets
     ]

@@ -12,7 +12,8 @@ from windspread.exports.tables import time_texts
 from windspread.maths.arrays import Floats, Ints
 from windspread.readers.table import Column, Table
 
-MAX_POINTS = 5_000_000  # once those that a curve leaves out are filled in
+# Intervals, once those that a curve leaves out are filled in: this many, and so many more for each point that is given.
+ANY_INTERVALS, MAX_INTERVALS_PER_POINT = 250_000, 4
 _LOAD, _GENERATION = {"A65"}, {"A69", "A71", "A73", "A74", "A75"}
 _PROCESSES = {
     "A16": "Actual", "A01": "Day-ahead forecast", "A40": "Intraday forecast", "A02": "Intraday forecast",
@@ -24,17 +25,24 @@ _VARIABLE_BLOCKS, _FIXED_BLOCKS = "A03", ("A01", "A02", "")
 _Part = tuple[str, str, Ints, Floats]  # the site, the source, [row] starts and [row] values
 
 
-def market_tables(name: str, root: etree._Element) -> list[Table]:
-    """One for each unit, with a row for each interval. There is none for an answer that only gives a reason."""
-    if root.find("{*}TimeSeries") is None:
-        return []
+def market_tables(name: str, documents: list[etree._Element]) -> list[Table]:
+    """One for each document and unit, with a row for each interval. There is none for one that only gives a reason."""
+    points = sum(1 for each in documents for _ in each.iter("{*}Point"))
+    tables: list[Table] = []
+    for each in documents:
+        if each.find("{*}TimeSeries") is not None:
+            tables += _tables(name, each, ANY_INTERVALS + MAX_INTERVALS_PER_POINT * points - sum(map(len, tables)))
+    return tables
+
+
+def _tables(name: str, root: etree._Element, left: int) -> list[Table]:
     kind, process = _text(root, "type"), _text(root, "process.processType")
     if kind not in _LOAD | _GENERATION or process not in _PROCESSES:
         raise InputError(
             f"{name} is a market document of type {kind[:20]} and process {process[:20]}; fetch one of the types "
             f"{', '.join(sorted(_LOAD | _GENERATION))}, with a process among {', '.join(_PROCESSES)}"
         )
-    parts, left = defaultdict(list), MAX_POINTS
+    parts = defaultdict(list)
     try:
         for series in root.iterfind("{*}TimeSeries"):
             # In a document of generation, what flows out of the zone is what the plants consume.
@@ -69,7 +77,7 @@ def _points(period: etree._Element, curve: str, most: int) -> tuple[Ints, Floats
         raise ValueError("its resolution must be minutes or hours, and its curveType A01, A02 or A03")
     step = int(resolution[1]) * (HOUR if resolution[2] == "H" else MINUTE)
     if (count := (end - begin) // step) > most:
-        raise ValueError(f"it has more than {MAX_POINTS:,} intervals, so ask for a shorter time")
+        raise ValueError(f"it leaves out more than {ANY_INTERVALS:,} intervals, so ask for a shorter time")
     points = [
         {str(field.tag).rpartition("}")[2]: field.text or "" for field in point}
         for point in period.iterfind("{*}Point")

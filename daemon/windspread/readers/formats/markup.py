@@ -1,6 +1,7 @@
 """Reads XML and HTML, within bounds. Entities are never expanded, and nothing outside the file is opened."""
 
 import re
+from email import message_from_bytes
 
 from lxml import etree
 
@@ -37,14 +38,27 @@ def markup_tables(name: str, data: bytes) -> list[Table]:
         tables = html_tables(name, root)
     elif tag_of(root) == "Workbook":
         tables = spreadsheet_tables(name, root)
-    elif tag_of(root).endswith("_MarketDocument"):
-        tables = market_tables(name, root)
+    elif documents := [each for each in _outer(root) if tag_of(each).endswith("_MarketDocument")]:
+        tables = market_tables(name, documents)
     else:
         tables = [xml_table(name, root)]
     if not any(map(len, tables)):
         text = " ".join(" ".join(map(str, root.itertext())).split())[:200]
         raise NotATableError(f"{name} is HTML or XML without a table ({text!r}); fetch the data again")
     return tables
+
+
+def _outer(root: etree._Element) -> list[etree._Element]:
+    """The root, and what an envelope such as SOAP's may hold."""
+    return [root, *root.iterfind("*"), *root.iterfind("*/*")] if len(root) < 1000 else [root]
+
+
+def unwrapped(data: bytes) -> bytes:
+    """The pages in a web archive (MHTML), which Excel also opens. Any other data is returned as it is."""
+    if not re.match(rb"(?i)\s*MIME-Version:", data) or len(data) > MAX_MARKUP_BYTES:
+        return data
+    parts = [part for part in message_from_bytes(data.lstrip()).walk() if part.get_content_type() == "text/html"]
+    return b"\n".join(page for part in parts if isinstance(page := part.get_payload(decode=True), bytes)) or data
 
 
 def _parsed(name: str, data: bytes, is_html: bool) -> etree._Element:
@@ -59,6 +73,8 @@ def _parsed(name: str, data: bytes, is_html: bool) -> etree._Element:
     try:
         root = etree.fromstring(data, parser)
     except etree.XMLSyntaxError as error:
+        if "Excessive depth" in error.msg:
+            raise InputError(f"{name} is nested more than 256 levels deep; export it as a table") from None
         raise InputError(f"{name} is not valid XML ({error.msg}); it may be cut short, so fetch it again") from None
     # The HTML parser mends what it can, and stops without a word where it cannot.
     if fatal := [entry.message for entry in parser.error_log if entry.level >= etree.ErrorLevels.FATAL]:

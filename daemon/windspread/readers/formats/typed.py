@@ -15,7 +15,7 @@ from windspread.readers.formats.header import ROWS_SEARCHED, find_header
 from windspread.readers.table import MISSING, Column, Table, distinct_names, matches, number_text
 
 MAX_WORKBOOK_BYTES = 256 * MIB  # each cell becomes a Python object, which takes ten times the room
-MAX_CELLS = 20_000_000  # of a table that XML or HTML lays out
+MAX_CELLS = 5_000_000  # of a table that XML or HTML lays out
 _HALF_SECOND = timedelta(milliseconds=500)
 
 

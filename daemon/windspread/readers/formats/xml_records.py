@@ -6,7 +6,10 @@ from typing import Any
 
 from lxml import etree
 
+from windspread.errors import InputError
+from windspread.readers.formats.delimited import MAX_COLUMNS
 from windspread.readers.formats.json_records import Record, records_table
+from windspread.readers.formats.typed import MAX_CELLS
 from windspread.readers.table import Table
 from windspread.readers.vocabulary import describe
 
@@ -22,6 +25,8 @@ def tag_of(element: etree._Element) -> str:
 
 def xml_table(name: str, root: etree._Element) -> Table:
     """A row for each of the innermost elements that repeat, with the fields of the elements around it."""
+    if len({element.tag for element in root.iter()}) > MAX_COLUMNS:
+        raise InputError(f"{name} has more than {MAX_COLUMNS:,} kinds of fields; split it")
     repeating = {
         (parent.tag, tag)
         for parent in root.iter()
@@ -29,7 +34,7 @@ def xml_table(name: str, root: etree._Element) -> Table:
         for tag, count in Counter(child.tag for child in parent).items()
         if count > 1
     }
-    table = records_table(name, _fields(root, repeating))
+    table = records_table(name, _fields(root, repeating), MAX_CELLS)
     # Like the title of a sheet, the outer elements may tell the role.
     outer = [tag_of(root), *root.attrib.values(), *(tag_of(child) for child in root[:20] if len(child))]
     return replace(table, title=" ".join(map(str, outer)))
@@ -58,7 +63,9 @@ def _fields(element: etree._Element, repeating: set[tuple[Any, Any]]) -> Record:
     for child_tag, inner in singles:
         for key, value in inner.items():
             # `Forecast` around a lone `Value`, or around a list, says what that holds.
-            tells = describe(child_tag).role and (len(inner) == 1 or isinstance(value, list))
-            needs_parent = (taken[key] > 1 or tells or key.lower() in _GENERIC) and not key.startswith(child_tag)
+            may_tell = len(inner) == 1 or isinstance(value, list)
+            needs_parent = not key.startswith(child_tag) and (
+                taken[key] > 1 or key.lower() in _GENERIC or (may_tell and describe(child_tag).role)
+            )
             fields[f"{child_tag} {key}" if needs_parent else key] = value
     return fields | lists

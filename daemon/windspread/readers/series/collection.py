@@ -35,7 +35,13 @@ def _refuse_unknown_columns(tables: list[Table], options: ReadOptions) -> None:
 
 
 def collect_series(
-    tables: list[list[Table]], options: ReadOptions, fleet: Fleet | None, summary: Summary, tick: Callable[[], None]
+    tables: list[list[Table]],
+    options: ReadOptions,
+    fleet: Fleet | None,
+    summary: Summary,
+    tick: Callable[[], None],
+    *,
+    is_delivery: bool,
 ) -> list[Series]:
     """The selected series of all files. Empties `tables` to free their memory, and calls `tick` after each file."""
     for table in (table for own in tables for table in own):
@@ -63,7 +69,8 @@ def collect_series(
             series = with_kinds_apart(
                 {kind: named(with_one_spelling(own, fleet, summary), options) for kind, own in groups.items()}, fleet
             )
-            series = with_site_kinds(selected(series, options, fleet, summary), options, fleet)
+            series = selected(series, options, fleet, summary, is_delivery=is_delivery)
+            series = with_site_kinds(series, options, fleet)
     errors.raise_if_any()
     _refuse_unknown_keys(series, options)
     return series

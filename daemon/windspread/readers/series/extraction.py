@@ -100,7 +100,12 @@ class Extraction:
         self._warn_of_bad_quality()
         self._warn_of_lost_sites()
         series = list(self._all_series(numbers, timeline, codes, np.flatnonzero(~np.isnan(timeline.stamp))))
-        made = [] if self._timing.issued else report_times(self._table, self._options.date_order, timeline.zone)
+        if sites := self._labels.sites:
+            unnamed = ~np.any([column.each(bool, bool) for column in sites], axis=0) & valued
+            remedy = f"fill in the column {sites[0].name!r}, or delete it"
+            self._summary.lose("rows without a site", unnamed.sum(), np.sum(valued), remedy)
+            self._summary.raise_if_mostly_lost()
+        made = report_times(self._table, self._timing, self._options.date_order, timeline.zone)
         return with_report_time(series, made, self._summary)
 
     def _numbers(self) -> dict[Column, Floats]:
@@ -114,7 +119,7 @@ class Extraction:
         if (codes.max() + 1) * len(self._main) > MAX_SERIES:
             names = listed(repr(column.name) for column in self._labels.used)
             raise InputError(f"{self._table.name} has over {MAX_SERIES:,} series by {names}; set --map site=COLUMN")
-        repeat_remedies = options_for_repeats(self._labels, self._timing)
+        repeat_remedies = options_for_repeats(self._table, self._labels, self._timing)
         columns = {quantity: self._extra_columns(quantity) for quantity in self._main}
         context, named_kind = _context_role(self._table, times), self._kind_in_name()
         for label, rows in groups(self._labels, codes, keep, self._options, self._kinds):
@@ -137,6 +142,7 @@ class Extraction:
                     times.zone,
                     bool(self._labels.kinds),
                     repeat_remedies,
+                    times.issued_by_day,
                 )
                 extras = {name: numbers[each.column][rows] for name, each in extra_columns.items()}
                 site, stated = " ".join(filter(None, [*label.site, quantity.site])), label.stated and not quantity.site

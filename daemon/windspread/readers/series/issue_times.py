@@ -33,7 +33,7 @@ def given_rule(product: str | None, options: ReadOptions) -> IssueRule | None:
     return rules.get(str(product), rules.get(""))
 
 
-def with_report_time(series: list[Series], moments: list[float], summary: Summary) -> list[Series]:
+def with_report_time(series: list[Series], moments: list[tuple[float, bool]], summary: Summary) -> list[Series]:
     """The series of one table, issued at the first of these moments at which the table can have been a new forecast.
 
     A table that reaches far into the past of such a moment is an export, and one with actuals after it was added to.
@@ -41,12 +41,24 @@ def with_report_time(series: list[Series], moments: list[float], summary: Summar
     starts = {each: each.start[~np.isnan(each.mw)] for each in series} if moments else {}
     ahead = np.concatenate([[], *(own for each, own in starts.items() if each.role != "actual")])
     measured = np.concatenate([[0], *(own for each, own in starts.items() if each.role == "actual")])
-    for moment in moments if len(ahead) else []:
+    for moment, by_day in moments if len(ahead) else []:
         is_new = moment - DAY <= ahead.min() and moment < ahead.max() <= moment + _LONGEST_REPORT
         if is_new and measured.max() <= moment:
             summary.note("issued", f"{format_time(int(moment))}, as the text around the table says")
-            return [replace(each, issued=np.where(np.isnan(each.issued), moment, each.issued)) for each in series]
+            return [_issued_at(each, moment, by_day) for each in series]
     return series
+
+
+def _issued_at(series: Series, moment: float, by_day: bool) -> Series:
+    issued = np.where(np.isnan(series.issued), moment, series.issued)
+    return replace(series, origin=replace(series.origin, issued_by_day=by_day), issued=issued)
+
+
+def issued_by_delivery(series: Series, delivered: int | None) -> Series:
+    """Where only the day of issue is known, the moment of delivery is a closer bound than that day's end."""
+    if delivered is None or not series.origin.issued_by_day:
+        return series
+    return replace(series, issued=np.minimum(series.issued, delivered))
 
 
 def with_issue_times(series: Series, options: ReadOptions, summary: Summary, delivered: int | None) -> Series:

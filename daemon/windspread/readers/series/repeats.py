@@ -14,13 +14,18 @@ from windspread.readers.columns.labels import Labels
 from windspread.readers.options import ReadOptions
 from windspread.readers.series.series import CURTAILED, Series
 from windspread.readers.summary import Summary, flag
-from windspread.readers.table import firsts_of_runs
+from windspread.readers.table import Table, firsts_of_runs
 from windspread.readers.times.stamps import clock_of, has_date
 from windspread.readers.times.time_columns import Timing
 
 # Up to this share of intervals, two values are a correction. Beyond it, something else tells the rows apart.
 _CORRECTED_SHARE = 0.02
 _ROUNDING = 1e-6
+_POSITION = re.compile(r"(?i)(.* )?(pos|position|sequence|slot|period|interval|index)( ?(no|nr|number))?")
+_ELSE = (
+    "if a column tells them apart, --map it as time, period, site or issued; if they are in several tables, give each "
+    "a file of its own"
+)
 
 
 def without_repeats(series: Series, options: ReadOptions, summary: Summary) -> Series:
@@ -48,13 +53,15 @@ def without_repeats(series: Series, options: ReadOptions, summary: Summary) -> S
     return kept
 
 
-def options_for_repeats(labels: Labels, timing: Timing) -> tuple[str, ...]:
+def options_for_repeats(table: Table, labels: Labels, timing: Timing) -> tuple[str, ...]:
     """For each unused column that may tell apart the rows of one time, how to make use of it."""
     start, remedies = timing.start.parts, []
-    unused = timing.all_columns - {*start.values(), *(timing.issued.parts.values() if timing.issued else [])}
-    for column in sorted(unused, key=lambda column: column.name):
+    for column in sorted(timing.all_columns - {*start.values()}, key=lambda column: column.name):
         if column.mostly(has_date) and len(column.texts) > math.prod(len(each.texts) for each in start.values()):
             remedies.append(f"if {column.name!r} is the time, add {flag('map', f'start={column.name}')}")
+    for column in (each for each in table.columns if _POSITION.fullmatch(each.name) and "stamp" in start):
+        if column.mostly(str.isdecimal):
+            remedies.append(f"if {column.name!r} counts the intervals, add {flag('map', f'period={column.name}')}")
     for column in (each for each in labels.spare if len(set(each.sample)) > 1):
         name, sites = column.name, ",".join(each.name for each in [*labels.sites, column])
         has_clock = "stamp" not in start or any(clock_of(text) > 0 for text in start["stamp"].sample)
@@ -92,6 +99,8 @@ def _check_conflicts(series: Series, conflicts: Bools, options: ReadOptions, sum
         f"{series.mw[row]:g} and {series.mw[row + 1]:g}"
     )
     if options.repeats and not merges_most:
+        if not _are_like_corrections(series, conflicts):
+            summary.warn(f"{example}, and {count - 1:,} more pairs that are too unlike to be corrections; {_ELSE}")
         return
     if count <= _CORRECTED_SHARE * len(series):
         summary.warn(f"{example}; of such pairs the later row was kept, and --repeats first keeps the earlier")
@@ -99,11 +108,15 @@ def _check_conflicts(series: Series, conflicts: Bools, options: ReadOptions, sum
     remedies = list(series.origin.repeat_remedies[:4])
     if series.role == "forecast" and time_in_name(series.origin.table):
         remedies.append(f"if each file is a run, add --map issued={FILE_NAME}")
-    if not merges_most:
+    if not merges_most and _are_like_corrections(series, conflicts):
         remedies.append("if they are corrections, add --repeats last or --repeats first")
     raise InputError(
         f"{series.origin.table}: {example}, and {count - 1:,} more such pairs among {len(series):,} rows; "
-        + "; ".join(
-            remedies or ["name the column that tells them apart, with --map and its role: time, site or issued"]
-        )
+        + "; ".join(remedies or [_ELSE])
     )
+
+
+def _are_like_corrections(series: Series, conflicts: Bools) -> bool:
+    """Whether the pairs are few, or alike. The values of two sites, or of two halves of a day, are neither."""
+    apart = np.median(np.abs(np.diff(series.mw))[conflicts])
+    return bool(4 * conflicts.sum() < len(series) or 2 * apart < np.nanstd(series.mw))

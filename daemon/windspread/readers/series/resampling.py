@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from windspread.domain.fleet import Fleet
+from windspread.domain.times import DAY
 from windspread.errors import InputError
 from windspread.readers.options import ReadOptions
-from windspread.readers.series.issue_times import given_rule, with_issue_times
+from windspread.readers.series.coarse_values import aligned, without_filler
+from windspread.readers.series.issue_times import given_rule, issued_by_delivery, with_issue_times
 from windspread.readers.series.repeats import without_repeats
 from windspread.readers.series.series import LENGTH, Series, joined
 from windspread.readers.series.spacing import Spacing, spacings
@@ -26,10 +28,14 @@ def resample(
     """One series for each site and product. Empties `series` on the way."""
     if not fleet:
         warn_of_unstated_units(series, options, summary)
-    spacing = spacings(series)
+    series[:] = [without_filler(issued_by_delivery(each, delivered), summary) for each in series]
+    spacing = aligned(spacings(series), summary)
+    series[:] = spacing
     for each in series:
-        if spacing[each] is None:  # many values at a single time mean a wrong column, not a lacking --step
-            without_repeats(each, options, Summary())
+        # Many values for one time or one day mean a wrong column: not a lacking --step, and not revisions.
+        if not (found := spacing[each]) or found.coarsest >= DAY:
+            ahead = each.issued <= each.start if each.role == "forecast" else False
+            without_repeats(replace(each, issued=np.where(ahead, each.issued, np.nan)), options, Summary())
     grid = choose_grid(spacing, options, fleet, summary)
     parts = defaultdict(list)
     for each in series:

@@ -18,7 +18,10 @@ from windspread.readers.vocabulary import name_key
 UNNAMED_SITE, UNNAMED_PRODUCT = "wind", "day_ahead"
 
 
-def selected(series: list[Series], options: ReadOptions, fleet: Fleet | None, summary: Summary) -> list[Series]:
+def selected(
+    series: list[Series], options: ReadOptions, fleet: Fleet | None, summary: Summary, *, is_delivery: bool
+) -> list[Series]:
+    """In a delivery, which nobody watches, a site that the fleet lacks is left out and does not stop the others."""
     series = _with_products(series, fleet)
     series = _with_valid_names(series, summary)
     for key, values in wanted_values(options).items():
@@ -26,7 +29,7 @@ def selected(series: list[Series], options: ReadOptions, fleet: Fleet | None, su
             series = _only(series, key, values, summary)
     if options.site:
         series = _one_site(series, options.site, summary)
-    series = _as_configured(series, fleet, summary) if fleet else _with_default_site(series, summary)
+    series = _as_configured(series, fleet, summary, is_delivery) if fleet else _with_default_site(series, summary)
     sums = fleet.sums if fleet else [TOTAL]
     return _kept(
         series, [each.role == "forecast" or each.site not in sums for each in series], "actuals of sums", summary
@@ -87,14 +90,18 @@ def _with_default_site(series: list[Series], summary: Summary) -> list[Series]:
     return renamed(series, {TOTAL if sites == [TOTAL] else "": UNNAMED_SITE})
 
 
-def _as_configured(series: list[Series], fleet: Fleet, summary: Summary) -> list[Series]:
+def _as_configured(series: list[Series], fleet: Fleet, summary: Summary, is_delivery: bool) -> list[Series]:
     sites = sites_of(series)
     if len(sites) == len(fleet.sites) == 1 and (sites == [TOTAL] or not any(each.stated for each in series)):
         series = renamed(series, {sites[0]: fleet.sites[0]})
     by_case = {spelling_key(area): area for area in fleet.areas}
     series = renamed(series, {site: by_case.get(spelling_key(site), site) for site in sites if site not in fleet.areas})
     if unknown := [site for site in sites_of(series) if site not in fleet.areas]:
-        raise _unknown_sites(unknown, [site for site in sites_of(series) if site in fleet.areas], fleet)
+        known = [site for site in sites_of(series) if site in fleet.areas]
+        if not (is_delivery and known) or "" in unknown:
+            raise _unknown_sites(unknown, known, fleet)
+        summary.warn(f"fleet {fleet.name} has no site {listed(map(repr, unknown))}; add it under sites to keep it")
+        series = _kept(series, [each.site in known for each in series], "values of other sites", summary)
     products = list(dict.fromkeys(each.product for each in series if each.product))
     unknown = [product for product in products if product not in fleet.feeds]
     if unknown and unknown == products:

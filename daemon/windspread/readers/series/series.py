@@ -24,6 +24,7 @@ class ColumnInfo:
     zone: tzinfo | None = None
     kind_is_stated: bool = False  # by the column `kind` of a history table
     repeat_remedies: tuple[str, ...] = ()  # options that would tell apart rows which share a time
+    issued_by_day: bool = False  # only the day of issue is known, and its last minute stands for it
 
 
 @dataclass(frozen=True, eq=False)

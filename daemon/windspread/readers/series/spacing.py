@@ -58,7 +58,7 @@ def spacings(series: list[Series]) -> dict[Series, Spacing | None]:
             spacing = _spacing(np.concatenate([each.start for each in group]), group[0].origin.marks_end, few=True)
             if depth == 1 or (spacing and spacing.steady and (depth == 2 or spacing.coarsest <= LONGEST_BESIDE_FINER)):
                 found |= {each: spacing for each in group if each not in found}
-    return found
+    return {each: found[each] for each in series}
 
 
 def _own_spacing(series: Series) -> Spacing | None:

@@ -8,6 +8,7 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
+from windspread.domain.times import DAY, MINUTE
 from windspread.errors import InputError
 from windspread.maths.arrays import Bools, Ints
 from windspread.readers.columns.numbers import looks_numeric
@@ -24,12 +25,14 @@ _SUMMARY_ROW = words(
     r"sub~total (grand~)?total[es]? sum(me|ma)? gesamt average avg mean mittel(wert)? m[ai][xn](imum)? count end "
     r"source notes? rows? records?"
 )
-_PHRASE = re.compile(r"[^\W\d_]{2}\W* [^\W\d_]{2}")
+_PHRASE = re.compile(r"[^\W\d_]{2}\W* [^\W\d_]{2}|^[^\W\d_]{5}.* ")
 _MADE = words(
     "run made posted as~of stand",
     "generated creat(ed|ion) issued? publi(shed|cation) updated? produced prepared erstellt generado généré publié",
 )
+_REPORT = words("report")
 _MOST_NOTES = 50
+LAST_MINUTE = DAY - MINUTE  # stands for a time of issue of which only the day is known
 
 
 def without_notes(table: Table, timing: Timing, summary: Summary) -> Table:
@@ -94,10 +97,15 @@ def _refuse_other_header(table: Table, time: Column) -> None:
                 raise InputError(f"{place}: another table begins here, with other columns; give each a file of its own")
 
 
-def report_times(table: Table, order: str | None, zone: tzinfo | None) -> list[float]:
-    """The UTC moments that a line such as `Report generated 02/14/2022 10:05` may mean, for each order of dates."""
+def report_times(table: Table, timing: Timing, order: str | None, zone: tzinfo | None) -> list[tuple[float, bool]]:
+    """The UTC moments that a line such as `Report generated 02/14/2022 10:05` may mean, for each order of dates.
+
+    Each comes with whether only its day is given. A report's stamp that every row repeats counts as such a line.
+    """
+    stamped = [each for each in table.columns if each in timing.all_columns and _REPORT.search(each.name)]
+    lines = [*table.notes.split("\n"), *(f"made {each.texts[0]}" for each in stamped if len(each.texts) == 1)]
     moments = []
-    for line in table.notes.split("\n"):
+    for line in [] if timing.issued else lines:
         found = _MADE.search(line[:400])
         pieces = [piece for piece in line[found.end() : 400].split() if piece not in ("at", "um", "à")] if found else []
         text = next(filter(has_date, (" ".join(pieces[first:]) for first in range(5))), None)
@@ -108,6 +116,7 @@ def report_times(table: Table, order: str | None, zone: tzinfo | None) -> list[f
         for each in [order] if order else ["dmy", "mdy"]:
             with suppress(InputError):
                 stamps = read_stamps(Column.of_texts("", np.zeros(1, np.int64), [text]), each, table.name)
-                wall = stamps.day + stamps.clock
-                moments.append(np.where(np.isnan(stamps.offset), latest_reading(wall, own), wall - stamps.offset)[0])
-    return [moment for moment in moments if not np.isnan(moment)]
+                wall = stamps.day + np.nan_to_num(stamps.clock, nan=LAST_MINUTE)
+                moment = np.where(np.isnan(stamps.offset), latest_reading(wall, own), wall - stamps.offset)[0]
+                moments += [] if np.isnan(moment) else [(moment, bool(np.isnan(stamps.clock[0])))]
+    return sorted(moments, key=lambda found: found[1])

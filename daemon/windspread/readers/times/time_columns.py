@@ -88,14 +88,25 @@ def find_timing(table: Table, options: ReadOptions) -> Timing:
     }
     taken |= {lead, *(each.column for each in mapped)} if lead else {each.column for each in mapped}
     seen = [found for column in table.columns if column not in taken and (found := _recognised(column, table))]
+    if counted := _counted_from_stamp(mapped, seen):
+        everything = frozenset(each.column for each in [*mapped, *seen])
+        return Timing(counted, _composed(_issues(mapped, seen, counted), table), None, everything)
     interval = [_without_report_ids([each for each in group if each.side != "issued"]) for group in (mapped, seen)]
     start = _composed(interval[0], table) or _composed(_completed(*interval), table)
     everything = frozenset(each.column for each in [*mapped, *seen]) | frozenset([lead] if lead else [])
     if lead and not any(interval) and (issued := _composed([*mapped, *seen], table)):
         return Timing(issued, None, lead, everything, from_issue=True)
     start = start or _by_cells(_completed(*interval), [each for each in table.columns if each not in taken], table)
-    issues = [each for each in mapped if each.side == "issued"] or _issue_candidates(seen, start)
-    return Timing(start, _composed(issues, table), lead, everything | set(start.parts.values()))
+    return Timing(start, _composed(_issues(mapped, seen, start), table), lead, everything | set(start.parts.values()))
+
+
+def _counted_from_stamp(mapped: list[_Found], seen: list[_Found]) -> TimeColumns | None:
+    """A mapped period, where there is no date but a stamp at which the periods begin, as in ENTSO-E's layouts."""
+    periods = [each.column for each in mapped if each.part == "period"]
+    others = [each for each in [*mapped, *seen] if each.side == "start" and each.part != "period"]
+    if not (periods and others) or any(each.part != "stamp" or not _is_daily(each.column) for each in others):
+        return None
+    return TimeColumns({"stamp": others[0].column, "period": periods[0]})
 
 
 def _mapped(table: Table, options: ReadOptions) -> list[_Found]:
@@ -151,14 +162,14 @@ def _side(column: Column, part: str) -> str:
     return "end" if by_custom or _END.search(column.name) else "start"
 
 
+def _is_daily(column: Column) -> bool:
+    some = column.texts[:_MOST_DAYS]
+    return len({split_stamp(text)[0] for text in some}) == len(some)
+
+
 def _without_report_ids(found: list[_Found]) -> list[_Found]:
     """Without stamps that change at most once a day, if another column gives the time of day of each row."""
-
-    def is_daily(column: Column) -> bool:
-        some = column.texts[:_MOST_DAYS]
-        return len({split_stamp(text)[0] for text in some}) == len(some)
-
-    kept = [each for each in found if each.part != "stamp" or not is_daily(each.column)]
+    kept = [each for each in found if each.part != "stamp" or not _is_daily(each.column)]
     within_day = [each for each in kept if each.part in ("clock", "hour", "period")]
     # Beside a `forecast_time`, such a stamp is more likely the time of issue.
     within_day += [each for each in kept if each.part == "stamp" and describe(each.column.name).role != "forecast"]
@@ -234,8 +245,10 @@ def _counts_through_a_day(column: Column) -> bool:
     return fills_a_day and min(numbers) <= 1 and max(numbers) - min(numbers) + 1 == len(numbers)
 
 
-def _issue_candidates(seen: list[_Found], start: TimeColumns) -> list[_Found]:
+def _issues(mapped: list[_Found], seen: list[_Found], start: TimeColumns) -> list[_Found]:
     """The columns that may hold the time of issue. Beside a start, one such as `forecast_time` does."""
+    if given := [each for each in mapped if each.side == "issued"]:
+        return given
     spare = [each for each in seen if each.column not in start.parts.values()]
     implied = [each for each in spare if each.part == "stamp" and describe(each.column.name).role == "forecast"]
     return [each for each in spare if each.side == "issued"] or [_Found(e.column, e.part, "issued") for e in implied]

@@ -17,7 +17,7 @@ from windspread.readers.summary import ErrorCollector, Summary, flag
 from windspread.readers.table import MISSING, Column, Table
 from windspread.readers.times.dates import ORDERS, midnight, month_named
 from windspread.readers.times.interval_ends import closes_at_24, runs_up_to_midnight, with_true_ends
-from windspread.readers.times.notes import TOTALS
+from windspread.readers.times.notes import LAST_MINUTE, TOTALS
 from windspread.readers.times.periods import Periods, counted_starts, number_in, read_periods
 from windspread.readers.times.stamps import Stamps, has_offset, read_stamps
 from windspread.readers.times.time_columns import REVISED, TimeColumns, Timing
@@ -45,6 +45,7 @@ class Timeline:
     issued: Floats  # [row], UTC; NaN where the table does not say
     marks_end: bool
     zone: tzinfo | None  # of its wall clock, if it has one
+    issued_by_day: bool = False
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ class TimelineReader:
             )
             return Timeline(stamp + lead.each(_hours) * HOUR, stamp, marks_end, zone)
         self._summary.note("columns", f"{'end' if marks_end else 'start'} = {start}")
-        return Timeline(stamp, self._issued(issue, stamp, zone), marks_end, zone)
+        by_day = issue is not None and bool((issue.stamps.clock == LAST_MINUTE).all())
+        return Timeline(stamp, self._issued(issue, stamp, zone), marks_end, zone, by_day)
 
     def _wall(self, time: TimeColumns, order: str | None) -> _WrittenTimes:
         stamps = self._calendar(time, order)
@@ -99,6 +101,9 @@ class TimelineReader:
             self._summary.note("dates", ORDERS[stamps.order])
         if stamps.mended:
             self._summary.warn(f"a spreadsheet has swapped day and month in some dates of {time}; that was undone")
+        if time.parts.keys() == {"stamp", "period"}:
+            later = self._counted(time.parts["period"])
+            stamps = replace(stamps, day=stamps.day + later // DAY * DAY, clock=stamps.clock + later % DAY)
         if "stamp" in time.parts:
             return _WrittenTimes(replace(stamps, offset=self._with_tags(stamps.offset)))
         periods = None
@@ -117,6 +122,13 @@ class TimelineReader:
             clock, offset = number_in(time.parts.get("hour") or time.parts["period"]) * HOUR, stamps.offset
         day = np.where(np.isnan(clock), np.nan, stamps.day)
         return _WrittenTimes(Stamps(day, clock, self._with_tags(offset), stamps.order), periods)
+
+    def _counted(self, column: Column) -> Floats:
+        """[row]: seconds from a stamp to the period of this number."""
+        if not self._options.step:
+            raise InputError(f"{self._table.name}: give the length of each {column.name!r}, as in --step 1h")
+        numbers = number_in(column)
+        return (numbers - (0 if (numbers == 0).any() else 1)) * self._options.step
 
     def _calendar(self, time: TimeColumns, order: str | None) -> Stamps:
         if "year" in time.parts:
@@ -234,7 +246,7 @@ class TimelineReader:
         self._refuse_unreadable(time, wall, valued & written & ~np.isnan(start.seconds))
         if np.isnan(wall.stamps.clock).all():
             self._summary.note("issued", f"{time} gives only the day, so its last minute was taken")
-            return _WrittenTimes(replace(wall.stamps, clock=np.full(len(valued), DAY - MINUTE)))
+            return _WrittenTimes(replace(wall.stamps, clock=np.full(len(valued), LAST_MINUTE)))
         return wall
 
     def _refuse_reversed(self, issued: TimeColumns) -> None:
