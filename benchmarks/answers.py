@@ -57,16 +57,18 @@ def _refined_rows():
     yield Row("the whole outlook for it, against gmr", theirs / ours, "x faster", against(ours, theirs), at_least=12)
 
 
-def _market_row():
-    ours, bare = medians(Case.of(sites=264, steps=24, days=120).outlook, floor(264 * 24_000), rounds=11)
-    work = "the whole outlook for 264 sites, 24 steps, 1,000 paths"
-    return Row(work, ours / bare, "x floor", against(ours, bare), at_most=5)
+def _outlook_rows():
+    for sites, steps, days, rounds in ((6, 24, 365, 101), (10, 48, 365, 31), (264, 24, 120, 11)):
+        case = Case.of(sites=sites, steps=steps, days=days)
+        ours, bare = medians(case.outlook, floor(sites * steps * 1000), rounds=rounds)
+        work = f"the whole outlook for {sites} sites, {steps} steps, 1,000 paths"
+        yield Row(work, ours / bare, "x floor", against(ours, bare), at_most=2 if sites > 100 else 2.5)
 
 
 def rows():
     yield from _paper_rows()
     yield from _refined_rows()
-    yield _market_row()
+    yield from _outlook_rows()
 
 
 if __name__ == "__main__":

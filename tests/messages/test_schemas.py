@@ -8,6 +8,8 @@ from paho.mqtt.client import topic_matches_sub
 from tests.support.daemons import WINDSPREAD, Daemon, actuals_message, fleet_keys, update_message
 from tests.support.needs import ROOT
 from windspread.domain.simulation import simulate
+from windspread.messages.topics import Topics
+from windspread.service.outputs.values import MOMENTS
 
 FOLDER = ROOT / "docs/schemas"
 API = json.loads((FOLDER / "asyncapi.json").read_text())
@@ -23,7 +25,7 @@ def closed(schema):
 
 
 def channel_of(topic):
-    anything = dict.fromkeys(("prefix", "fleet", "product", "area", "client_id"), "+")
+    anything = dict.fromkeys(("prefix", "fleet", "product", "area", "client_id", "site", "when", "name"), "+")
     [name] = [
         name for name, each in API["channels"].items() if topic_matches_sub(each["address"].format(**anything), topic)
     ]
@@ -31,7 +33,8 @@ def channel_of(topic):
 
 
 def schema_of(name):
-    return json.loads((FOLDER / API["channels"][name]["messages"][name]["payload"]["$ref"]).read_text())
+    payload = API["channels"][name]["messages"][name]["payload"]
+    return json.loads((FOLDER / payload["$ref"]).read_text()) if "$ref" in payload else payload
 
 
 def test_the_committed_schemas_are_current(tmp_path):
@@ -44,6 +47,12 @@ def test_the_committed_schemas_are_current(tmp_path):
 def test_each_channel_has_a_valid_schema_and_one_operation(name):
     Draft7Validator.check_schema(schema_of(name))
     assert sum(each["channel"]["$ref"] == f"#/channels/{name}" for each in API["operations"].values()) == 1
+
+
+def test_the_topics_of_meters_and_values_have_channels():
+    assert channel_of(Topics().metered("f", "alpha")) == "metered"
+    assert channel_of(Topics().value("f", "live", "total", "now/median_mw")) == "value"
+    assert API["channels"]["value"]["parameters"]["when"]["enum"] == list(MOMENTS)
 
 
 def test_every_message_of_a_real_daemon_matches_its_schema(tmp_path, embedded):
@@ -63,4 +72,4 @@ def test_every_message_of_a_real_daemon_matches_its_schema(tmp_path, embedded):
         recorder.wait("windspread/f/notice")
     for message in recorder.heard:
         Draft7Validator(closed(schema_of(channel_of(message.topic)))).validate(message.json)
-    assert {channel_of(message.topic) for message in recorder.heard} == set(API["channels"])
+    assert {channel_of(message.topic) for message in recorder.heard} == set(API["channels"]) - {"metered", "value"}

@@ -1,6 +1,7 @@
 """A JSON Schema for each message, and an AsyncAPI document that ties them to topics."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,9 @@ _PARAMETERS = {
     "fleet": {"description": "Sites that are modelled together."},
     "product": {"description": "One forecast feed."},
     "area": {"description": "A site, a region, total or net_load."},
+    "site": {"description": "A site that has meters."},
+    "when": {"description": "The step that it holds for.", "enum": ["now", "next_hour"]},
+    "name": {"description": "Which number it is, such as median_mw."},
     "client_id": {"description": "The daemon's MQTT client id."},
 }
 
@@ -30,10 +34,17 @@ class _Channel:
     address: str
     action: str = "send"  # as the daemon sees it
     retain: bool = False
+    # Only for a topic that borrows another's shape.
+    own_name: str | None = None
+    description: str | None = None
+
+    @property
+    def file(self) -> str:
+        return f"{_public(self.shape.__name__).lower()}.json"
 
     @property
     def name(self) -> str:
-        return _public(self.shape.__name__).lower()
+        return self.own_name or self.file.removesuffix(".json")
 
 
 _TOPICS = Topics("{prefix}")
@@ -46,7 +57,15 @@ _CHANNELS = (
     _Channel(shapes.ModelMessage, _TOPICS.model("{fleet}", "{product}"), retain=True),
     _Channel(shapes.NoticeMessage, _TOPICS.notice("{fleet}")),
     _Channel(shapes.StatusMessage, _TOPICS.status("{client_id}"), retain=True),
+    _Channel(
+        shapes.ActualsMessage,
+        _TOPICS.metered("{fleet}", "{site}"),
+        retain=True,
+        own_name="metered",
+        description="The newest actuals that a site's meters gave.",
+    ),
 )
+_VALUE = _TOPICS.value("{fleet}", "{product}", "{area}", "{when}/{name}")
 
 
 class _Generator(GenerateJsonSchema):
@@ -59,7 +78,7 @@ class _Generator(GenerateJsonSchema):
 
 def documents() -> dict[str, dict[str, Any]]:
     """By file name. They refer to one another as files in one folder."""
-    return {f"{channel.name}.json": _json_schema(channel.shape) for channel in _CHANNELS} | {"asyncapi.json": _api()}
+    return {channel.file: _json_schema(channel.shape) for channel in _CHANNELS} | {"asyncapi.json": _api()}
 
 
 def _json_schema(shape: type) -> dict[str, Any]:
@@ -84,6 +103,14 @@ def _bases(shape: type) -> list[type]:
 
 
 def _api() -> dict[str, Any]:
+    channels, operations = {}, {}
+    for each in _CHANNELS:
+        message = {"payload": {"$ref": f"./{each.file}"}}
+        channels[each.name] = _channel(each.name, each.address, each.description or each.shape.__doc__, message)
+        operations[f"{each.action}_{each.name}"] = _operation(each.name, each.action, retain=each.retain)
+    bare = {"contentType": "text/plain", "payload": {"type": "number"}}
+    channels["value"] = _channel("value", _VALUE, "One bare number for an HMI, in a fleet with values: true.", bare)
+    operations["send_value"] = _operation("value", "send", retain=True)
     return {
         "asyncapi": "3.0.0",
         "info": {
@@ -92,23 +119,23 @@ def _api() -> dict[str, Any]:
             "description": "Wind forecasts and measured output in; distributions and scenarios of real output out.",
         },
         "defaultContentType": "application/json",
-        "channels": {channel.name: _channel(channel) for channel in _CHANNELS},
-        "operations": {f"{channel.action}_{channel.name}": _operation(channel) for channel in _CHANNELS},
+        "channels": channels,
+        "operations": operations,
     }
 
 
-def _channel(channel: _Channel) -> dict[str, Any]:
+def _channel(name: str, address: str, description: str | None, message: Mapping[str, object]) -> dict[str, Any]:
     return {
-        "address": channel.address,
-        "description": channel.shape.__doc__,
-        "parameters": {name: _PARAMETERS[name] for name in re.findall(r"{(\w+)}", channel.address)},
-        "messages": {channel.name: {"payload": {"$ref": f"./{channel.name}.json"}}},
+        "address": address,
+        "description": description,
+        "parameters": {each: _PARAMETERS[each] for each in re.findall(r"{(\w+)}", address)},
+        "messages": {name: message},
     }
 
 
-def _operation(channel: _Channel) -> dict[str, Any]:
+def _operation(name: str, action: str, *, retain: bool) -> dict[str, Any]:
     return {
-        "action": channel.action,
-        "channel": {"$ref": f"#/channels/{channel.name}"},
-        "bindings": {"mqtt": {"qos": 1, "retain": channel.retain, "bindingVersion": "0.2.0"}},
+        "action": action,
+        "channel": {"$ref": f"#/channels/{name}"},
+        "bindings": {"mqtt": {"qos": 1, "retain": retain, "bindingVersion": "0.2.0"}},
     }
