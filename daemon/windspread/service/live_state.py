@@ -21,10 +21,11 @@ from windspread.service.scoring.summary import Score as Score
 from windspread.store.notices import Entry
 
 KEPT_NOTICES = 20
-# Earlier answers let the chart show how the bands held. They are kept within all three of these limits.
-KEPT_ANSWERS = 200
+# The record on disk has the past. Memory holds a few earlier answers, within all three of these limits, for what the
+# record lacks: times of arrival, reserves, and answers that are not written yet.
+KEPT_ANSWERS = 30
 KEPT_SECONDS = 3 * DAY
-KEPT_CELLS = 20_000
+KEPT_CELLS = 1_500
 # The objects of one area's distribution take about as much memory as this many steps of its arrays.
 _STEPS_OF_OVERHEAD = 6
 
@@ -92,7 +93,7 @@ class LiveState:
         self.connected = connected
 
     def set_standby(self, waiting: bool) -> None:
-        """Post whether this daemon is a standby that publishes nothing."""
+        """Post whether this daemon leaves the answers to the other of a pair."""
         self.standby = waiting
 
     def set_meters(self, fleet: str, read: Callable[[], Sequence[MeterStatus]]) -> None:
@@ -101,7 +102,7 @@ class LiveState:
             self.meters = {**self.meters, fleet: read}
 
     def set_history(self, fleet: str, history: FleetHistory) -> None:
-        """Post the last few days of a fleet's history, whenever they change."""
+        """Post a history that holds the fleet's last few days, whenever they change."""
         self._change_fleet(fleet, lambda _: {"history": history})
 
     def add_notice(self, fleet: str, notice: Entry) -> None:

@@ -10,11 +10,15 @@ from tests.support.brokers import wait_until
 from tests.support.consoles import FakeDaemon, FittedFleet
 from tests.support.daemons import Daemon, actuals_message, fleet_keys, update_message
 from tests.support.screens import Screen, chromium
+from windspread.domain.marks import OPEN_END
 from windspread.domain.simulation import simulate
 from windspread.domain.times import DAY, HOUR, format_time, parse_time
+from windspread.models.conditions.condition import Fault, describe
 from windspread.models.warnings import MEANINGS
+from windspread.service.live_state import MeterStatus
 from windspread.service.scoring.summary import Score
 from windspread.store.notices import Entry
+from windspread.store.scores import BandExit
 
 HOSTILE = "<b>=1+1"
 SIDEWAYS = "document.documentElement.scrollWidth - innerWidth"
@@ -62,6 +66,62 @@ def test_the_charts_show_the_answer_and_follow_the_next_by_themselves(fake, url,
     fake.play(index=-1)
     screen("#shown-update").to_contain_text("issued Thu 8 Feb 2024, 18:00")
     assert len(screen.traces("fan", "90% chance inside")) == 2
+
+
+def test_it_opens_on_now_and_marks_where_output_left_its_band(wall, following, screen):
+    cape, sun, town = following.history.known_at(wall.now).actuals.mw[-1]
+    measured, newest = town - cape - sun, wall.answers[-1].distributions["net_load"]
+    last = wall.now - HOUR
+    wall.record_exits("live", BandExit(last, "net_load", measured, measured - 50), BandExit(last, "cape", 0, 120))
+    with wall.served() as server:
+        screen.open(server.url)
+        screen("#shown-update").to_contain_text("north · live")
+        screen("#fan .annotation").to_have_text("now 00:00")
+        screen("#alerts").to_contain_text("cape by 120 MW below, net_load by 50 MW above")
+        screen("#tile-measured").to_contain_text(f"{measured:,.0f} MW50 MW above its band")
+        screen("#tile-up").to_contain_text(f"Above the forecast of {newest.forecast_mw[0]:,.0f}")
+        [mark], [band] = screen.traces("fan", "exits"), screen.traces("fan", "90% chance inside")
+        assert (mark["x"], mark["y"]) == ([band["x"][0]], [pytest.approx(band["y"][0])]), "the fan opens from it"
+        np.testing.assert_allclose(band["y"][1:7], newest.quantiles_mw[8], atol=0.006)
+        [behind] = screen.traces("fan", "followed")
+        assert (min(behind["x"]), max(behind["x"])) == (wall.now - 12 * HOUR, wall.now + 6 * HOUR)
+
+        screen.page.set_viewport_size({"width": 390, "height": 844})
+        screen("#fan-key").not_to_contain_text("path")
+        screen("#fan .main-svg >> nth=0").to_be_in_viewport(ratio=0.99)
+        assert screen.page.evaluate(SIDEWAYS) <= 0
+
+
+def test_faults_meters_the_broker_and_a_standby_each_get_a_line(wall, screen):
+    def shows(state, selector, text):
+        screen.poll_now()
+        screen("#state").to_have_text(state)
+        screen(selector).to_contain_text(text)
+
+    since = wall.now - 9 * HOUR
+    wall.live.set_conditions("north", "day_ahead", [describe(Fault("output_zero", 0, since, OPEN_END), "cape", since)])
+    wall.live.add_notice("north", Entry(wall.now, "band_left", "topic", None, f"it fell at {format_time(since)}"))
+    sources = [MeterStatus("cape", "<i>t1", 0.25, wall.now - 3, False), MeterStatus("cape", "t2", None, None, True)]
+    wall.live.set_meters("north", lambda: sources)
+    with wall.served() as server:
+        screen.open(server.url, zone="Asia/Kolkata")
+        shows("Live, with a fault", "#conditions", "cape: output zero since Mon 29 Jan 2024, 20:30. The meter has")
+        screen("#notices").to_contain_text("it fell at Mon 29 Jan 2024, 20:30")
+        screen("#meters li").to_have_text(["cape t2silentnever", "cape <i>t1250.0 kW3 s ago"])
+        screen("#meters-state").to_have_text("1 of 2 silent")
+        screen.page.select_option("#area", "sun")
+        shows("Live", "#conditions", "cape")
+        screen("#meters-card").to_be_hidden()
+        wall.unready = "the broker refuses windspread/north/reduced/live"
+        shows("Not ready", "#alerts", "The broker refuses windspread/north/reduced/live.")
+        wall.unready = "not connected to the broker: the password is wrong"
+        wall.live.set_connected(False)
+        shows("No broker", "#alerts", "Nothing can be published. The password is wrong.")
+        wall.unready = None
+        wall.live.set_connected(True)
+        wall.live.set_standby(True)
+        shows("Standby", "#alerts", "Act on the console of the other")
+        screen("#fan-card .frame").to_have_css("filter", "grayscale(1)")
 
 
 def test_names_and_notices_stay_text(fake, url, screen):

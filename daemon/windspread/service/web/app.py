@@ -38,7 +38,8 @@ def make_app(live: LiveState, registry: CollectorRegistry, health: Check, readin
     views, metrics, release = Views(live), make_wsgi_app(registry), version("windspread")
 
     def view() -> Response:
-        shown = views.view(request.args, request.args.getlist("known")) | {"trouble": health(), "release": release}
+        daemon = {"trouble": health(), "unready": readiness(), "release": release}
+        shown = views.view(request.args, request.args.getlist("known")) | daemon
         return Response(orjson.dumps(shown), mimetype="application/json")
 
     app.add_url_rule("/metrics", "metrics", lambda: metrics)

@@ -5,13 +5,16 @@ import numpy as np
 import orjson
 import pytest
 
-from windspread.domain.times import HOUR
+from windspread.domain.times import DAY, HOUR
 from windspread.messages.encoding import AnswerEncoder
 from windspread.messages.notices import INPUT_WARNINGS
 from windspread.messages.topics import Topics
 from windspread.models.warnings import MEANINGS
-from windspread.service.web.console import view
+from windspread.service.live_state import MeterStatus
+from windspread.service.web.console import status, view
 from windspread.service.web.console.view import Views
+from windspread.store.published import answers_path
+from windspread.store.scores import BandExit
 
 
 def fetch(views, known=(), **wanted):
@@ -72,6 +75,59 @@ def test_an_answer_given_after_a_step_began_is_not_shown_as_its_forecast(fake, f
     fake.play()
     recent = part(fake, "recent")
     assert recent["starts"][np.isfinite(floats(recent["forecast"])).argmax()] == update.start + 3 * HOUR
+
+
+def test_it_opens_on_the_following_product_until_that_runs_out(wall):
+    assert fetch(Views(wall.live))["choice"] == {"fleet": "north", "product": "live", "area": "net_load"}
+    wall.now += 7 * HOUR
+    assert fetch(Views(wall.live))["choice"]["product"] == "day_ahead"
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_each_past_step_has_the_band_that_stood_for_it_and_the_followed_band_runs_through(wall, following, restarted):
+    if restarted:
+        wall.live.set_fleets([])
+        wall.live.set_fleets([following.fleet])
+        wall.play("live")
+    recent = part(wall, "recent", area="cape")
+    stood = [answer.distributions["cape"].quantiles_mw[:, 0] for answer in wall.answers[:-1]]
+    np.testing.assert_allclose(floats(recent["quantiles"]).T[-5:], stood, atol=0.006)
+    assert np.isnan(floats(recent["quantiles"]).T[:-5]).all()
+    days = np.hstack([answer.distributions["cape"].quantiles_mw for answer in wall.day_ahead])
+    shown = days[:, (np.array(recent["starts"]) - wall.day_ahead[0].update.start) // HOUR]
+    np.testing.assert_allclose([recent["followed"]["low"], recent["followed"]["high"]], shown[[2, 8]], atol=0.006)
+
+
+def test_a_damaged_record_leaves_the_newest_answer_on_the_wall(wall):
+    answers_path(wall.live.state_dir, "north").write_bytes(b"not a database" * 100)
+    assert part(wall, "ahead")["issued"] == wall.now
+    assert part(wall, "exits") == {"own": [], "newest": []}
+
+
+def test_net_load_is_demand_minus_generation(wall, following):
+    cape, sun, town = following.history.known_at(wall.now).actuals.mw[-12:].T
+    np.testing.assert_allclose(part(wall, "recent")["actual"][:12], town - cape - sun, atol=0.006)
+    paths = wall.answers[-1].scenarios_mw[:5]
+    np.testing.assert_allclose(part(wall, "ahead")["paths"], paths @ [-1, -1, 1], atol=0.011)
+    quantities = [part(wall, "status", area=area)["quantity"] for area in ("net_load", "town", "total", "sun")]
+    assert quantities == ["net load", "demand", "output", "output"]
+
+
+def test_exits_are_those_of_the_area_in_the_chart_and_those_of_all_areas_in_the_last_step(wall):
+    for ago, area in ((DAY, "cape"), (3 * HOUR, "cape"), (2 * HOUR, "total"), (HOUR, "sun")):
+        wall.record_exits("live", BandExit(wall.now - ago, area, 10.0, 40.0))
+    exits = part(wall, "exits", area="cape")
+    assert exits["own"] == [{"area": "cape", "start": wall.now - 3 * HOUR, "side": "below", "mw": 10, "by": 30}]
+    assert [each["area"] for each in exits["newest"]] == ["sun"]
+
+
+def test_silent_sources_come_first_so_that_none_is_cut_off(fake, monkeypatch):
+    monkeypatch.setattr(status, "SHOWN_SOURCES", 2)
+    sources = [MeterStatus("bravo", f"t{number}", 1.0, 0.0, number == 4) for number in range(5)]
+    fake.live.set_meters("north", lambda: sources)
+    shown = part(fake, "meters", area="coast")
+    assert ([each["source"] for each in shown["sources"]], shown["count"], shown["silent"]) == (["t4", "t0"], 5, 1)
+    assert part(fake, "meters", area="=SUM(A1)")["count"] == 0
 
 
 def test_warnings_come_with_their_meaning(fake, fitted):

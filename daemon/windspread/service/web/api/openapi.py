@@ -28,7 +28,7 @@ _REFUSALS = {
     "403": "The host name is not allowed.",
     "404": "There is no such fleet, product or area, or no answer yet.",
     "429": "Other passwords are being checked.",
-    "503": "The daemon is a waiting standby, or cannot give these numbers just now.",
+    "503": "The daemon is on standby, or cannot give these numbers just now.",
 }
 
 

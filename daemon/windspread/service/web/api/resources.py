@@ -82,7 +82,7 @@ def _encoder(query: Query) -> Iterator[AnswerEncoder]:
     """The same outlook always gives the same bytes, so these are those of the topic."""
     product = query.product_state
     if query.live.standby:
-        raise ServiceUnavailable("this daemon is a standby and is waiting; ask the first of the pair")
+        raise ServiceUnavailable("this daemon is on standby; ask the other of the pair, which is answering")
     if product.outlook is None:
         reason = product.waiting or "no update has been answered; send one"
         raise NotFound(f"{query.product} has no answer yet: {reason}")

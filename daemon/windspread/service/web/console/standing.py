@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from windspread.maths.arrays import Floats, Ints
 from windspread.service.live_state import FleetState, PastAnswer
 from windspread.store.database import StoreError
 from windspread.store.published import FORECAST, PublishedAnswer, open_answers
+from windspread.store.scores import BandExit
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +70,21 @@ def standing(answers: Sequence[AreaAnswer], series: str, keys: Sequence[float], 
     return stood
 
 
-def band_exits(state_dir: Path, fleet: str, product: str, area: str, since: int) -> list[dict[str, object]]:
-    """The steps in which the area left its band, as the scoring found them for its notice and its metric."""
-    with suppress(StoreError), open_answers(state_dir, fleet) as record:
-        exits = [each for each in record.scores.exits(product, since) if each.area == area]
-        return [
-            {"start": each.start, "side": each.side, "mw": each.actual_mw, "bound": each.bound_mw} for each in exits
-        ]
-    return []
+def band_exits(state_dir: Path, state: FleetState, product: str, area: str, since: int) -> dict[str, Any]:
+    """Where output left its band, as the scoring found it for its notice and its metric.
+
+    `own` has the area's exits from `since` on, and `newest` those of any area in the last measured step.
+    """
+    fleet, exits = state.fleet, []
+    with suppress(StoreError), open_answers(state_dir, fleet.name) as record:
+        exits = record.scores.exits(product, since)
+    until = state.history.actuals.measured_until(fleet.step)
+    return {
+        "own": [_exit(each) for each in exits if each.area == area],
+        "newest": [_exit(each) for each in exits if each.start + fleet.step == until],
+    }
+
+
+def _exit(found: BandExit) -> dict[str, Any]:
+    by_mw = abs(found.actual_mw - found.bound_mw)
+    return {"area": found.area, "start": found.start, "side": found.side, "mw": found.actual_mw, "by": by_mw}

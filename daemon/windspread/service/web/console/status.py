@@ -6,7 +6,9 @@ import numpy as np
 
 from windspread.domain.areas import Area
 from windspread.domain.fleet import Fleet
+from windspread.domain.times import format_time
 from windspread.models.base import ModelInfo
+from windspread.models.conditions.condition import Condition
 from windspread.outlook.parts import FleetOutlook
 from windspread.service.live_state import FleetState, LiveState
 from windspread.service.web.console.freshness import Freshness, cadence, freshness
@@ -69,8 +71,14 @@ def _conditions(state: FleetState, product: str, area: Area) -> list[dict[str, A
     own = {state.fleet.sites[site] for site in area.members}
     ordered = sorted(found.values(), key=lambda each: (each.site not in own, each.since))
     return [
-        {"code": each.code, "site": each.site, "since": int(each.since), "message": each.message} for each in ordered
+        {"code": each.code, "site": each.site, "since": int(each.since), "text": _advice(each), "own": each.site in own}
+        for each in ordered
     ]
+
+
+def _advice(condition: Condition) -> str:
+    """The message without its site and time, which the page sets apart."""
+    return condition.message.removeprefix(f"{condition.site}: since {format_time(condition.since)}, ")
 
 
 def meters(live: LiveState, fleet: Fleet, area: str) -> dict[str, Any]:

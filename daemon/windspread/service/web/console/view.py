@@ -76,7 +76,7 @@ class Views:
             folder, update = self._live.state_dir, outlook.update
             parts["recent"] = self._cached("recent", choice, stamp, recent, folder, state, update, area)
             # The scoring finds these a moment after the readings are shown.
-            sources = folder, fleet.name, product, area, int(window(update)[0])
+            sources = folder, state, product, area, int(window(update)[0])
             parts["exits"] = self._cached("exits", choice, second, band_exits, *sources)
         return parts
 

@@ -1,14 +1,17 @@
 // Every reason not to take the page at face value, the gravest first.
 
-import { badge, element, fill, strong } from "./dom.js";
-import { duration } from "./format.js";
+import { badge, element, fill, prose, strong } from "./dom.js";
+import { capitalised, duration, megawatts } from "./format.js";
 
+const NAMED_EXITS = 4;
 const STATES = {
   gone: ["alarm", "No contact"],
   stuck: ["alarm", "Stuck"],
   ended: ["alarm", "Stale"],
   late: ["caution", "Update overdue"],
   offline: ["caution", "No broker"],
+  unready: ["caution", "Not ready"],
+  doubted: ["caution", "Live, with a fault"],
   standby: ["neutral", "Standby"],
   replay: ["neutral", "Replay"],
   live: ["good", "Live"],
@@ -19,7 +22,10 @@ function stateOf(view, gone) {
   if (view?.trouble) return "stuck";
   if (view?.standby) return view.connected ? "standby" : "offline";
   const state = view?.status?.freshness?.state;
-  return state && state !== "ended" && !view.connected ? "offline" : state;
+  if (!state || state === "ended") return state;
+  if (!view.connected) return "offline";
+  if (view.unready) return "unready";
+  return state === "live" && view.status.conditions.some((each) => each.own) ? "doubted" : state;
 }
 
 function* aboutDaemon(view, gone, zone) {
@@ -28,8 +34,11 @@ function* aboutDaemon(view, gone, zone) {
     yield ["alarm", "The daemon does not answer.", `${since}The page keeps trying.`];
   } else if (view) {
     if (view.trouble) yield ["alarm", "The daemon is not working.", view.trouble];
-    if (!view.connected) yield ["caution", "No connection to the broker.", "No forecast or measurement can arrive."];
-    if (view.standby) yield ["caution", "This standby is waiting.", "Act on the console of the daemon that publishes."];
+    const reason = view.unready?.replace(/^not connected to the broker(: )?/, "");
+    const cause = reason ? `${capitalised(reason)}.` : "";
+    if (!view.connected) yield ["caution", "No connection to the broker.", `Nothing can be published. ${cause}`];
+    else if (cause) yield ["caution", "The daemon is not ready.", cause];
+    if (view.standby) yield ["caution", "This daemon is on standby.", "Act on the console of the other of the pair."];
   }
 }
 
@@ -52,6 +61,15 @@ function* aboutAge({ ahead, status, now }, zone) {
   }
 }
 
+/** Of any area, since a wall that shows the total would hide the site that has tripped. */
+function* aboutExits({ exits: { newest }, status }, zone) {
+  if (!newest.length) return;
+  const named = newest.slice(0, NAMED_EXITS).map(({ area, by, side }) => `${area} by ${megawatts(by)} ${side}`);
+  const more = newest.length > NAMED_EXITS ? `, and ${newest.length - NAMED_EXITS} more` : "";
+  const until = zone.short(newest[0].start + status.step);
+  yield ["exit", `Left the band in the step to ${until}:`, `${named.join(", ")}${more}.`];
+}
+
 function* aboutChoice({ wanted, choice }) {
   for (const [kind, name] of Object.entries(choice)) {
     if (wanted[kind] !== null && wanted[kind] !== name) {
@@ -62,7 +80,11 @@ function* aboutChoice({ wanted, choice }) {
 
 function* alerts(view, gone, zone) {
   yield* aboutDaemon(view, gone, zone);
-  if (view?.ahead && !gone && !view.standby) yield* aboutAge(view, zone);
+  if (view?.ahead && !gone && !view.standby) {
+    yield* aboutAge(view, zone);
+    // In a fast replay the banner would come and go, and shake the page.
+    if (["live", "late"].includes(view.status.freshness.state)) yield* aboutExits(view, zone);
+  }
   if (view?.choice) yield* aboutChoice(view);
   // A warning belongs to the whole update, so the site that it speaks of may not be the one shown.
   for (const { code, text } of view?.ahead?.warnings ?? []) {
@@ -71,9 +93,9 @@ function* alerts(view, gone, zone) {
 }
 
 export function showConditions({ conditions }, zone) {
-  const row = ({ code, site, since, message }) => {
-    const lead = strong(`${site}: ${code.replaceAll("_", " ")} since ${zone.day(since)}, ${zone.time(since)}.`);
-    return element("li", "alert caution", lead, " ", message);
+  const row = ({ code, site, since, text }) => {
+    const lead = strong(`${site}: ${code.replaceAll("_", " ")} since ${zone.dated(since)}.`);
+    return element("li", "alert caution", lead, " ", ...prose(`${capitalised(text)}.`, zone));
   };
   fill("conditions", ...conditions.map(row));
 }

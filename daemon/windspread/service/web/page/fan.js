@@ -4,8 +4,23 @@
 import { levelName, loneLevels } from "./bands.js";
 import { byId, fill, keyEntry } from "./dom.js";
 import { counted, exactDuration, exactPercent } from "./format.js";
-import { axis, chosenStep, drawOverTime, line, middles, rem, stretches, timeAxis, tooltips, upright } from "./plot.js";
+import {
+  axis,
+  chosenStep,
+  drawOverTime,
+  line,
+  margins,
+  middles,
+  rem,
+  stretches,
+  timeAxis,
+  tooltips,
+  upright,
+} from "./plot.js";
 import { colour } from "./theme.js";
+
+// A chart narrower than this many rem shows less of the past, and no paths.
+const NARROW = 45;
 
 const any = (values) => values.some((value) => (value ?? false) !== false);
 
@@ -33,9 +48,10 @@ function levelTraces({ levels }, quantiles, pieces) {
   });
 }
 
-function forecastTrace({ status }, { starts, forecast }) {
-  const style = { color: colour("forecast"), width: 0.13 * rem(), dash: "dash" };
-  return { ...line(stretches(starts, status.step, forecast), style), name: "forecast" };
+function forecastTrace({ ahead, recent, status }) {
+  const style = { color: colour("forecast"), width: 0.12 * rem(), dash: "dash" };
+  const pieces = stretches(recent.starts, status.step, [...recent.forecast, ...ahead.forecast]);
+  return { ...line(pieces, style), name: "forecast" };
 }
 
 const followedName = ({ status, recent }) =>
@@ -44,7 +60,8 @@ const followedName = ({ status, recent }) =>
 /** Its ground goes under the other bands, and its edges over them, so that it can be followed all the way. */
 function followedTraces({ recent, status }) {
   if (!recent.followed) return [[], []];
-  const edges = () => [recent.followed.low, recent.followed.high].map((mw) => stretches(recent.starts, status.step, mw));
+  const edges = () =>
+    [recent.followed.low, recent.followed.high].map((mw) => stretches(recent.starts, status.step, mw));
   const ground = area(...edges(), { name: "followed", fillcolor: colour("followed") });
   return [ground, [line(edges().flat(), { color: colour("followed-edge"), width: 0.08 * rem() })]];
 }
@@ -74,7 +91,8 @@ function aheadTraces({ ahead, recent, status, bands }) {
   ];
 }
 
-function exitTrace({ exits, status }) {
+function exitTrace({ exits: all, status }, from) {
+  const exits = all.filter((exit) => exit.start >= from);
   return {
     name: "exits",
     mode: "markers",
@@ -138,11 +156,15 @@ function heightOf({ ahead, recent, status }) {
 }
 
 function marks(scene) {
-  const { ahead, status, now } = scene;
-  const present = status.freshness.state === "replay" ? "now, in the replay" : "now";
+  const { ahead, status, now, zone } = scene;
+  const present = status.freshness.state === "replay" ? "now, in the replay" : `now ${zone.time(now)}`;
   const [x, text] = now > scene.end ? [ahead.issued, "issued"] : [now, present];
-  const label = { x, text, yref: "paper", y: 1, xanchor: "right", yanchor: "top", yshift: -6, showarrow: false };
-  return { shapes: [chosenStep(scene), upright(x, { color: colour("ink"), dash: "dot" })], annotations: [label] };
+  const label = { x, text, yref: "paper", y: 1, yanchor: "bottom", showarrow: false, font: { color: colour("ink") } };
+  return {
+    shapes: [chosenStep(scene), upright(x, { color: colour("ink"), dash: "dot" })],
+    annotations: [label],
+    margin: { ...margins(), t: 1.4 * rem() },
+  };
 }
 
 function keyEntries(scene, top) {
@@ -161,10 +183,12 @@ function keyEntries(scene, top) {
   ].filter(Boolean);
 }
 
-function note({ ahead, recent, status, zone, names, number }) {
+function note({ ahead, recent, status, bands, zone, names, number }) {
   const more = recent.silent.length > 3 ? ` and ${recent.silent.length - 3} more` : "";
   const capacity = status.load ? "" : `, of ${number(Math.max(...ahead.capacity))} MW capacity`;
-  const earlier = status.follows.length ? "Left of now, blue is the band that stood." : "Paler bands are earlier answers.";
+  const stood =
+    bands.length > 0 && `Before now, blue is the ${exactPercent(bands[0].inside)}% band that stood for each step.`;
+  const earlier = status.follows.length ? stood : "Paler bands are earlier answers.";
   return [
     status.quantity === "net load" && "Demand minus generation.",
     `Mean MW over each ${exactDuration(status.step)}${capacity}.`,
@@ -180,8 +204,17 @@ function note({ ahead, recent, status, zone, names, number }) {
     .join(" ");
 }
 
-export function showFan(scene) {
-  const { ahead, recent, status, zone, choice } = scene;
+/** On a narrow chart the past gets a third of the width. */
+function firstMoment({ ahead, recent, now, end }, narrow) {
+  const present = Math.min(now, ahead.starts[0]);
+  return Math.max(recent.starts[0], narrow && ahead.starts.length > 1 ? present - (end - present) / 2 : 0);
+}
+
+export function showFan(whole) {
+  const narrow = byId("fan").clientWidth < NARROW * rem();
+  const scene = narrow ? { ...whole, ahead: { ...whole.ahead, paths: [] } } : whole;
+  const { ahead, status, zone, choice } = scene;
+  const from = firstMoment(scene, narrow);
   const sites = status.siteCount > 1 ? ` · ${counted(status.siteCount, "site")}` : "";
   const range = heightOf(scene);
   fill("shown-area", choice.area);
@@ -200,14 +233,13 @@ export function showFan(scene) {
     ...earlierTraces(scene),
     ...aheadTraces(scene),
     ...edges,
-    { ...forecastTrace(scene, recent), opacity: 0.6 },
-    forecastTrace(scene, ahead),
+    forecastTrace(scene),
     ...(status.load ? [] : [capacity]),
     measuredTrace(scene),
-    exitTrace(scene),
+    exitTrace(scene, from),
     tooltipTrace(scene),
   ];
-  const xaxis = timeAxis("fan", zone, recent.starts[0], scene.end);
+  const xaxis = timeAxis("fan", zone, from, scene.end);
   const zero = { zeroline: status.load, zerolinecolor: colour("quiet") };
   const yaxis = axis({ range, tickformat: ",~r", ticksuffix: " MW", showticksuffix: "last", ...zero });
   drawOverTime("fan", traces, { xaxis, yaxis, ...marks(scene) });

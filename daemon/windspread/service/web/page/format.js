@@ -11,6 +11,8 @@ export function numbersFor(capacity) {
   return (value) => (value === null ? "–" : format.format(value).replace(/^-(?=[0.]*$)/, ""));
 }
 
+export const megawatts = (value) => `${value.toLocaleString("en", { maximumSignificantDigits: 3 })} MW`;
+
 /** A setting such as 0.975, exactly. */
 export const exactPercent = (share) => Number((100 * share).toFixed(4));
 

@@ -41,7 +41,7 @@ function sceneOf(view) {
   const present = stepAt(now) ?? 0;
   const [bands, number] = [bandsOf(ahead.levels, names), numbersFor(status.scale)];
   const index = stepAt(picked) ?? present;
-  return { ...view, now, zone: new Zone(zone), names, bands, number, end, present, index };
+  return { ...view, exits: view.exits.own, now, zone: new Zone(zone), names, bands, number, end, present, index };
 }
 
 /** Redrawing a chart would close its tooltip, and refilling a menu would close the menu. */
@@ -58,7 +58,14 @@ function showAnswer(scene, theme) {
     whenChanged(id, [look, scene.index, clientWidth, clientHeight, more], () => show(scene));
   };
   showTiles(scene);
-  chart("fan", showFan, feed.versions.recent, scene.exits, scene.status.freshness.state, Math.floor(scene.now / MINUTE));
+  chart(
+    "fan",
+    showFan,
+    feed.versions.recent,
+    scene.exits,
+    scene.status.freshness.state,
+    Math.floor(scene.now / MINUTE),
+  );
   chart("reserve", showReserve);
   chart("ramps", showRamps);
   chart("density", showDensity);
@@ -70,7 +77,7 @@ function whyEmpty(view) {
   if (!view.choice) return ["The daemon is starting", ""];
   const { fleet, product } = view.choice;
   if (view.standby)
-    return ["Standing by", "This daemon stores every input and refits. It takes over when the first goes offline."];
+    return ["Standing by", "This daemon stores every input and refits. It takes over when the other cannot answer."];
   if (!view.status.model)
     return [`No model for ${product} yet`, view.status.waiting ?? "One is fitted once there is enough history."];
   if (view.status.follows.length)
@@ -86,10 +93,10 @@ function showAll() {
   if (view?.choice) {
     whenChanged("menus", [feed.versions.menu, view.choice, gone], () => showMenus(view));
     showConditions(view.status, zone);
-    showMeters(view.meters, view.ahead ? clockOf(view) : view.now);
+    showMeters(view.meters, view.ahead ? clockOf(view) : view.now, view.status.freshness?.state === "replay");
     showTrust(view.status);
     showModel(view.status, view.now, zone);
-    showNotices(view.status, zone);
+    showNotices(view, zone);
   }
   if (view?.ahead) return showAnswer(sceneOf(view), theme);
   const [title, text] = whyEmpty(view);

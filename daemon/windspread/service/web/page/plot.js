@@ -5,6 +5,8 @@ import { colour } from "./theme.js";
 
 export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 
+export const margins = () => ({ l: 0.5 * rem(), r: 1.5 * rem(), t: 0.4 * rem(), b: 2.6 * rem() });
+
 export function axis(more) {
   return {
     fixedrange: true,
@@ -86,7 +88,7 @@ export function draw(id, traces, layout) {
   const common = {
     width: byId(id).clientWidth,
     height: byId(id).clientHeight,
-    margin: { l: 0.5 * rem(), r: 1.5 * rem(), t: 0.4 * rem(), b: 2.6 * rem() },
+    margin: margins(),
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     font,

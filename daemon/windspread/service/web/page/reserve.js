@@ -39,7 +39,8 @@ function peaks({ ahead, zone, number, present }) {
   const peak = (way) => {
     const values = ahead[way].at(-1).slice(present);
     const most = Math.max(...values);
-    return [strong(`${number(most)} MW ${way}`), ` (${zone.short(ahead.starts[present + values.indexOf(most)])})`];
+    const when = most > 0 ? ` (${zone.short(ahead.starts[present + values.indexOf(most)])})` : "";
+    return [strong(`${number(most)} MW ${way}`), when];
   };
   return [`Most at ${exactPercent(ahead.confidence.at(-1))}%: `, ...peak("up"), ", ", ...peak("down")];
 }

@@ -8,9 +8,10 @@ function tile(id, title, figure, detail) {
   fill(id, element("h2", "", title), element("p", "figure", figure), element("p", "note", detail));
 }
 
-function bandInWords({ number }, band, quantiles, at) {
+function bandInWords({ number, names }, band, quantiles, at) {
   const edges = band && [band.low, band.high].map((level) => quantiles[level][at] ?? null);
-  return !edges || edges.includes(null) ? null : edges.map(number).join(" to ");
+  if (!edges || edges.includes(null)) return "";
+  return `${names === "poe" ? band.name : `${exactPercent(band.inside)}% band`}: ${edges.map(number).join(" to ")}`;
 }
 
 /** The newest step that the whole area has a reading for, beside the band that stood for it. */
@@ -19,12 +20,12 @@ function showMeasured(scene) {
   const at = recent.actual.findLastIndex((mw) => mw !== null);
   if (at < 0) return tile("tile-measured", "Measured", "–", "Nothing lately");
   const quantiles = recent.quantiles.map((values, level) => [...values, ...ahead.quantiles[level]]);
-  const [exit, range] = [exits.find((each) => each.start === recent.starts[at]), bandInWords(scene, bands[0], quantiles, at)];
+  const exit = exits.find((each) => each.start === recent.starts[at]);
   const detail = exit
-    ? element("span", "left", `${number(Math.abs(exit.mw - exit.bound))} MW ${exit.side} its band`)
-    : (range && `Its ${exactPercent(bands[0].inside)}% band was ${range}`);
+    ? element("span", "left", `${number(exit.by)} MW ${exit.side} its band`)
+    : bandInWords(scene, bands[0], quantiles, at);
   const title = `Measured to ${zone.short(recent.starts[at] + status.step)}`;
-  tile("tile-measured", title, `${number(recent.actual[at])} MW`, detail ?? "");
+  tile("tile-measured", title, `${number(recent.actual[at])} MW`, detail);
 }
 
 function showSlider({ ahead, status, zone, index }) {
@@ -38,20 +39,20 @@ function showSlider({ ahead, status, zone, index }) {
 
 function showOutput(scene) {
   const { ahead, bands, index, number } = scene;
-  const band = mainBand(bands);
-  const range = bandInWords(scene, band, ahead.quantiles, index);
-  const forecast = ahead.forecast[index] === null ? "no forecast" : `forecast ${number(ahead.forecast[index])}`;
-  tile("tile-output", `Expected · ${forecast}`, `${number(ahead.mean[index])} MW`, band ? `${band.name}: ${range}` : "");
+  const range = bandInWords(scene, mainBand(bands), ahead.quantiles, index);
+  tile("tile-output", `Expected ${scene.status.quantity}`, `${number(ahead.mean[index])} MW`, range);
 }
 
-function showReserveTile(id, title, rows, against, { ahead, index, number }) {
+function showReserveTile(id, title, rows, side, { ahead, index, number }) {
   if (!rows.length) return tile(id, title, "–", "No confidence is configured");
-  const covered = `Covers ${against} ${exactPercent(ahead.confidence.at(-1))}% of the time`;
-  tile(id, title, `${number(rows.at(-1)[index])} MW`, covered);
+  const base =
+    ahead.forecast[index] === null ? "the expected value" : `the forecast of ${number(ahead.forecast[index])}`;
+  const confidence = exactPercent(ahead.confidence.at(-1));
+  tile(id, `${title} at ${confidence}%`, `${number(rows.at(-1)[index])} MW`, `${side} ${base}`);
 }
 
 export function showTiles(scene) {
-  const [up, down] = scene.status.load ? ["higher load", "lower load"] : ["shortfall", "surplus"];
+  const [up, down] = scene.status.load ? ["Above", "Below"] : ["Below", "Above"];
   showMeasured(scene);
   showSlider(scene);
   showOutput(scene);

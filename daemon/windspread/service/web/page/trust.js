@@ -1,21 +1,23 @@
 // How the bands have held, the model behind them, and the latest notices.
 
 import { preferred } from "./bands.js";
-import { badge, element, fill, strong } from "./dom.js";
-import { DAY, capitalised, counted, duration, exactPercent } from "./format.js";
+import { badge, element, fill, prose, strong } from "./dom.js";
+import { DAY, capitalised, counted, duration, exactPercent, megawatts } from "./format.js";
 
 const VERDICTS = {
   no_band: ["neutral", "No band", "To judge a band, configure two levels that mirror each other."],
   early: ["neutral", "Too early", "Too few days are scored to judge the bands."],
   holding: ["good", "Yes", "Any gap from the marks is small, or may be chance."],
-  leaning_narrow: ["caution", "Perhaps narrow", "Measurements often left them. That may be chance; lean to more reserve."],
+  leaning_narrow: [
+    "caution",
+    "Perhaps narrow",
+    "Measurements often left them. That may be chance; lean to more reserve.",
+  ],
   narrow: ["alarm", "No: too narrow", "Measurements left them too often. Hold more reserve than shown."],
   wide: ["caution", "Too wide", "Measurements seldom left them. The reserve shown has been ample."],
 };
 // Refits are daily, so by this age several have failed.
 const OLD_MODEL = 3 * DAY;
-
-const megawatts = (value) => `${value.toLocaleString("en", { maximumSignificantDigits: 3 })} MW`;
 
 function coverageRow({ inside, held }) {
   const meter = element("span", "meter");
@@ -53,7 +55,7 @@ export function showModel({ model }, now, zone) {
   fill("model", `Model ${model.id.slice(0, 8)} (${model.kind}), `, age, ` on ${data}.`);
 }
 
-export function showNotices({ notices }, zone) {
+export function showNotices({ status: { notices }, choice: { fleet } }, zone) {
   const row = ({ moment, code, topic, message }) => {
     const head = element(
       "p",
@@ -61,8 +63,14 @@ export function showNotices({ notices }, zone) {
       strong(code.replaceAll("_", " ")),
       element("span", "quiet", ` · ${zone.full(moment)}`),
     );
-    return element("li", "", head, element("p", "", message), element("p", "note", topic));
+    const source = topic.endsWith(`/${fleet}/notice`) ? "" : topic;
+    const text = Object.assign(element("p", "", ...prose(message, zone)), { title: message });
+    return element("li", "", head, text, element("p", "note", source));
   };
-  const none = element("li", "quiet", "None. A message that is refused or not answered would be listed here.");
+  const none = element(
+    "li",
+    "quiet",
+    "None. Refused messages, faults and output that leaves its band are listed here.",
+  );
   fill("notices", ...(notices.length ? notices.map(row) : [none]));
 }

@@ -52,6 +52,12 @@ export class Zone {
     return `${this.day(moment).slice(0, 3)} ${this.time(moment)}`;
   }
 
+  /** With the year only if it is not this one. */
+  dated(moment) {
+    const thisYear = this.#local(moment).getUTCFullYear() === new Date().getUTCFullYear();
+    return thisYear ? `${this.day(moment)} ${this.time(moment)}` : this.full(moment);
+  }
+
   full(moment) {
     return `${this.day(moment)} ${this.iso(moment).slice(0, 4)}, ${this.time(moment)}`;
   }
@@ -64,9 +70,12 @@ export class Zone {
     for (let moment = Math.ceil(from / stride) * stride; moment <= to; moment += stride) {
       const local = this.#local(moment) / 1000;
       if (local % gap) continue;
-      const dated = !found.length || local % DAY === 0;
-      found.push({ moment, text: this.time(moment) + (dated ? `<br>${this.day(moment)}` : "") });
+      found.push({ moment, midnight: local % DAY === 0 });
     }
-    return found;
+    return found.map(({ moment, midnight }, index) => {
+      // Two dates side by side would run into each other.
+      const dated = midnight || (index === 0 && !found[1]?.midnight);
+      return { moment, text: this.time(moment) + (dated ? `<br>${this.day(moment)}` : "") };
+    });
   }
 }
