@@ -36,6 +36,13 @@ class Screen:
         if message.type in ("error", "warning") and "net::ERR_" not in message.text:
             self.complaints.append(message.text)
 
+    def reset(self):
+        self.requests.clear()
+        self.complaints.clear()
+        self.page.evaluate("window.setTimeout = () => {}")  # so that the last page stops asking
+        self.page.set_viewport_size({"width": 1366, "height": 768})
+        self.page.emulate_media(color_scheme="light")
+
     def open(self, url, **settings):
         self.page.goto(f"{url}?{urlencode(settings)}")
 

@@ -1,7 +1,9 @@
 """The page in Chromium, served from a live state that holds real answers."""
 
+import json
 import re
 from dataclasses import replace
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from windspread.domain.simulation import simulate
 from windspread.domain.times import DAY, HOUR, format_time, parse_time
 from windspread.models.conditions.condition import Fault, describe
 from windspread.models.warnings import MEANINGS
+from windspread.mqtt.embedded_broker import free_port
 from windspread.service.live_state import MeterStatus
 from windspread.service.scoring.summary import Score
 from windspread.store.notices import Entry
@@ -25,23 +28,28 @@ SIDEWAYS = "document.documentElement.scrollWidth - innerWidth"
 
 
 @pytest.fixture(scope="module")
-def context():
+def tab():
+    """The tests share a tab and a port, so that the browser compiles the chart script once."""
     with chromium() as browser:
-        yield browser.new_context(viewport={"width": 1366, "height": 768}, timezone_id="Europe/Brussels")
+        yield Screen(browser.new_context(timezone_id="Europe/Brussels"))
+
+
+@pytest.fixture(scope="module")
+def port():
+    return free_port()
 
 
 @pytest.fixture
-def screen(context):
-    opened = Screen(context)
-    yield opened
-    opened.page.close()
-    assert opened.complaints == []
-    assert {re.sub(r":\d+/.*", "", url) for url in opened.requests} == {"http://127.0.0.1"}
+def screen(tab):
+    tab.reset()
+    yield tab
+    assert tab.complaints == []
+    assert {re.sub(r":\d+/.*", "", url) for url in tab.requests} == {"http://127.0.0.1"}
 
 
 @pytest.fixture
-def url(fake):
-    with fake.served() as server:
+def url(fake, port):
+    with fake.served(port) as server:
         yield server.url
 
 
@@ -68,16 +76,16 @@ def test_the_charts_show_the_answer_and_follow_the_next_by_themselves(fake, url,
     assert len(screen.traces("fan", "90% chance inside")) == 2
 
 
-def test_it_opens_on_now_and_marks_where_output_left_its_band(wall, following, screen):
+def test_it_opens_on_now_and_marks_where_output_left_its_band(wall, following, port, screen):
     cape, sun, town = following.history.known_at(wall.now).actuals.mw[-1]
     measured, newest = town - cape - sun, wall.answers[-1].distributions["net_load"]
     last = wall.now - HOUR
     wall.record_exits("live", BandExit(last, "net_load", measured, measured - 50), BandExit(last, "cape", 0, 120))
-    with wall.served() as server:
+    with wall.served(port) as server:
         screen.open(server.url)
         screen("#shown-update").to_contain_text("north · live")
         screen("#fan .annotation").to_have_text("now 00:00")
-        screen("#alerts").to_contain_text("cape by 120 MW below, net_load by 50 MW above")
+        screen("#alerts").to_contain_text("cape 120 MW below, net_load 50 MW above")
         screen("#tile-measured").to_contain_text(f"{measured:,.0f} MW50 MW above its band")
         screen("#tile-up").to_contain_text(f"Above the forecast of {newest.forecast_mw[0]:,.0f}")
         [mark], [band] = screen.traces("fan", "exits"), screen.traces("fan", "90% chance inside")
@@ -92,7 +100,7 @@ def test_it_opens_on_now_and_marks_where_output_left_its_band(wall, following, s
         assert screen.page.evaluate(SIDEWAYS) <= 0
 
 
-def test_faults_meters_the_broker_and_a_standby_each_get_a_line(wall, screen):
+def test_faults_meters_the_broker_and_a_standby_each_get_a_line(wall, port, screen):
     def shows(state, selector, text):
         screen.poll_now()
         screen("#state").to_have_text(state)
@@ -103,7 +111,7 @@ def test_faults_meters_the_broker_and_a_standby_each_get_a_line(wall, screen):
     wall.live.add_notice("north", Entry(wall.now, "band_left", "topic", None, f"it fell at {format_time(since)}"))
     sources = [MeterStatus("cape", "<i>t1", 0.25, wall.now - 3, False), MeterStatus("cape", "t2", None, None, True)]
     wall.live.set_meters("north", lambda: sources)
-    with wall.served() as server:
+    with wall.served(port) as server:
         screen.open(server.url, zone="Asia/Kolkata")
         shows("Live, with a fault", "#conditions", "cape: output zero since Mon 29 Jan 2024, 20:30. The meter has")
         screen("#notices").to_contain_text("it fell at Mon 29 Jan 2024, 20:30")
@@ -262,14 +270,14 @@ def test_a_replay_is_shown_at_its_own_time(fake, fitted, url, screen):
     screen("#fan .annotation").to_have_text("now, in the replay")
 
 
-def test_it_recovers_when_the_daemon_returns(fake, screen):
+def test_it_recovers_when_the_daemon_returns(fake, port, screen):
     fake.play()
-    with fake.served() as server:
+    with fake.served(port) as server:
         screen.open(server.url)
         screen("#state").to_have_text("Live")
     screen.poll_now()
     screen("#alerts").to_contain_text("Nothing here has changed since Thu 8 Feb 2024, 18:00 UTC")
-    with fake.served(server.port):
+    with fake.served(port):
         screen.poll_now()
         screen("#state").to_have_text("Live")
         screen("#alerts").to_be_hidden()
@@ -291,11 +299,11 @@ def test_it_fits_each_screen_in_either_theme(fake, url, screen):
             screen(f"#{chart} .main-svg >> nth=0").to_be_in_viewport(ratio=0.99)
 
 
-def test_one_of_264_sites_is_found_by_typing(fitted, screen, tmp_path):
+def test_one_of_264_sites_is_found_by_typing(fitted, port, screen, tmp_path):
     large = FittedFleet(simulate(264, 12), "south", components=1, scenarios={"count": 0}, ramps=[], levels=[0.1, 0.5])
     fake = FakeDaemon(tmp_path, fitted, large)
     fake.play(fitted=large)
-    with fake.served() as server:
+    with fake.served(port) as server:
         screen.open(server.url)
         screen.page.select_option("#fleet", "south")
         screen("#area option").to_have_count(265)
@@ -308,7 +316,7 @@ def test_one_of_264_sites_is_found_by_typing(fitted, screen, tmp_path):
         assert screen.page.evaluate(SIDEWAYS) <= 0
 
 
-def test_a_real_daemon_that_is_then_stopped(mosquitto, tmp_path, screen):
+def test_a_real_daemon_shows_and_serves_what_it_published_and_is_then_stopped(mosquitto, tmp_path, screen):
     # A site's name is a level of a topic, so a configured one cannot hold a plus.
     history = simulate(["<b>=1-1", "bravo"], 30)
     updates, feed = list(history.updates("day_ahead"))[-2:], mosquitto.recorder("windspread/north/distribution/#")
@@ -327,6 +335,11 @@ def test_a_real_daemon_that_is_then_stopped(mosquitto, tmp_path, screen):
         wait_until(lambda: sum(each is not None for each in screen.traces("fan", "measured")[0]["y"]) == 24)
         [*_, published] = feed.wait("+/+/+/+/<b>=1-1", issued=format_time(updates[-1].issued))
         assert [float(row["q0.05"]) for row in screen.download()[1]] == published.json["quantiles_mw"][2]
+        north = "/api/v1/fleets/north"
+        assert daemon.get(f"{north}/distribution/day_ahead/{quote('<b>=1-1')}") == (200, published.payload.decode())
+        past = json.loads(daemon.get(f"{north}/answers/day_ahead/{quote('<b>=1-1')}")[1])["answers"]
+        assert past[-1]["quantiles_mw"] == published.json["quantiles_mw"]
+        assert "bad_json" in daemon.get(f"{north}/notices?format=csv")[1]
         assert daemon.stop() == 0
     screen("#state").to_have_text("No contact")
     screen("#alerts").to_contain_text("The daemon does not answer")

@@ -15,7 +15,7 @@ from werkzeug.exceptions import HTTPException
 from windspread.errors import WindspreadError
 from windspread.service.live_state import LiveState
 from windspread.service.web.api import openapi
-from windspread.service.web.api.routes import PREFIX, ROUTES, Api
+from windspread.service.web.api.routes import PREFIX, ROUTES, reply
 from windspread.service.web.console.view import Views
 
 Check = Callable[[], str | None]
@@ -48,16 +48,16 @@ def make_app(live: LiveState, registry: CollectorRegistry, health: Check, readin
     app.add_url_rule("/", "page", lambda: render_template("index.html", unwanted_styles=_map_style_ids()))
     app.add_url_rule("/console/view", "view", view)
     app.add_url_rule("/console/plotly.js", "plotly", lambda: send_file(_plotly_script()))
-    _add_api(app, Api(live))
+    _add_api(app, live)
     app.register_error_handler(HTTPException, _refusal)
     app.after_request(_with_headers)
     return app
 
 
-def _add_api(app: Flask, api: Api) -> None:
+def _add_api(app: Flask, live: LiveState) -> None:
     for route in ROUTES:
         rule = PREFIX + route.path.replace("{", "<").replace("}", ">")
-        app.add_url_rule(rule, route.name, partial(api.reply, route))
+        app.add_url_rule(rule, route.name, partial(reply, live, route))
     app.add_url_rule(
         openapi.DOCUMENT_PATH, "openapi", lambda: Response(openapi.document(), mimetype="application/json")
     )

@@ -8,12 +8,14 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry
 from waitress import create_server, wasyncore
+from waitress.task import ThreadedTaskDispatcher
 
 from windspread.config.http import HttpSettings
 from windspread.config.web_access import exposure
 from windspread.errors import InputError, WindspreadError
 from windspread.service.live_state import LiveState
 from windspread.service.web.access import Guard
+from windspread.service.web.api.routes import PREFIX
 from windspread.service.web.app import Check, make_app
 from windspread.service.web.tls import TlsProxy
 
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 _THREADS = 4
 # A browser holds up to six connections open, and a control room has many screens.
 _CONNECTIONS = 400
+_MAX_HEADER_BYTES, _MAX_BODY_BYTES = 2**18, 2**10
 
 
 class WebServer:
@@ -48,16 +51,28 @@ class WebServer:
             sockets=[listener],
             threads=_THREADS,
             connection_limit=_CONNECTIONS,
-            max_request_body_size=1024,
+            max_request_header_size=_MAX_HEADER_BYTES,
+            max_request_body_size=_MAX_BODY_BYTES,
             outbuf_overflow=2**24,  # so that no response needs a temporary file, which a full disk would refuse
             asyncore_use_poll=True,
             ident="windspread",
         )
+        self._api_thread = ThreadedTaskDispatcher()
+        self._api_thread.set_thread_count(1)
+        self._server.add_task = self._dispatch
         self._thread = threading.Thread(target=self._server.run, name="http", daemon=True)
         self._tls = None
         if access.tls:
             self._server.accepting = False
             self._tls = TlsProxy(listener, lambda: guard.access.current().tls, self._serve, _CONNECTIONS)
+
+    def _dispatch(self, channel: Any) -> None:
+        """The API's requests queue for one thread of their own.
+
+        Many clients then compete with the answers no more than one does, and hold up neither probes nor the console.
+        """
+        path = getattr(channel.requests[0], "path", "")  # a malformed request has none
+        (self._api_thread if path.startswith(PREFIX) else self._server.task_dispatcher).add_task(channel)
 
     def _serve(self, plain: socket.socket, address: tuple[str, int]) -> None:
         """Hand waitress a connection as if it had accepted it."""
@@ -79,7 +94,8 @@ class WebServer:
         """Free the port and drop every connection. Harmless before `start`, or a second time."""
         if self._tls:
             self._tls.stop()
-        self._server.task_dispatcher.shutdown(timeout=1)
+        for threads in (self._api_thread, self._server.task_dispatcher):
+            threads.shutdown(timeout=1)
         if self._thread.is_alive():
             # The sockets belong to the server's own loop, which ends once it has none left.
             self._server.trigger.pull_trigger(self._close_sockets)

@@ -1,7 +1,6 @@
 """The table of routes, and how a request becomes a reply."""
 
 import re
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -73,23 +72,16 @@ ROUTES = (
 )
 
 
-class Api:
-    def __init__(self, live: LiveState) -> None:
-        self._live = live
-        # One request works at a time, so that many clients compete with the answers no more than one does.
-        self._lock = threading.Lock()
-
-    def reply(self, route: Route, /, **names: str) -> Response:
-        """To the request that Flask is handling."""
-        _check_parameters(["format", "from", "to"] if route.timed else ["format"])
-        media_type, since, before = _media_type(), _moment("from"), _moment("to")
-        if since is not None and before is not None and since > before:
-            raise BadRequest("from is later than to; swap them")
-        with self._lock:
-            body = route.body(resources.Query(self._live, since, before, **names))
-            if media_type == MEDIA_TYPES["csv"]:
-                body = route.table(orjson.loads(body)).encode()
-        return Response(body, mimetype=media_type, headers={"Vary": "Accept"})
+def reply(live: LiveState, route: Route, /, **names: str) -> Response:
+    """To the request that Flask is handling."""
+    _check_parameters(["format", "from", "to"] if route.timed else ["format"])
+    media_type, since, before = _media_type(), _moment("from"), _moment("to")
+    if since is not None and before is not None and since > before:
+        raise BadRequest("from is later than to; swap them")
+    body = route.body(resources.Query(live, since, before, **names))
+    if media_type == MEDIA_TYPES["csv"]:
+        body = route.table(orjson.loads(body)).encode()
+    return Response(body, mimetype=media_type, headers={"Vary": "Accept"})
 
 
 def _check_parameters(known: list[str]) -> None:

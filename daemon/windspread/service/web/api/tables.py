@@ -93,9 +93,9 @@ def answers(body: Body) -> CsvTable:
             by_level = dict(zip(answer["levels"], answer["quantiles_mw"], strict=True))
             columns = [by_level.get(level, [None] * count) for level in levels]
             for start, *mw in zip(_starts(answer["start"], body["step"], count), *columns, strict=True):
-                yield [product, answer["issued"], start, area, answer["revision"], *mw]
+                yield [product, answer["issued"], start, area, *mw, answer["revision"]]
 
-    return CsvTable(["product", "issued", "start", "area", "revision", *(f"q{level:g}" for level in levels)], rows())
+    return CsvTable(["product", "issued", "start", "area", *(f"q{level:g}" for level in levels), "revision"], rows())
 
 
 def scores(body: Body) -> CsvTable:

@@ -64,10 +64,10 @@ function* aboutAge({ ahead, status, now }, zone) {
 /** Of any area, since a wall that shows the total would hide the site that has tripped. */
 function* aboutExits({ exits: { newest }, status }, zone) {
   if (!newest.length) return;
-  const named = newest.slice(0, NAMED_EXITS).map(({ area, by, side }) => `${area} by ${megawatts(by)} ${side}`);
+  const named = newest.slice(0, NAMED_EXITS).map(({ area, by, side }) => `${area} ${megawatts(by)} ${side}`);
   const more = newest.length > NAMED_EXITS ? `, and ${newest.length - NAMED_EXITS} more` : "";
   const until = zone.short(newest[0].start + status.step);
-  yield ["exit", `Left the band in the step to ${until}:`, `${named.join(", ")}${more}.`];
+  yield ["exit", `Outside the band in the step to ${until}:`, `${named.join(", ")}${more}.`];
 }
 
 function* aboutChoice({ wanted, choice }) {
