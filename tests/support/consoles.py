@@ -71,7 +71,7 @@ class FakeDaemon:
     def record_exits(self, product, *exits):
         """They must be of one step."""
         with self._record() as record:
-            record.scores.put(product, exits[0].start, 0, np.zeros(1), exits)
+            record.scores.put(product, np.array([exits[0].start]), np.array([0]), np.ones((1, 1)), exits)
 
     def play(self, product="day_ahead", index=-1, *, fitted=None, at=None):
         """Answer an update when it is issued, or else `at` another moment."""

@@ -1,15 +1,17 @@
 import socket
 import subprocess
 import sys
+import threading
 from http.client import HTTPConnection
 
 import pytest
 from prometheus_client import CollectorRegistry, Counter
 
-from tests.support.brokers import PATIENCE, is_listening
+from tests.support.brokers import PATIENCE, is_listening, wait_until
 from windspread.config.http import HttpSettings
 from windspread.errors import InputError, WindspreadError
 from windspread.service.live_state import LiveState
+from windspread.service.web.api import resources
 from windspread.service.web.server import WebServer
 
 
@@ -60,6 +62,35 @@ def test_a_failing_check_gives_503_and_its_reason(server, problems, check, route
 def test_nothing_can_be_written_and_only_the_page_is_served(server):
     assert {ask(server, route, "POST")[0] for route in ("/", "/console/view", "/metrics")} == {405}
     assert ask(server, "/console/../app.py")[0] == 404
+
+
+def test_api_requests_take_turns_and_hold_up_neither_probes_nor_the_console(server, monkeypatch):
+    begun, go_on, real = [], threading.Event(), resources.to_json
+    monkeypatch.setattr(resources, "to_json", lambda body: begun.append(1) or (go_on.wait(PATIENCE) and real(body)))
+    clients = [HTTPConnection(server.host, server.port, timeout=PATIENCE) for _ in range(12)]
+    for client in clients:
+        client.request("GET", "/api/v1/fleets")
+    wait_until(lambda: begun)
+    assert [ask(server, path)[0] for path in ("/healthz", "/metrics", "/console/view")] == [200] * 3
+    assert len(begun) == 1
+    go_on.set()
+    assert [client.getresponse().status for client in clients] == [200] * 12
+
+
+@pytest.mark.parametrize(
+    ("request_bytes", "status"),
+    [
+        (b"GET /api/v1/fleets HTTP/1.1\r\nContent-Length: 1000000000000\r\n\r\n", b"413"),
+        (b"GET /api/v1/fleets HTTP/1.1\r\nCookie: ".ljust(2**18, b"x"), b"431"),
+        (b"not http\r\n\r\n", b"400"),
+    ],
+    ids=["body", "headers", "malformed"],
+)
+def test_a_request_past_a_limit_is_refused_without_waiting_for_its_end(server, request_bytes, status):
+    with socket.create_connection((server.host, server.port), PATIENCE) as client:
+        client.sendall(request_bytes)
+        assert client.recv(100).split()[1] == status
+    assert ask(server, "/api/v1/fleets")[0] == 200
 
 
 def test_the_policy_admits_nothing_inline_or_foreign(server):
