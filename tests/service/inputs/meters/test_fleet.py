@@ -2,10 +2,13 @@ import json
 import random
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tests.support.meters import BARE, T0, TIMED, Plant, steady
 from windspread.config.feeds import MAX_SOURCES
 from windspread.domain.times import DAY, format_time
+from windspread.service.inputs.meters.payloads import MAX_PAYLOAD_BYTES
 
 
 def test_bare_numbers_are_weighted_by_the_time_between_their_arrivals():
@@ -206,3 +209,53 @@ def test_a_saved_state_is_taken_up_as_far_as_it_still_means_the_same(change, act
     after.meters.restore(json.loads(json.dumps(facts)), ((json.loads(json.dumps(a)), b) for a, b in sources), after.now)
     after.samples("t1", steady(1, 35))
     assert after.close() == actuals
+
+
+@pytest.mark.parametrize(("behind", "pace", "told"), [(60, 1, True), (11, 1, False), (600, 5, False)])
+def test_a_clock_that_stays_behind_gets_one_notice_and_a_backlog_none(behind, pace, told):
+    plant = Plant(TIMED)
+    for minute in range(90):
+        plant.at(behind + minute).samples("t1", {pace * minute: 3})
+    assert plant.notices == [("bad_time", "scada/t1")] * told
+
+
+def test_a_counter_is_called_silent_only_once_its_next_reading_is_overdue():
+    plant = Plant(TIMED | {"unit": "kWh"}, step="5m")
+    for minute in range(1, 62):
+        if minute % 4 == 1:
+            plant.at(minute).samples("t1", {minute: 500 * minute})
+        plant.at(minute).close()
+    assert (plant.close(), plant.notices) == ({5 * step / 60: 30 for step in range(12)}, [])
+    for minute in range(62, 82):
+        plant.at(minute).close()
+    assert plant.notices == [("meter_silent", "scada/t1")]
+
+
+@pytest.mark.parametrize("field", ["p", "ts"])
+def test_the_longest_run_of_digits_is_refused(field):
+    plant = Plant(TIMED)
+    plant.send("scada/t1", {"p": 1, "ts": T0, field: "1" * (MAX_PAYLOAD_BYTES - 100) + "x"})
+    assert plant.notices == [("bad_sample", "scada/t1")]
+
+
+SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.datetimes().map("{}Z".format)
+VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=3)
+
+
+@given(st.lists(st.binary() | st.fixed_dictionaries({"p": VALUES, "ts": VALUES | st.floats(T0, T0 + DAY)}), max_size=4))
+def test_any_payload_gives_a_sample_or_a_notice_that_can_be_sent(payloads):
+    plant = Plant(TIMED, TIMED | {"site": "bravo", "unit": "MWh"})
+    for payload in payloads:
+        plant.send("scada/t1", payload)
+    assert all(-20 <= mw <= 240 for mw in plant.close().values())
+    assert plant.meters.counts.total() >= sum(map(bool, payloads))
+    assert all(each.code != "internal_error" and each.message.isprintable() for each in plant.meters.notices)
+
+
+def test_a_bug_in_reading_one_message_stops_no_other(monkeypatch):
+    plant = Plant(TIMED)
+    with monkeypatch.context() as patched:
+        patched.setattr("windspread.service.inputs.meters.fleet.parse_payload", lambda _: 1 / 0)
+        plant.send("scada/t1", b"1")
+    plant.samples("t1", steady(4))
+    assert (plant.close(), plant.notices) == ({0: 4}, [("internal_error", "scada/t1")])

@@ -137,3 +137,22 @@ def test_what_is_not_sparkplug_gets_one_notice():
         node.send("spBv1.0/G/DDATA/N/D", payload)
     node.send("spBv1.0/G/NCMD/N", b"anything")
     assert node.notices == [("bad_sample", "spBv1.0/G/DDATA/N/D")]
+
+
+def test_a_name_that_is_not_text_is_passed_over():
+    node = Node(METER)
+    birth = tahu.Payload(timestamp=ms(0), metrics=[metric(0, 1, "????"), metric(0, 7)]).SerializeToString()
+    node.send("spBv1.0/G/DBIRTH/N/D", birth.replace(b"????", b"\xff" * 4))
+    assert (node.close(), node.notices) == ({0: 7}, [])
+
+
+def test_births_may_come_again_and_again_but_declare_only_so_much(monkeypatch):
+    monkeypatch.setattr("windspread.service.inputs.meters.sparkplug.MAX_DECLARED", 10)
+    node = Node(METER)
+    for _ in range(20):
+        node.born(0, metric(0, 7, alias=1))
+        node.say("DBIRTH", 0, metric(0, 7, alias=1))
+    assert node.notices == []
+    node.say("DBIRTH", 0, *(metric(0, 1, f"m{number}") for number in range(9)), device="Large")
+    node.say("DDATA", 30, metric(30, 9, None, alias=1))
+    assert (node.close(), node.notices) == ({0: 8}, [("bad_sample", "spBv1.0/G/DBIRTH/N/Large")])

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from paho.mqtt.matcher import MQTTMatcher
@@ -11,7 +10,7 @@ from paho.mqtt.matcher import MQTTMatcher
 from windspread.config.feeds import MAX_SOURCES, MeterSettings
 from windspread.domain.fleet import Fleet
 from windspread.domain.limits import CLOCK_TOLERANCE
-from windspread.domain.times import HOUR, format_time
+from windspread.domain.times import HOUR, MINUTE, format_time
 from windspread.domain.values import HIGHEST_POSSIBLE, LOWEST_POSSIBLE, SENTINELS
 from windspread.errors import InputError
 from windspread.messages.notices import Notice, quoted
@@ -27,6 +26,7 @@ from windspread.service.inputs.meters.payloads import (
 from windspread.service.inputs.meters.series import SampleSeries, TooLateError
 from windspread.service.inputs.meters.sites import LEAST_COVERED, Meter, MeteredSite, MeterSource
 from windspread.service.inputs.meters.sparkplug import NAMESPACE, EdgeNode, SparkplugReader, node_filter
+from windspread.service.logs import bug_report
 
 # A single sample may lie this many times further out than the mean of an interval.
 _PEAK = 2
@@ -94,6 +94,9 @@ class FleetMeters:
                 self._take_sparkplug(message)
         except InputError as error:
             self._refuse(message.topic, "bad_sample", str(error), message.arrived)
+        except Exception as error:
+            # It is in the journal by now, so it would stop every later start as well.
+            self._refuse(message.topic, "internal_error", bug_report(error), message.arrived)
 
     def close(self, now: float) -> list[ClosedInterval]:
         """Close the intervals that are due, and return those that have an actual."""
@@ -102,7 +105,7 @@ class FleetMeters:
             for start in site.close(now):
                 if (mw := site.mean_mw(start)) is not None:
                     closed.append(ClosedInterval(name, start, mw))
-                elif silent := site.shortfall(start, now):
+                elif not site.await_reading(start, now) and (silent := site.shortfall(start, now)):
                     self._report_silence(name, start, silent, now)
         return closed
 
@@ -141,7 +144,7 @@ class FleetMeters:
         facts = {
             "grid": [self._fleet.step, self._fleet.grid_offset],
             "open": [(name, start) for name, site in self._sites.items() for start in site.open],
-            "nodes": {name: asdict(node) for name, node in self._sparkplug.nodes.items()},
+            "nodes": {name: vars(node) for name, node in self._sparkplug.nodes.items()},
         }
         sources = (
             (
@@ -156,7 +159,8 @@ class FleetMeters:
 
     def restore(self, facts: dict[str, Any], sources: Iterator[tuple[dict[str, Any], bytes]], now: float) -> None:
         """Take up an earlier state, as far as the present settings would read its samples in the same way."""
-        self._sparkplug.nodes = {name: EdgeNode(**node) for name, node in facts["nodes"].items()}
+        for name, node in facts["nodes"].items():
+            self._sparkplug.remember(name, EdgeNode(**node))
         if facts["grid"] != [self._fleet.step, self._fleet.grid_offset]:
             return
         self.reopen(facts["open"], now)
@@ -250,8 +254,11 @@ class FleetMeters:
         except TooLateError:
             text = f"a sample of {format_time(int(moment))} came too late to count; check the meter's clock"
             self._refuse(name, "bad_time", text, now)
-        else:
-            self.counts[outcome if new or math.isnan(value) else "repeated"] += 1
+            return
+        self.counts[outcome if new or math.isnan(value) else "repeated"] += 1
+        if source.runs_behind:
+            text = f"its samples keep coming {source.age / MINUTE:.0f} minutes old, and count for that earlier time"
+            self._notify(name, "bad_time", f"{text}; check the meter's clock and time zone", now)
 
     def _source(self, meter: Meter, name: str, since: float, now: float) -> MeterSource | None:
         """The source of that name, which from now on must report for its site to have actuals."""

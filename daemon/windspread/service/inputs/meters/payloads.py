@@ -17,7 +17,8 @@ from windspread.messages.text import decode_text
 MAX_PAYLOAD_BYTES = 2**20
 # A clock that was never set starts in 1970 or 2000.
 EARLIEST_TIME = parse_time("2001-01-01T00:00:00Z")
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?", re.IGNORECASE)
+# Each run of digits is taken once and for all, or a long one with a letter behind it would take hours.
+_NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?", re.IGNORECASE)
 _NO_READING = ("", "null", "nan", "none")
 # As seconds this is the year 5138, and as milliseconds 1973.
 _LEAST_MILLISECONDS = 1e11
@@ -27,12 +28,11 @@ def parse_payload(payload: bytes) -> object:
     """The JSON value in it or, if it is not JSON, its text. Raises `InputError` if it is neither."""
     with suppress(orjson.JSONDecodeError):
         return orjson.loads(payload)
+    # Some controllers end their text with a zero byte, or pad it with them.
+    unpadded = payload.rstrip(b"\0")
+    is_wide = payload.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in unpadded
     try:
-        # Some controllers end their text with a zero byte, or pad it with them.
-        unmarked = not payload.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and b"\0" not in payload.rstrip(
-            b"\0"
-        )
-        text = decode_text(payload.rstrip(b"\0") if unmarked else payload)
+        text = decode_text(payload if is_wide else unpadded)
     except UnicodeDecodeError:
         raise InputError("the payload is not text; for Sparkplug B, use the keys sparkplug and metric") from None
     with suppress(ValueError, RecursionError):

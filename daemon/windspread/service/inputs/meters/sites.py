@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from windspread.config.feeds import MeterSettings
 from windspread.domain.fleet import Fleet
-from windspread.domain.times import DAY
+from windspread.domain.times import DAY, MINUTE
 from windspread.readers.options import UNITS
 from windspread.service.inputs.meters.series import SampleSeries, SeriesRules
 
@@ -15,6 +15,9 @@ LEAST_COVERED = 0.8
 CLOSING_WAIT = 10
 # After a new turbine appears more may follow, and after a late sample more of a backlog.
 _SETTLING_WAIT = 1
+# A clock is doubted once its samples have come this old, give or take the jitter, for this long. A backlog or a replay
+# catches up, and a clock that is set to another zone does not.
+_DOUBTFUL_AGE, _AGE_JITTER, _DOUBTFUL_FOR = 25 * MINUTE, 2 * MINUTE, 10 * MINUTE
 
 
 @dataclass(eq=False)
@@ -26,6 +29,17 @@ class MeterSource:
     newest: float = 0  # the time of its newest sample
     value: float | None = None  # of that sample, in the meter's unit; None if it had no reading
     arrived: float = 0  # when that sample came, by the wall clock
+    age: float = 0  # about that of each newest sample on arrival, since `aged_since`
+    aged_since: float = 0
+
+    @property
+    def runs_behind(self) -> bool:
+        return self.age >= _DOUBTFUL_AGE and self.arrived >= self.aged_since + _DOUBTFUL_FOR
+
+    def set_newest(self, moment: float, value: float, now: float) -> None:
+        self.newest, self.value, self.arrived = moment, (None if math.isnan(value) else value), now
+        if abs(now - moment - self.age) > _AGE_JITTER:
+            self.age, self.aged_since = now - moment, now
 
 
 class Meter:
@@ -61,6 +75,8 @@ class MeteredSite:
         self.open: dict[int, float] = {}
         self._changed: set[tuple[int, int]] = set()
         self._newest = self._last_closed = self._grown = 0.0
+        # Seconds after an interval's end within which a counter's next reading may still cover it.
+        self._reading_wait = max((meter.rules.hold for meter in meters if meter.rules.counter), default=0)
 
     def new_source(self, meter: Meter, name: str, since: float, now: float) -> MeterSource:
         meter.sources[name] = MeterSource(SampleSeries(meter.rules), since)
@@ -74,7 +90,7 @@ class MeteredSite:
         source.since = min(source.since, moment)
         # One sample from a clock that leapt ahead must not pass for the newest for ever.
         if not source.newest - DAY < moment < source.newest:
-            source.newest, source.value, source.arrived = moment, (None if math.isnan(value) else value), now
+            source.set_newest(moment, value, now)
             self._newest = max(self._newest, moment)
         if changed:
             self._changed.add((self._rules.interval_of(changed[0]), self._rules.interval_of(changed[1])))
@@ -109,11 +125,18 @@ class MeteredSite:
         means = [meter.mean_mw(start)[0] for meter in self.meters]
         return None if None in means else round(sum(filter(None, means)), 9)
 
+    def await_reading(self, start: int, now: float) -> bool:
+        """Open an interval without an actual again, if a counter's next reading may yet cover it."""
+        if awaited := now < (until := start + self._rules.step + self._reading_wait) and self._reading_wait > 0:
+            self.open[start] = until
+        return awaited
+
     def shortfall(self, start: int, now: float) -> list[str]:
         """The sources that left an interval without an actual. Empty at the first samples and a replay's end."""
         sources = [source for meter in self.meters for source in meter.sources.values()]
         end = start + self._rules.step
-        went_on = any(source.newest >= end for source in sources) or now - end < self._rules.step + 2 * CLOSING_WAIT
+        is_recent = now - end < self._rules.step + self._reading_wait + 2 * CLOSING_WAIT
+        went_on = is_recent or any(source.newest >= end for source in sources)
         if not (
             went_on
             and any(0 < source.since <= start or source.series.mean(start)[1] >= LEAST_COVERED for source in sources)

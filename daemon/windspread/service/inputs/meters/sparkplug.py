@@ -13,6 +13,8 @@ from windspread.messages.message import Message
 from windspread.service.inputs.meters.sparkplug_schema import Payload
 
 NAMESPACE = "spBv1.0"
+# Devices, names and aliases that the births of one fleet's nodes may declare, and the length of a name that is kept.
+MAX_DECLARED, _LONGEST_NAME = 1_000_000, 512
 _KINDS = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH")
 # By datatype, Int8 to Int64: they travel as unsigned numbers.
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
@@ -49,6 +51,10 @@ class EdgeNode:
     names: dict[str, dict[str, str]] = field(default_factory=dict)
     types: dict[str, dict[str, int]] = field(default_factory=dict)
 
+    def declared(self, device: str) -> int:
+        """How many entries a device's birth left here."""
+        return 1 + len(self.names[device]) + len(self.types[device]) if device in self.names else 0
+
 
 def node_filter(device: str) -> str:
     """The topic filter for all messages of a device's node, which are numbered in one sequence."""
@@ -68,6 +74,13 @@ class SparkplugReader:
         """It reads the metrics named in `wanted`, or else all. A template's members are named `Instance/Member`."""
         self._wanted = wanted
         self.nodes: dict[str, EdgeNode] = {}
+        self._declared = 0
+
+    def remember(self, name: str, node: EdgeNode) -> EdgeNode:
+        """Put it in place of what was known of that node, and return it."""
+        old, self.nodes[name] = self.nodes.get(name, EdgeNode()), node
+        self._declared += sum(map(node.declared, node.names)) - sum(map(old.declared, old.names))
+        return node
 
     def read(self, topic: str, data: bytes, arrived: float) -> SparkplugMessage | None:
         """None for a command or a host's state. Raises `InputError` if the payload is not Sparkplug B."""
@@ -85,7 +98,7 @@ class SparkplugReader:
         if kind == "NDEATH":
             return self._node_death(message, payload, arrived)
         if kind == "NBIRTH":
-            node = self.nodes[message.node] = EdgeNode(_session_in(payload))
+            node = self.remember(message.node, EdgeNode(_session_in(payload)))
         else:
             message.out_of_step = node.seq is None or (payload.HasField("seq") and payload.seq != (node.seq + 1) % 256)
         sent = payload.timestamp / 1000 or arrived
@@ -93,10 +106,22 @@ class SparkplugReader:
         if kind == "DDEATH":
             message.died = sent
             return message
-        if kind.endswith("BIRTH") and (message.device in node.names or len(node.names) < MAX_SOURCES):
-            message.is_birth, node.names[message.device], node.types[message.device] = True, {}, {}
-        message.samples = list(self._samples(message, payload.metrics, "", sent))
+        if kind.endswith("BIRTH"):
+            self._birth(message, payload, sent)
+        else:
+            message.samples = list(self._samples(message, payload.metrics, "", sent))
         return message
+
+    def _birth(self, message: SparkplugMessage, payload: Any, sent: float) -> None:
+        node, device = self.nodes[message.node], message.device
+        others = self._declared - node.declared(device)
+        message.is_birth, node.names[device], node.types[device] = True, {}, {}
+        message.samples = list(self._samples(message, payload.metrics, "", sent))
+        self._declared = others + node.declared(device)
+        if self._declared > MAX_DECLARED:
+            del node.names[device], node.types[device]
+            self._declared = others
+            raise InputError(f"the births declare over {MAX_DECLARED:,} names and aliases; name nodes in place of +")
 
     def _node_death(self, message: SparkplugMessage, payload: Any, arrived: float) -> SparkplugMessage | None:
         node, session = self.nodes[message.node], _session_in(payload)
@@ -104,16 +129,18 @@ class SparkplugReader:
             return None  # the will of an earlier connection
         # A will is written when the node connects, so its own time says nothing.
         message.died = arrived + node.clock_ahead
-        self.nodes[message.node] = EdgeNode(clock_ahead=node.clock_ahead)
+        self.remember(message.node, EdgeNode(clock_ahead=node.clock_ahead))
         return message
 
     def _samples(self, message: SparkplugMessage, metrics: Any, parent: str, sent: float) -> Iterator[MetricSample]:
         node = self.nodes[message.node]
         names, types = node.names.get(message.device, {}), node.types.get(message.device, {})
         for metric in metrics:
+            if not isinstance(metric.name, str):
+                continue  # it is not UTF-8
             name = parent + metric.name if metric.name else names.get(str(metric.alias), "")
-            if not isinstance(name, str) or not name:
-                message.unnamed |= message.device not in node.names
+            if not 0 < len(name) <= _LONGEST_NAME:
+                message.unnamed |= not (name or message.device in node.names)
                 continue
             is_template = metric.HasField("template_value")
             if message.is_birth:
