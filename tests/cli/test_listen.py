@@ -90,3 +90,16 @@ def test_listen_shows_what_it_heard_as_text_and_fails_if_that_is_nothing(mosquit
     assert fleet_config(*parse_yaml(lines.encode()).content["meters"]).meters[0].topic == "plant/alpha/power"
     nothing = listen("other/#")
     assert (nothing.returncode, "no number was heard" in nothing.stderr) == (1, True)
+
+
+def test_with_rebirth_a_running_node_is_asked_once_to_name_its_aliases(mosquitto):
+    node = mosquitto.recorder("spBv1.0/G/NCMD/N")
+    node.publish("spBv1.0/G/DDATA/N/alpha", sparkplug(DData, None), retain=True)
+    line = [*WINDSPREAD, "listen", "spBv1.0/#", "--port", str(mosquitto.port), "--seconds", "2", "--rebirth"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as listening:
+        node.wait("#")
+        node.publish("spBv1.0/G/DBIRTH/N/alpha", sparkplug(DBirth, "Power_MW"))
+        shown, lines = listening.communicate()[0].split("\n\n")
+    [meter] = fleet_config(*parse_yaml(lines.encode()).content["meters"]).meters
+    assert (meter.sparkplug, meter.metric, meter.unit, meter.rebirth) == ("G/N/alpha", "Power_MW", "MW", True)
+    assert ([each.qos for each in node.heard], "skipped" in shown) == ([0], False)

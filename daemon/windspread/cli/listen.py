@@ -19,6 +19,7 @@ from windspread.config.file import load_config
 from windspread.errors import InputError, WindspreadError
 from windspread.messages.notices import printable
 from windspread.mqtt.connection import MqttSettings
+from windspread.service.inputs.meters.sparkplug import rebirth_request
 
 _MOST_ROWS = 200
 Config = Annotated[Path | None, typer.Option("--config", "-c", help="Takes the broker, login and sites from it.")]
@@ -31,8 +32,9 @@ def command(
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="Its port.")] = None,
     fleet: FleetName = None,
     seconds: Annotated[float, typer.Option(min=0.001, max=1e6, metavar="N", help="Or until Ctrl-C.")] = 30,
+    rebirth: Annotated[bool, typer.Option("--rebirth", help="Ask each Sparkplug node heard for its births.")] = False,
 ) -> None:
-    """Show what a plant publishes, and print `meters:` lines for it. It publishes nothing."""
+    """Show what a plant publishes, and print `meters:` lines for it. Only --rebirth publishes anything."""
     try:
         check_filter(topic_filter)
     except ValueError as error:
@@ -41,19 +43,24 @@ def command(
     mqtt = broker_settings(config.mqtt if config else MqttSettings(), host, port)
     capacities = config.fleet(fleet).capacities if config else {}
     survey = Survey()
-    with ClientConnection(mqtt, [topic_filter]) as connection:
+    asked: set[str] = set()
+    # Sparkplug wants its commands at QoS 0.
+    with ClientConnection(mqtt.model_copy(update={"qos": 0}), [topic_filter]) as connection:
         typer.echo(f"listening to {topic_filter} on {mqtt.address} for {seconds:g} s", err=True)
         began = time.monotonic()
         with until_stopped(seconds):
             while True:
                 if (message := connection.receive(0.2)) and not message.topic.startswith(f"{mqtt.prefix}/"):
                     survey.hear(message, time.time())
+                    for node in survey.unborn - asked if rebirth else ():
+                        asked.add(node)
+                        connection.publish(rebirth_request(node, time.time()))
         listened = time.monotonic() - began
     for line in _report(survey, listened):
         typer.echo(printable(line))
     if not survey.signals:
         raise WindspreadError("no number was heard; check the filter and the broker's access list, or raise --seconds")
-    typer.echo("\n".join(["", "meters:", *meter_lines(survey.signals.values(), capacities)]))
+    typer.echo("\n".join(["", "meters:", *meter_lines(survey.signals.values(), capacities, rebirth=rebirth)]))
 
 
 def _report(survey: Survey, seconds: float) -> Iterator[str]:

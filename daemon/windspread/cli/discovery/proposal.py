@@ -48,7 +48,7 @@ class _Candidate:
         return 1 if words & {*_ENERGY_WORDS, "wh", "kwh", "mwh"} else 2 if words & {*_POWER_WORDS, *_UNIT_WORDS} else 0
 
 
-def meter_lines(signals: Iterable[Signal], capacities: Mapping[str, float]) -> list[str]:
+def meter_lines(signals: Iterable[Signal], capacities: Mapping[str, float], *, rebirth: bool = False) -> list[str]:
     """One line for each site, and its alternatives as comments. `capacities` are MW by configured site, if known."""
     found = sorted(_candidates(list(signals), capacities), key=lambda c: (c.site, -c.rank, -len(c.signals), c.pattern))
     any_named = any(each.rank for each in found)
@@ -59,7 +59,7 @@ def meter_lines(signals: Iterable[Signal], capacities: Mapping[str, float]) -> l
             chosen = served.setdefault(each.site, each.group) == each.group and (
                 not capacities or each.site in capacities
             )
-            lines.append(f"  {'' if chosen else '# '}- {_line(each, capacities)}")
+            lines.append(f"  {'' if chosen else '# '}- {_line(each, capacities, rebirth)}")
     return lines
 
 
@@ -112,11 +112,11 @@ def _shape(signal: Signal, sites: Mapping[str, str]) -> Iterator[str]:
         after_site |= level.casefold() in sites
 
 
-def _line(candidate: _Candidate, capacities: Mapping[str, float]) -> str:
+def _line(candidate: _Candidate, capacities: Mapping[str, float], rebirth: bool) -> str:
     first, count = candidate.signals[0], len(candidate.signals)
     unit, doubts = _unit(candidate, capacities.get(candidate.site))
     if first.is_sparkplug:
-        keys = {"sparkplug": candidate.pattern, "metric": first.field}
+        keys = {"sparkplug": candidate.pattern, "metric": first.field, "rebirth": "true" * rebirth}
     else:
         keys = {"topic": candidate.pattern, "value": first.field, "time": first.time_field or ""}
     keys = {"site": candidate.site, **keys, "unit": unit, "turbines": str(count) if count > 1 else ""}

@@ -48,6 +48,7 @@ class Signal:
 class Survey:
     signals: dict[tuple[str, str], Signal] = field(default_factory=dict)  # by source and field
     skipped: dict[str, str] = field(default_factory=dict)  # by topic: why nothing was read from it
+    unborn: set[str] = field(default_factory=set)  # the Sparkplug nodes whose birth was missed
     overfull: bool = False
     _sparkplug: SparkplugReader = field(default_factory=SparkplugReader)
 
@@ -70,10 +71,11 @@ class Survey:
             if value is not None and metric != "bdSeq" and (signal := self._signal(read.device, metric, True)):
                 signal.add(value, message.retain)
                 signal.age = now - moment
+        if read.out_of_step or read.unnamed:
+            self.unborn.add(read.node)
         if read.unnamed:
-            raise InputError(
-                "its metrics have aliases, and only its birth names them; restart the node while listening"
-            )
+            raise InputError("only its birth names its metrics; add --rebirth, or restart the node while listening")
+        self.skipped.pop(message.topic.replace("BIRTH/", "DATA/", 1), None)
 
     def _hear_plain(self, message: Message, now: float) -> None:
         leaves = dict(list(_leaves(parse_payload(message.payload), (), 0))[:_MOST_FIELDS])
