@@ -1,5 +1,6 @@
 """A helper process, and the pipe to it. It never outlives the daemon."""
 
+import mmap
 import os
 import signal
 import socket
@@ -8,6 +9,7 @@ import sys
 import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 
 class ChildProcess:
@@ -32,6 +34,14 @@ class ChildProcess:
     @property
     def is_alive(self) -> bool:
         return self._process.poll() is None
+
+    @property
+    def memory_bytes(self) -> int:
+        """What it holds in memory now. 0 if it has ended, or the system does not tell."""
+        try:
+            return int(Path(f"/proc/{self._process.pid}/statm").read_text().split()[1]) * mmap.PAGESIZE
+        except OSError:
+            return 0
 
     def kill(self) -> None:
         """End it and its own children. Safe on any thread. A wait on `connection` then ends with `EOFError`."""

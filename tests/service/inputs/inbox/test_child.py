@@ -17,15 +17,15 @@ TOMORROW = NOW // DAY * DAY + DAY
 
 @pytest.fixture
 def read(tmp_path):
-    def read(header, rows, read=None, **inbox):
+    def read(header, rows, read=None, landed=NOW, **inbox):
         products = {"day_ahead": {}, "live": {"follows": ["day_ahead"]}}
         config, path = (
             fleet_config(inbox={"path": "drop", **inbox}, read=read or {}, products=products),
             tmp_path / "f.csv",
         )
         path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows), ""]))
-        order = InboxOrder(Fleet.from_settings("north", config), tmp_path, config.inbox.read_options(config.read))
-        return read_file(path, order, NOW)
+        options = config.inbox.read_options(config.read)
+        return read_file(path, InboxOrder(Fleet.from_settings("north", config), tmp_path, options, tmp_path), landed)
 
     return read
 
@@ -45,6 +45,19 @@ def test_a_file_for_one_site_is_partial_and_the_inboxs_keys_lie_over_the_fleets(
     rows = [(t, 5000) for t in hours(TOMORROW, 24)]
     [update] = read("time,forecast", rows, read={"unit": "kW", "site": "alpha"}, site="bravo").records
     assert (update.partial, update.mw[0, 1], np.isnan(update.mw[:, 0]).all()) == (True, 5, True)
+
+
+def test_undated_files_of_one_delivery_share_a_time_and_a_repeat_keeps_its_own(read):
+    def issued(landed, sites, mw=5, first=TOMORROW):
+        rows = [(t, site, mw) for t in hours(first, 3) for site in sites]
+        return read("time,site,forecast", rows, landed=NOW - 100 + landed).records[0].issued - (NOW - 100)
+
+    both = ["alpha", "bravo"]
+    assert [issued(0, ["alpha"]), issued(3, ["bravo"]), issued(9, ["alpha"], mw=6)] == [0, 0, 0]
+    assert [issued(20, both), issued(20, both, first=TOMORROW + DAY), issued(30, both, mw=6)] == [20, 21, 30]
+    assert [issued(40, both), issued(50, ["alpha"], first=TOMORROW + HOUR)] == [20, 50]
+    rows = [(format_time(NOW), t, "bravo", 5) for t in hours(TOMORROW + HOUR, 3)]
+    assert read("issued,start,site,forecast_mw", rows).records[0].issued == NOW
 
 
 def test_a_history_table_gives_its_actuals_first_and_keeps_all_that_it_states(read):

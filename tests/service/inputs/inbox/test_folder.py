@@ -61,3 +61,32 @@ def test_nothing_is_overwritten_and_a_file_that_changed_stays(drop, whole_after,
     read.path.write_text("corrected")
     assert not drop.put_away(read)
     assert read.path.read_text() == "corrected"
+
+
+def test_a_name_that_is_used_again_and_again_gets_the_next_number(drop, whole_after):
+    for _ in range(20):
+        (drop.path / "a.csv").write_text("x")
+        drop.put_away(whole_after(1)["a.csv"])
+    assert {each.name for each in drop.path.glob("done/*")} == {"a.csv", *(f"{n}_a.csv" for n in range(2, 21))}
+
+
+def test_a_standby_in_the_firsts_folder_reads_each_file_once_and_moves_none(drop, whole_after):
+    def standby_takes():
+        standby.whole_files(0)
+        whole_after(10)
+        return [(each.path.read_text(), standby.put_away(each)) for each in standby.whole_files(0)]
+
+    with closing(DropFolder(drop.path, standby=True)) as standby:
+        assert standby_takes() == [("x", False)]
+        (drop.path / "quick.csv").write_text("quick")
+        assert all(map(drop.put_away, whole_after(1).values()))
+        assert (standby_takes(), standby_takes()) == ([("quick", False)], [])
+
+
+def test_a_standby_moves_the_files_of_a_folder_of_its_own(tmp_path, whole_after):
+    with closing(DropFolder(tmp_path / "own", standby=True)) as standby:
+        (standby.path / "a.csv").write_text("x")
+        for moved in ([True], []):
+            standby.whole_files(0)
+            whole_after(10)
+            assert list(map(standby.put_away, standby.whole_files(0))) == moved

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 MAX_FILE_BYTES = 32 * 2**20
-MAX_READING_SECONDS = 60
+MAX_READING_SECONDS, MAX_READING_BYTES = 60, 2**30
 # A file that cannot be read may be one whose writer has paused, so it is refused only after this many quiet seconds.
 REFUSAL_WAIT = 3.0
 _RECORDS_AT_ONCE = 10
@@ -36,9 +36,9 @@ class InboxAdapter(PerFleetAdapter[InboxOrder]):
         self._files = Counter("windspread_inbox_files", "Files of an inbox.", ["fleet", "outcome"], registry=registry)
 
     def _orders(self, plan: Plan) -> Mapping[str, InboxOrder]:
-        keys = plan.config.fleets
+        keys, state = plan.config.fleets, plan.config.state_dir
         return {
-            name: InboxOrder(fleet, inbox.path, inbox.read_options(keys[name].read))
+            name: InboxOrder(fleet, inbox.path, inbox.read_options(keys[name].read), state / name, plan.standby)
             for name, fleet in plan.fleets.items()
             if (inbox := keys[name].inbox)
         }
@@ -53,6 +53,7 @@ class InboxInput(FleetInput[InboxOrder]):
         self._counts = {outcome: files.labels(self.fleet, outcome) for outcome in ("done", "refused")}
         # Files that have been dealt with but not moved yet, each with the reason if it is refused.
         self._verdicts: dict[DroppedFile, str | None] = {}
+        self._interrupted: DroppedFile | None = None  # the child ended while it read this one
 
     def _child_module(self) -> str:
         return "windspread.service.inputs.inbox.child"
@@ -73,7 +74,7 @@ class InboxInput(FleetInput[InboxOrder]):
         """Returns when this input stops, or needs a new child."""
         from windspread.service.inputs.inbox.folder import DropFolder  # it needs Linux, which the daemon does not
 
-        with closing(DropFolder(self.order.path)) as folder:
+        with closing(DropFolder(self.order.path, standby=self.order.standby)) as folder:
             while not self._stopping.is_set() and child.is_alive:
                 files = folder.whole_files(_POLL_SECONDS)
                 for file in files:
@@ -86,7 +87,7 @@ class InboxInput(FleetInput[InboxOrder]):
 
     def _take(self, file: "DroppedFile", child: ChildProcess) -> None:
         content = self._read(file, child)
-        if self._stopping.is_set() or not file.is_unchanged():
+        if content is None or self._stopping.is_set() or not file.is_unchanged():
             return
         for first in range(0, len(content.records), _RECORDS_AT_ONCE):
             if not self._store(
@@ -95,21 +96,23 @@ class InboxInput(FleetInput[InboxOrder]):
                 return
         self._verdicts[file] = content.refusal
 
-    def _read(self, file: "DroppedFile", child: ChildProcess) -> FileContent:
+    def _read(self, file: "DroppedFile", child: ChildProcess) -> FileContent | None:
+        """None if it is to be read again, by a new child."""
         if file.is_link:
             return FileContent(refusal="it is a symbolic link; put the file itself here")
         if file.size > MAX_FILE_BYTES:
             return FileContent(refusal=f"it has more than {MAX_FILE_BYTES} bytes; add it with windspread import")
         try:
             child.connection.send((file.path, min(file.modified_ns // 10**9, int(time.time()))))
-            if child.connection.poll(MAX_READING_SECONDS):
+            if not (cause := _await_reply(child)):
                 content: FileContent = child.connection.recv()
                 return content
-            cause = f"reading it took more than {MAX_READING_SECONDS} s"
         except (EOFError, OSError):
-            cause = "the process that read it ended, perhaps for lack of memory"
+            # Once may be no fault of the file's.
+            cause = "the process that read it ended twice, perhaps for lack of memory" * (file == self._interrupted)
+            self._interrupted = file
         child.close()
-        return FileContent(refusal=f"{cause}; add it with windspread import")
+        return FileContent(refusal=f"{cause}; add it with windspread import") if cause else None
 
     def _store(self, file: "DroppedFile", records: Sequence[Update | Actuals], notices: Sequence[Notice]) -> bool:
         """Wait until they are in the store. False if this input stopped first."""
@@ -142,6 +145,17 @@ class InboxInput(FleetInput[InboxOrder]):
             else:
                 log.info("took in %s", _name(file), extra={"fleet": self.fleet})
         del self._verdicts[file]
+
+
+def _await_reply(child: ChildProcess) -> str | None:
+    """None once the child's reply is there, or else the limit that it passed first."""
+    deadline = time.monotonic() + MAX_READING_SECONDS
+    while not child.connection.poll(_POLL_SECONDS / 5):
+        if child.memory_bytes > MAX_READING_BYTES:
+            return f"reading it took more than {MAX_READING_BYTES // 2**20:,} MiB of memory"
+        if time.monotonic() > deadline:
+            return f"reading it took more than {MAX_READING_SECONDS} s"
+    return None
 
 
 def _name(file: "DroppedFile") -> str:

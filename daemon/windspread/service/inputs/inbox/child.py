@@ -1,5 +1,6 @@
 """The process that reads an inbox's files, so that parsing never holds up answers and the daemon never loads pandas."""
 
+import hashlib
 import time
 import traceback
 from collections.abc import Iterator
@@ -15,9 +16,10 @@ from windspread.domain.records import UNSTATED, Actuals, Update
 from windspread.errors import InputError, WindspreadError
 from windspread.maths.arrays import Floats
 from windspread.messages.checking import Checked, check_actuals, check_update
-from windspread.messages.notices import Origin
+from windspread.messages.notices import Origin, printable
 from windspread.readers.reader import read_history
 from windspread.service.child_process import connection_to_daemon
+from windspread.service.inputs.inbox.issue_times import issue_time
 from windspread.service.inputs.inbox.orders import FileContent, InboxOrder
 from windspread.service.logs import bug_report
 
@@ -28,8 +30,17 @@ _MOST_NOTICES = 10
 
 def read_file(path: Path, order: InboxOrder, landed: int) -> FileContent:
     """The records of a file, checked as messages are. Raises `InputError` if any of them would be refused."""
-    fleet, origin, now = order.fleet, Origin(path.name), int(time.time())
-    reading = read_history(path, order.options, fleet=fleet, delivered=landed)
+    content = _content(path, order, landed)
+    if undated := next((each for each in content.records if isinstance(each, Update) and each.issued == landed), None):
+        issued = issue_time(order.state, hashlib.sha256(path.read_bytes()).hexdigest(), undated)
+        # Read again, since only the reader knows which times the file states.
+        return content if issued == landed else _content(path, order, issued)
+    return content
+
+
+def _content(path: Path, order: InboxOrder, delivered: int) -> FileContent:
+    fleet, origin, now = order.fleet, Origin(printable(path.name)), int(time.time())
+    reading = read_history(path, order.options, fleet=fleet, delivered=delivered)
     history = reading.history
     if (count := sum(len(np.unique(rows.issued)) for rows in history.forecasts.values())) > MAX_UPDATES:
         raise InputError(f"it holds {count:,} updates, and the limit is {MAX_UPDATES:,}; add it with windspread import")

@@ -17,6 +17,8 @@ class InboxOrder:
     fleet: Fleet
     path: Path
     options: ReadOptions
+    state: Path  # the fleet's folder in the state directory
+    standby: bool = False
 
 
 @dataclass(frozen=True)
