@@ -86,7 +86,10 @@ def test_a_reload_adds_changes_and_removes_meters_and_a_damaged_journal_is_set_a
 
 
 @pytest.mark.filterwarnings("ignore:Callback API version 1")
-def test_an_outside_sparkplug_node_is_asked_for_its_birth_read_and_seen_to_die(stage, mosquitto):
+def test_an_outside_sparkplug_node_is_asked_for_its_birth_read_and_seen_to_die(stage, mosquitto, monkeypatch):
+    # pysparkplug was written for paho-mqtt 1, where this did nothing.
+    monkeypatch.setattr("paho.mqtt.client.Client.message_retry_set", lambda *_, **__: None, raising=False)
+
     def power(mw, minute):
         return [Metric(1000 * (T0 + 60 * minute), "ActivePower", DataType.FLOAT, value=mw, alias=5)]
 
