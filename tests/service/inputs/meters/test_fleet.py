@@ -144,8 +144,9 @@ def test_unreadable_payloads_get_one_notice_for_each_source_until_they_have_stop
     assert plant.notices == [("bad_sample", "scada/status"), ("over_limit", "scada/status")]
     assert plant.close() == {0: 1}
     plant.close(DAY)
-    plant.send("scada/status", b"{")
+    plant.send("scada/status", b'{"p": 1,}')
     assert len(plant.notices) == 3
+    assert "not a valid JSON" in plant.meters.notices[-1].message
 
 
 @pytest.mark.parametrize("value", [65_535, -9999, "1e999"])

@@ -43,6 +43,10 @@ def parse_payload(payload: bytes) -> object:
 def field_at(content: object, path: str) -> object:
     """The value at a path such as `data.power` or `phases.0.kw`, where a key may hold dots too. Raises `InputError`."""
     found, rest = content, path.split(".") if path else []
+    if rest and isinstance(content, str):
+        raise InputError(
+            f"the payload is not a valid JSON object, so it has no field {quoted(path)}: {quoted(content)}"
+        )
     while rest:
         if isinstance(found, list) and rest[0].isdecimal() and int(rest[0]) < len(found):
             found, rest = found[int(rest[0])], rest[1:]
