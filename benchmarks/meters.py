@@ -1,7 +1,7 @@
 """Meters under load, and an inbox's delay: `python -m benchmarks.meters`. Needs Mosquitto and Linux.
 
 Ten simulated sites have 50 turbines each. Together these send 5,000 JSON samples a second at QoS 1, each of which is
-on the disk before it is acknowledged.
+on the disk before it is acknowledged. Growth is measured in this process, with 500 turbines and with 5,000.
 """
 
 import multiprocessing
@@ -10,16 +10,21 @@ import socket
 import struct
 import sys
 import time
+from functools import partial
 from itertools import count
 
 import numpy as np
 
 from benchmarks.daemons import TOPICS, serving
 from benchmarks.serving import PRODUCT, Feed, answers_of
-from benchmarks.timing import Row, against, show
-from windspread.domain.simulation import simulate
-from windspread.domain.times import format_time
+from benchmarks.timing import Row, against, medians, peak_bytes, show
+from windspread.config.feeds import MAX_SOURCES
+from windspread.config.file import FleetConfig
+from windspread.domain.fleet import Fleet
+from windspread.domain.simulation import FIRST, simulate
+from windspread.domain.times import MINUTE, format_time
 from windspread.mqtt.embedded_broker import LOOPBACK
+from windspread.service.inputs.meters.fleet import FleetMeters, Received
 
 RATE, TURBINES, BURSTS_A_SECOND = 5000, 50, 200
 # The samples that are kept reach their bound after 100 s at this rate.
@@ -99,13 +104,41 @@ def landing_to_answer(daemon, session, feed, sites):
     return time.perf_counter() - began
 
 
+def read_in_process(turbines):
+    """Read two minutes of samples, one a second from each turbine, and close the intervals that they cover."""
+    sites = {f"s{number}": {"capacity_mw": 100} for number in range(turbines // TURBINES)}
+    config = FleetConfig.model_validate({"step": "1m", "sites": sites, "products": {"a": {}}, "meters": keys_of(sites)})
+    meters, actuals = FleetMeters(Fleet.from_settings("grown", config), config.meters), 0
+    topics = [f"scada/{site}/t{turbine}" for site in sites for turbine in range(TURBINES)]
+    for now in range(FIRST, FIRST + 2 * MINUTE + 1):
+        payload = b'{"ts": %d, "data": {"power": %d}}' % (now, now % 997)
+        for topic in topics:
+            meters.take(Received(topic, payload, now))
+        actuals += len(meters.close(now))
+        meters.shorten()
+    if actuals != 2 * len(sites):
+        raise SystemExit("an interval has no actual")
+
+
+def ten_times_the_turbines():
+    usual, large = (partial(read_in_process, turbines) for turbines in (MAX_SOURCES // 10, MAX_SOURCES))
+    slow, quick = medians(large, usual, rounds=3)
+    yield Row("meters at ten times the turbines: time", slow / quick, "x", against(slow, quick), at_most=12)
+    most, least = peak_bytes(large), peak_bytes(usual)
+    yield Row("their memory", most / least, "x", f"{most / 1e6:.1f} against {least / 1e6:.1f} MB", at_most=12)
+
+
+def keys_of(sites):
+    keys = {"value": "data.power", "time": "ts", "unit": "kW"}
+    return [{"site": site, "topic": f"scada/{site}/+", **keys} for site in sites]
+
+
 def rows():
+    yield from ten_times_the_turbines()
     updates = 2 * ROUNDS * ANSWERS_A_ROUND + FILES
     history = simulate(10, updates + 70)
-    keys = {"value": "data.power", "time": "ts", "unit": "kW"}
-    meters = [{"site": site, "topic": f"scada/{site}/+", **keys} for site in history.sites]
     with (
-        serving({"ten": history}, meters=meters, inbox={"path": "drop"}) as daemon,
+        serving({"ten": history}, meters=keys_of(history.sites), inbox={"path": "drop"}) as daemon,
         daemon.session(*answers_of("ten")) as session,
     ):
         feed = Feed(daemon, session, "ten", history, updates)
