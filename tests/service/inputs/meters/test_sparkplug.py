@@ -70,12 +70,12 @@ def test_every_numeric_type(kind):
     assert Node(METER).born(0, metric(0, value, kind=DataType[kind])).close() == {0: value}
 
 
-@pytest.mark.parametrize("end", ["DDEATH", "will", "null", "bad", "stale"])
+@pytest.mark.parametrize("end", ["DDEATH", "will", "goodbye", "null", "bad", "stale"])
 def test_a_death_or_a_bad_value_ends_a_sample_and_history_fills_the_gap(end):
     node = Node(METER).born(0, metric(0, 10), session=4)
     node.say("DDATA", 15, metric(15, 10, quality=192))
-    if end == "will":
-        node.will(4)
+    if end in ("will", "goodbye"):
+        node.will(4 + (end == "goodbye"))
     elif end == "DDEATH":
         node.say("DDEATH", 15)
     else:

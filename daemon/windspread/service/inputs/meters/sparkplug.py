@@ -125,7 +125,8 @@ class SparkplugReader:
 
     def _node_death(self, message: SparkplugMessage, payload: Any, arrived: float) -> SparkplugMessage | None:
         node, session = self.nodes[message.node], _session_in(payload)
-        if None not in (session, node.session) and session != node.session:
+        # Some nodes have already counted on to their next session when they say goodbye.
+        if session is not None and node.session is not None and (session - node.session) % 256 > 1:
             return None  # the will of an earlier connection
         # A will is written when the node connects, so its own time says nothing.
         message.died = arrived + node.clock_ahead
