@@ -22,7 +22,7 @@ def peak_norms(timeline: Timeline) -> tuple[Floats, Floats]:
     seasons = (highs > 0).sum(axis=0) >= _LEAST_WEEKS
     highs = np.sort(np.vstack([np.zeros((_CEILING_WEEKS, highs.shape[1])), highs]), axis=0)
     peak, limit = highs[-1], np.clip(_LEAST_EXCESS * highs[-1], _LEAST_EXCESS, _MOST_EXCESS)
-    has_ceiling = timeline.wind & seasons & (highs[-_CEILING_WEEKS] > 0.98 * peak) & (peak > 0.5)
+    has_ceiling = timeline.wind & seasons & (highs[-_CEILING_WEEKS] > 0.95 * peak) & (peak > 0.5)
     peak = np.where(has_ceiling, np.minimum(peak, 1), 1)
     return peak, np.where(peak < 1, np.minimum(limit, _OVER_CEILING * peak), limit)
 

@@ -183,14 +183,13 @@ def find_rescaled(timeline: Timeline, norms: RatioNorms) -> list[Fault]:
         cost += _WEATHER_COST * (np.abs(factors) < _WEATHER)
         cost[: len(sound)] = RECOVERY_COST
         evidence = _evidence(norms, site, means, *np.float32(factors * [~in_forecast, in_forecast]))
-        for state, first, end in likeliest_spans(evidence, cost[:, None], len(sound)):
-            if state >= len(sound):
-                blame = bool(in_forecast[state])
-                factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)
-                span = timeline.moment(first * size), timeline.moment(end * size)
-                faults.append(Fault("scale_changed", site, *span, factor, blame))
-                if blame:
-                    timeline.forecast[first * size : end * size, site] *= factor
-                else:
-                    timeline.reading[first * size : end * size, site] /= factor
+        for state, first, end in likeliest_spans(evidence, cost[:, None], size * timeline.step, len(sound)):
+            blame = bool(in_forecast[state])
+            factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)
+            span = timeline.moment(first * size), timeline.moment(end * size)
+            faults.append(Fault("scale_changed", site, *span, factor, blame))
+            if blame:
+                timeline.forecast[first * size : end * size, site] *= factor
+            else:
+                timeline.reading[first * size : end * size, site] /= factor
     return faults

@@ -3,6 +3,7 @@
 import numpy as np
 
 from windspread.maths.arrays import Floats
+from windspread.models.base import CONTEXT
 
 # Costs are log likelihoods. Chance pays a cost c with a probability of about exp(-c) at each try.
 RECOVERY_COST = 3.0
@@ -15,11 +16,11 @@ def fault_cost_in(sites: int) -> float:
     return float(9 + 1.5 * np.log(sites))
 
 
-def likeliest_spans(evidence: Floats, cost: Floats, sound: int = 1) -> list[tuple[int, int, int]]:
-    """Return the state, first block and end block of each span, in order, that together have the highest score.
+def likeliest_spans(evidence: Floats, cost: Floats, block: int, sound: int = 1) -> list[tuple[int, int, int]]:
+    """Return the state, first block and end block of each faulty span, in the cut that has the highest score.
 
     The score is the sum of `evidence` [state, block], less `cost` [state, block or 1] where a span begins.
-    The first states are `sound`, and beginning in the very first is free.
+    A `block` is in seconds. The first states are `sound`, and beginning in the very first is free.
     This is Viterbi's path, found by allowing one more span in each pass, which needs no loop over the blocks.
     """
     gathered = np.zeros((len(evidence), evidence.shape[1] + 1))
@@ -39,7 +40,10 @@ def likeliest_spans(evidence: Floats, cost: Floats, sound: int = 1) -> list[tupl
         state = int(scores[:, end - 1].argmax())
         # Of equally good beginnings, take the last: a span starts with its evidence.
         first = end - 1 - int((best[:end] + entry[state, :end]).round(6)[::-1].argmax())
-        spans.append((state, first, end))
+        # An answer sees only `CONTEXT`. What it could not find there, a fit must learn as the new normal.
+        seen = end - CONTEXT // block
+        if state >= sound and (first >= seen or evidence[state, seen:end].sum() > cost[state].max()):
+            spans.append((state, first, end))
         end = first
     return spans[::-1]
 

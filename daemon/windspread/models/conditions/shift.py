@@ -120,8 +120,8 @@ def _spans(evidence: Floats, cost: Floats) -> list[tuple[int, slice]]:
     if (gathered <= np.minimum.accumulate(gathered - evidence + cost, axis=1)).all():
         return []
     sound = np.ones((1, evidence.shape[1]))
-    spans = likeliest_spans(np.vstack([0 * sound, evidence]), np.vstack([RECOVERY_COST * sound, cost]))
-    return [(int(_SHIFTS[state - 1]), slice(first, end)) for state, first, end in spans if state]
+    spans = likeliest_spans(np.vstack([0 * sound, evidence]), np.vstack([RECOVERY_COST * sound, cost]), DAY)
+    return [(int(_SHIFTS[state - 1]), slice(first, end)) for state, first, end in spans]
 
 
 def find_shifted(timeline: Timeline, rows: Forecasts, by_site: TimingNorms, pooled: TimingNorms) -> list[Fault]:
