@@ -1,15 +1,20 @@
 """Finds runs of one value: readings of zero, a stuck meter, and forecasts of exactly zero."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from windspread.domain.fleet import Fleet
+from windspread.domain.records import Forecasts
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Bools, Floats
 from windspread.models.cleaning import frozen
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import RunNorms
 from windspread.models.conditions.timeline import Timeline
+from windspread.models.frame import site_forecasts
 
 # Per unit: a site that stands still reads under the first, and the others are clearly not a calm, or not night.
 _IDLE, _WINDY, _DAYLIGHT = 0.002, 0.1, 0.02
@@ -22,8 +27,8 @@ _ZERO_FORECAST_AFTER, _BELIED_AFTER = 3 * HOUR, 16 * HOUR
 
 def _runs(inside: Bools, counted: Bools, least: Floats | float) -> Iterator[tuple[int, slice, int]]:
     """Yield site, times and count of each run of `inside` [time, site] that has at least so many [site] `counted`."""
-    least = np.broadcast_to(np.maximum(least, 1), inside.shape[1])
-    if not len(sites := np.flatnonzero(np.count_nonzero(counted, axis=0) >= least)):
+    least = np.maximum(least, np.ones(inside.shape[1]))
+    if not len(sites := (counted.sum(axis=0) >= least).nonzero()[0]):
         return
     width, padded = len(inside) + 1, np.zeros((len(sites), len(inside) + 2), bool)
     padded[:, 1:-1] = inside[:, sites].T
@@ -34,10 +39,15 @@ def _runs(inside: Bools, counted: Bools, least: Floats | float) -> Iterator[tupl
         yield int(sites[run]), slice(*edges[2 * run : 2 * run + 2].tolist()), int(counts[run])
 
 
-def _zero_outputs(timeline: Timeline, seconds: Floats | float) -> Iterator[tuple[int, slice, int]]:
-    """Yield the runs of idle or missing readings that have so long under a windy forecast."""
+def _zero_outputs(timeline: Timeline, seconds: float) -> Iterator[tuple[int, slice, Bools, float]]:
+    """Yield the runs of idle or missing readings that have so long under a windy forecast.
+
+    Each has its site and times, which of those are windy, and the output that was missed, in seconds at full load.
+    """
     missed = (timeline.reading <= _IDLE) & (timeline.forecast > _WINDY)
-    return _runs(~(timeline.reading > _IDLE), missed, seconds / timeline.step)
+    for site, times, _ in _runs(~(timeline.reading > _IDLE), missed, seconds / timeline.step):
+        windy = missed[times, site]
+        yield site, times, windy, float(timeline.forecast[times, site][windy].sum()) * timeline.step
 
 
 def _telling_zeros(timeline: Timeline) -> Bools:
@@ -54,8 +64,8 @@ def _telling_zeros(timeline: Timeline) -> Bools:
 
 def run_norms(timeline: Timeline) -> RunNorms:
     longest = np.zeros((timeline.reading.shape[1], 4))
-    for site, _, count in _zero_outputs(timeline, 0):
-        longest[site, 0] = count * timeline.step if count * timeline.step < _SURELY_OUT else 0
+    for site, _, windy, missed in _zero_outputs(timeline, _ZERO_OUTPUT_AFTER / 3):
+        longest[site, 0] = missed if windy.sum() * timeline.step < _SURELY_OUT else 0
         longest[site].sort()
     zero_forecast, telling = np.zeros(len(longest)), _telling_zeros(timeline)
     for site, times, count in _runs(timeline.forecast == 0, telling, 1):
@@ -68,24 +78,26 @@ def run_norms(timeline: Timeline) -> RunNorms:
 def find_zero_outputs(timeline: Timeline, usual: Floats) -> list[Fault]:
     """Return the spans of `output_zero`, and erase their readings from the timeline."""
     faults = []
-    for site, times, count in _zero_outputs(
-        timeline, np.maximum(max(_ZERO_OUTPUT_AFTER, 2 * timeline.step), 3 * usual)
-    ):
-        reading, forecast = timeline.reading[times, site], timeline.forecast[times, site]
-        windy = (forecast > _WINDY) & ~np.isnan(reading)
-        # Readings that are tiny, yet above zero and ever changing, are in the wrong unit.
-        tiny = (reading[windy] > 0).mean() > 0.9 and 2 * len(np.unique(reading[windy])) > count
-        if forecast[windy].sum() * timeline.step >= _MISSED_OUTPUT and not tiny:
+    for site, times, windy, missed in _zero_outputs(timeline, max(_ZERO_OUTPUT_AFTER, 2 * timeline.step)):
+        reading = timeline.reading[times, site]
+        # Readings that are tiny, yet above zero and changing, are in the wrong unit.
+        tiny = (reading[windy] > 0).mean() > 0.9 and len(np.unique(reading[windy])) > 3
+        if missed >= max(_MISSED_OUTPUT, 3.5 * usual[site]) and not tiny:
             start = timeline.moment(times.start + int(np.isnan(reading).argmin()))
             faults.append(Fault("output_zero", site, start, timeline.moment(times.stop)))
             reading[:] = np.nan
     return faults
 
 
-def find_stuck_meters(timeline: Timeline) -> list[Fault]:
-    """Return the spans of `meter_stuck`, and erase their readings from the timeline."""
+def find_stuck_meters(timeline: Timeline, spared: list[Fault] | None = None) -> list[Fault]:
+    """Return the spans of `meter_stuck`, and erase their readings from the timeline.
+
+    A rescaled meter also holds one value, at full power. Given a list, runs under a high forecast go there instead.
+    """
     reading, faults = timeline.reading[2:], list[Fault]()
     held = (reading == timeline.reading[1:-1]) & (reading == timeline.reading[:-2]) & (reading > _IDLE)
+    if not held.any():
+        return faults
     # Output levels off at its top by itself, so there it must hold through a long spell of low forecasts.
     top = np.fmax.reduce(timeline.reading)
     midway, belied = (
@@ -99,17 +111,24 @@ def find_stuck_meters(timeline: Timeline) -> list[Fault]:
         for _, times, _ in _runs(stuck | np.isnan(reading), stuck, 1):
             first = times.start + int(stuck[times].argmax())
             span = timeline.moment(first), timeline.moment(times.stop)
-            faults.append(Fault("meter_stuck", site, *span, float(mw[first, 0])))
-            timeline.reading[times, site] = np.nan
+            fault = Fault("meter_stuck", site, *span, float(mw[first, 0]))
+            if spared is not None and not (forecast[times][stuck[times]] < 0.5 * top[site]).any():
+                spared.append(fault)
+            else:
+                faults.append(fault)
+                timeline.reading[times, site] = np.nan
     return faults
+
+
+def _least_zeros(usual: Floats, step: int) -> Floats:
+    """Return the steps [site] in the shortest run of zero forecasts that may be a fault."""
+    return np.asarray(np.maximum(usual + step, _ZERO_FORECAST_AFTER) / step)
 
 
 def find_zero_forecasts(timeline: Timeline, usual: Floats) -> list[Fault]:
     """Return the spans of `forecast_zeros`, and erase their forecasts from the timeline."""
     telling, step, faults = _telling_zeros(timeline), timeline.step, []
-    for site, run, count in _runs(
-        timeline.forecast == 0, telling, np.maximum(usual + step, _ZERO_FORECAST_AFTER) / step
-    ):
+    for site, run, count in _runs(timeline.forecast == 0, telling, _least_zeros(usual, step)):
         times = run.start + np.flatnonzero(telling[run, site])
         windy, calm = (timeline.reading[times, site] > _WINDY).sum(), (timeline.reading[times, site] <= _WINDY).sum()
         # A calm comes gradually. Zeros that stand for missing values begin at once.
@@ -120,3 +139,34 @@ def find_zero_forecasts(timeline: Timeline, usual: Floats) -> list[Fault]:
             faults.append(Fault("forecast_zeros", site, *span, in_forecast=True))
             timeline.forecast[times, site] = np.nan
     return faults
+
+
+@dataclass(frozen=True, eq=False)
+class OpenZeros:
+    """How near the end of a timeline is to a faulty run of zero forecasts."""
+
+    lacking: Floats  # [site]: zeros that later updates must add, at the least
+    daylight: Bools  # [step of the day, site]: False for solar at night
+
+    @classmethod
+    def of(cls, timeline: Timeline, last_reading: int, usual: Floats) -> Self:
+        per_day, now = DAY // timeline.step, (last_reading - timeline.first) // timeline.step
+        daylight, solar = np.ones((per_day, len(usual)), bool), timeline.solar
+        if solar.any():
+            days = slice(max(now // per_day - 8, 0) * per_day, None)
+            shone = np.fmax(timeline.reading[days, solar], timeline.forecast[days, solar]) > _DAYLIGHT
+            daylight[:, solar] = shone.reshape(-1, per_day, solar.sum()).any(axis=0)
+        least = _least_zeros(usual, timeline.step)
+        # A run that began earlier than this is long enough already. For solar, a night may lie within it.
+        times = np.arange(max(now - int(least.max()) - per_day, 0), len(timeline.forecast))
+        within = times[:, None] >= now - least - per_day * solar
+        zeros = (timeline.forecast[times[0] :] == 0) & daylight[times % per_day] & within
+        return cls(np.maximum(least - zeros.sum(axis=0), 1), daylight)
+
+    def may_be_faulty(self, new: Forecasts, fleet: Fleet, timeline: Timeline) -> bool:
+        """Return False if these later updates cannot be part of such a run."""
+        zeros = (site_forecasts(new, fleet, timeline.sum_fed) if new.sums else new.mw) == 0
+        if not zeros.any():
+            return False
+        zeros &= self.daylight[(new.start - timeline.first) // timeline.step % len(self.daylight)]
+        return bool((zeros.sum(axis=0) >= self.lacking).any())

@@ -37,7 +37,7 @@ def find_outgrown(timeline: Timeline, peak: Floats, limit: Floats, found: list[F
             cells = timeline.cells(fault)
             over[cells] = timeline.reading_mw[cells] > limit[fault.site] * timeline.capacity_mw[cells]
     over = over[skipped:]
-    for site in np.flatnonzero(over.any(axis=0)).tolist():
+    for site in over.any(axis=0).nonzero()[0].tolist():
         capacities = timeline.capacity_mw[:, site]
         capacity = capacities[~np.isnan(capacities)][-1]
         # A spike in a calm is a bad reading, and not growth.

@@ -1,6 +1,10 @@
 """How each site's meter and feed behave when they are sound. A fit measures this, and its model carries it."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import astuple, dataclass
+from functools import cached_property
+
+import numpy as np
 
 from windspread.maths.arrays import Bools, Floats
 
@@ -22,16 +26,22 @@ class RatioNorms:
 class RunNorms:
     """The longest runs that are still ordinary."""
 
-    zero_output: Floats  # [site]: seconds of zero readings while output is forecast
+    zero_output: Floats  # [site]: output that was forecast while the meter read zero, in seconds at full load
     zero_forecast: Floats  # [site]: seconds of exactly zero forecasts that came true
 
 
 @dataclass(frozen=True, eq=False)
 class TimingNorms:
-    """What a day's gain from shifting the forecast is worth: weight x (gain - midpoint), as a log likelihood ratio."""
+    """How the root of an hour's output follows from the hours before it and the forecasts around it.
 
-    weight: Floats  # [shift, site]
+    A day's gain from shifting the forecasts is worth `worth` x (gain - `midpoint`), as a log likelihood ratio.
+    """
+
+    weights: Floats  # [term, site]: of a constant, the earlier readings and the forecasts
+    spread: Floats  # [site]: of what that leaves unexplained
+    worth: Floats  # [shift, site]
     midpoint: Floats  # [shift, site]
+    independence: Floats  # [shift]: what the sum over sites is worth, which share their weather
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +50,20 @@ class Norms:
     ratio: RatioNorms
     runs: RunNorms
     timing: TimingNorms
-    fleet_timing: TimingNorms  # of all sites as one
     peak: Floats  # [site]: the ceiling of its output, per unit; 1 if none has shown
     limit: Floats  # [site]: the reading, per unit, above which the site has grown
     repeats: Bools  # [site]: its feed often sends the same values again
+    searched_until: int  # the end of the newest reading that the fit has searched
+    sound_until: int  # it found no fault in the `CONTEXT` before that, up to this moment
+    keeps_time: bool  # nor any shift of clocks at all
+
+    @cached_property
+    def digest(self) -> bytes:
+        """A hash of the content, which a copy in another process shares."""
+        content, parts = hashlib.sha256(), list(astuple(self))
+        while parts:
+            if isinstance(part := parts.pop(), tuple):
+                parts += part
+            else:
+                content.update(np.asarray(part).tobytes())
+        return content.digest()

@@ -15,7 +15,7 @@ from windspread.domain.values import possible
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.scale import BLOCK
-from windspread.models.conditions.timeline import Timeline
+from windspread.models.conditions.timeline import Timeline, as_slice
 
 # A storm can stop a farm for some hours. That is weather, and is learned from.
 _LONGEST_STOP = 12 * HOUR
@@ -64,7 +64,7 @@ def declared(history: FleetHistory, fleet: Fleet, feeds: Sequence[str], answered
 def repaired_actuals(actuals: Actuals, timeline: Timeline, faults: Sequence[Fault], left_out: Counter[str]) -> Actuals:
     """Return the actuals with the faults of meters undone or left out, which `left_out` counts."""
     # Meters seldom know of a derating or an outage that the forecast states, and both must be per unit of the same.
-    stated = timeline.capacity_mw.take((actuals.start - timeline.first) // timeline.step, axis=0)
+    stated = timeline.capacity_mw[as_slice((actuals.start - timeline.first) // timeline.step)]
     if (lowered := ~(stated >= 0.95 * actuals.capacity_mw)).any():
         capacity = np.where(lowered & possible(actuals.mw, stated), stated, actuals.capacity_mw)
         actuals = replace(actuals, mw=np.where(np.isnan(stated), np.nan, actuals.mw), capacity_mw=capacity)
@@ -115,15 +115,11 @@ def repaired_forecasts(
     rows: Forecasts, fleet: Fleet, timeline: Timeline, faults: Sequence[Fault], left_out: Counter[str]
 ) -> Forecasts:
     """Return one feed's rows with the faults of forecasts undone or left out, which `left_out` counts."""
-    if not (faults := [fault for fault in faults if fault.in_forecast]):
-        return rows
-    mw, sums = (
-        rows.mw.astype(float),
-        {area: values.astype(float) for area, values in rows.sums.items() if area in fleet.sums},
-    )
+    mw = rows.mw.astype(float)
+    sums = {area: values.astype(float) for area, values in rows.sums.items() if area in fleet.sums}
     # A sum is repaired once, along with the first site that it stands for.
     fed = {area: np.flatnonzero(fleet.sums[area].weights * timeline.sum_fed)[:1] for area in sums}
-    for fault in faults:
+    for fault in (each for each in faults if each.in_forecast):
         for values in (mw[:, fault.site], *(sums[area] for area in sums if fault.site in fed[area])):
             _repair(values, rows, fault, timeline, left_out)
     return replace(rows, mw=mw, sums=sums)

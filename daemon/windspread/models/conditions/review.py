@@ -7,17 +7,13 @@ import numpy as np
 
 from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
-from windspread.domain.records import Forecasts
+from windspread.domain.records import Actuals, Forecasts
 from windspread.models.base import CONTEXT, FittedModel
 from windspread.models.conditions.condition import Condition, Fault, describe
-from windspread.models.conditions.flat import find_stuck_meters, find_zero_forecasts, find_zero_outputs, run_norms
-from windspread.models.conditions.growth import find_outgrown, peak_norms
+from windspread.models.conditions.incremental import search_by, search_start
 from windspread.models.conditions.norms import Norms
-from windspread.models.conditions.repair import declared, repaired_actuals, repaired_forecasts
-from windspread.models.conditions.repeats import find_repeats, repeats_by_habit
-from windspread.models.conditions.scale import find_rescaled, ratio_norms
-from windspread.models.conditions.shift import find_shifted, timing_norms
-from windspread.models.conditions.timeline import Timeline
+from windspread.models.conditions.repair import declared, repaired_forecasts
+from windspread.models.conditions.search import search
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,51 +25,46 @@ class Review:
     left_out: Counter[str]  # values made missing, by reason
 
 
-def _search(
-    timeline: Timeline, feed: str, rows: Forecasts, fleet: Fleet, norms: Norms | None
-) -> tuple[list[Fault], Norms]:
-    """Return the faults of the meters and of one feed, and the norms: those given, or else measured on the way.
-
-    Plain faults are found first and erased, so that they mislead neither the later searches nor the norms.
-    """
-    repeats = norms.repeats if norms else repeats_by_habit(rows, fleet, timeline)
-    faults = find_repeats(rows, fleet, timeline, repeats)
-    runs = norms.runs if norms else run_norms(timeline)
-    faults += find_zero_forecasts(timeline, runs.zero_forecast)
-    faults += find_zero_outputs(timeline, runs.zero_output)
-    faults += find_stuck_meters(timeline)
-    ratio = norms.ratio if norms else ratio_norms(timeline)
-    faults += find_rescaled(timeline, ratio)
-    timing = (norms.timing, norms.fleet_timing) if norms else timing_norms(timeline)
-    faults += find_shifted(timeline, rows, *timing)
-    peak, limit = (norms.peak, norms.limit) if norms else peak_norms(timeline)
-    faults += find_outgrown(timeline, peak, limit, faults)
-    return faults, Norms(feed, ratio, runs, *timing, peak, limit, repeats)
-
-
 def review(
-    history: FleetHistory, fleet: Fleet, product: str, norms: tuple[Norms, ...] = (), answered: int | None = None
+    history: FleetHistory, fleet: Fleet, product: str, norms: tuple[Norms, ...] = (), moment: int | None = None
 ) -> Review:
     """Search a history of the fleet's sites for faults of the meters and of the feeds behind one product.
 
-    Without `norms`, they are measured on this history. `answered` is the issue time of an update being answered.
+    Without `norms`, they are measured on this history. For an answer, `moment` is its issue time.
     """
     feeds = fleet.products[product].follows or (product,)
-    history, known = declared(history, fleet, feeds, answered), {each.feed: each for each in norms}
+    history, known = declared(history, fleet, feeds, moment), {each.feed: each for each in norms}
     measured, faults, holding, left_out = list[Norms](), list[Fault](), list[Condition](), Counter[str]()
     for feed in feeds:
-        if len(rows := history.product(feed)):
-            timeline = Timeline.of(history.actuals, rows, fleet)
-            found, usual = _search(timeline, feed, rows, fleet, known.get(feed))
-            measured, faults, holding = [*measured, usual], faults + found, holding + _holding(found, rows, fleet)
-            actuals = repaired_actuals(history.actuals, timeline, found, left_out)
-            rows = repaired_forecasts(rows, fleet, timeline, found, left_out)
-            history = replace(history, actuals=actuals, forecasts={**history.forecasts, feed: rows})
+        usual = known.get(feed)
+        part = history.since(search_start(usual, moment)) if usual and moment else history
+        if not len(rows := part.product(feed)):
+            continue
+        if usual:
+            found = search_by(usual, part.actuals, rows, fleet)
+        else:
+            found, usual = search(part.actuals, rows, fleet, feed, None)
+        measured.append(usual)
+        faults += found.faults
+        holding += _holding(found.faults, rows, fleet)
+        left_out.update(found.left_out)
+        if found.actuals is not None:
+            history = replace(history, actuals=_ending_with(found.actuals, history.actuals))
+        if any(fault.in_forecast for fault in found.faults):
+            rows = repaired_forecasts(history.product(feed), fleet, found.timeline, found.faults, left_out)
+            history = replace(history, forecasts={**history.forecasts, feed: rows})
     distinct = {(each.code, each.site): each for each in reversed(holding)}
     return Review(history, tuple(measured), tuple(faults), tuple(reversed(distinct.values())), left_out)
 
 
-def _holding(faults: list[Fault], rows: Forecasts, fleet: Fleet) -> list[Condition]:
+def _ending_with(last: Actuals, actuals: Actuals) -> Actuals:
+    """Return the actuals with these in place of their last rows."""
+    first = actuals[: len(actuals) - len(last)]
+    mw, capacity = np.concatenate([first.mw, last.mw]), np.concatenate([first.capacity_mw, last.capacity_mw])
+    return replace(actuals, mw=mw, capacity_mw=capacity)
+
+
+def _holding(faults: tuple[Fault, ...], rows: Forecasts, fleet: Fleet) -> list[Condition]:
     """Return the faults that last, or that concern a feed's newest update. Each dates from the first of its series."""
     issued = int(rows.issued[-1])
     first, since, ends, found = rows.start[np.searchsorted(rows.issued, issued)], {}, {}, []
@@ -102,4 +93,4 @@ def conditions(
     """Return the conditions that hold by what was known at a moment: those that an update issued then would carry."""
     known = history.known_at(moment).since(moment - CONTEXT).for_sites(fleet.capacities)
     suits = model is not None and model.info.sites == fleet.sites
-    return review(known, fleet, product, model.experience.norms if model and suits else ()).conditions
+    return review(known, fleet, product, model.experience.norms if model and suits else (), moment).conditions

@@ -23,15 +23,22 @@ _CALM, _NOISE = 0.08, 0.5
 _LEAST_SPREAD, _LEAST_DRIFT, _MOST_DRIFT = 0.05, 0.11, 0.36
 # One series passing its top by this much, in logs, while the other stays under its own, counts so much against a state.
 _TOP_MARGIN, _TOP_EVIDENCE = 0.04, 3.5
+# The share by which the nearest log factor that is tried may be off.
+_ROUGH = 0.12
 # Log factors that are tried, beyond a site's ordinary drift. The span that wins then gets its own exact factor.
-_BEYOND = np.r_[0.05, 0.1, 0.17, 0.25, 0.35, 0.47, 0.6, 0.75, 0.95, 1.2, 1.5, 1.8, 2.1, 2.4, 2.8, 3.5, 4.4, 5.6, 6.8]
+_BEYOND = np.r_[0.05, 0.1, 0.17, 0.25, 0.35, 0.47, 0.6, 0.75, 0.95, 1.2:3.1:0.3, 3.4:7.5:0.55]
 _SCREENED = np.float32([0, 0.13, 0.5, 2.2])
+# A site that grows has other ratios at each level. That is no change of scale, and has a search of its own.
+_GROWTH = np.log([1.2, 1.45, 1.75, 2.1, 2.6])
 # Values that are higher than this, in logs, do not pass as possible, so there is nothing to find.
 _HIGHEST_READING, _HIGHEST_FORECAST = 3.0, 0.8
 # Where the evidence is even, a smaller change than this is blamed on the forecast, and so is any rise.
 _MILD, _UNLIKELY_COST = 0.4, 2.0
-# Ice, snow and a stable sky can hold output this far off, in logs, for days. Such a factor needs more evidence.
-_WEATHER, _WEATHER_COST = 0.55, 3.0
+# A forecast that is far too high soon passes its top. Until it does, each block counts this much for the meter.
+_UNSEEN_EXCESS = 0.2
+# Ice, snow and a stable sky can hold output this far down, in logs, for days. Such a factor needs more evidence.
+# Cloud does twice as much to solar.
+_WEATHER, _WEATHER_COST = 0.55, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +51,12 @@ class _Means:
 
     @classmethod
     def of(cls, timeline: Timeline) -> Self:
-        size, paired = timeline.steps_in(BLOCK), ~np.isnan(timeline.reading + timeline.forecast)
-        count = block_sums(paired.astype(np.float32), size).T
-        sums = np.array(
-            [block_sums(np.where(paired, each, 0), size).T for each in (timeline.reading, timeline.forecast)]
-        )
-        usable = (sums > 0).all(axis=0)
+        size, both = timeline.steps_in(BLOCK), np.array([timeline.reading.T, timeline.forecast.T])
+        # A forecast that was cut to a capacity which the site has since outgrown no longer tells its ratio.
+        unpaired = np.isnan(both[0] + both[1]) | ((both[1] == 1) & (both[0] > 1))
+        np.copyto(both, 0, where=unpaired)
+        count, sums = block_sums((~unpaired).astype(np.float32), size), block_sums(both, size)
+        usable = np.minimum(sums[0], sums[1]) > 0
         output, forecast = np.log(np.where(usable, sums / np.maximum(count, 1), 1))
         return cls(output, forecast, usable * count / size)
 
@@ -121,13 +128,21 @@ def _misses(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats) ->
     return output - forecast - norms.centre.take(cell), norms.spread.take(cell)
 
 
-def _over_the_top(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats) -> Floats:
-    """Return the evidence [..., site, block] against logs of which one is past its top and the other is not."""
-    over = output - np.log(norms.top_output[sites, None]), forecast - np.log(norms.top_forecast[sites, None])
-    excess = np.maximum(*over)
-    return np.asarray(
-        ((excess > _TOP_MARGIN) & (np.minimum(*over) < 0)) * np.minimum(1 + 4 * excess, 3) * np.float32(_TOP_EVIDENCE)
+def _past_tops(norms: RatioNorms, sites: Ints, means: _Means) -> tuple[Floats, Floats]:
+    """Return how far, in logs, output and forecast [site, block] lie above their tops."""
+    output, forecast = np.log(norms.top_output[sites, None]), np.log(norms.top_forecast[sites, None])
+    return means.output[sites] - output, means.forecast[sites] - forecast
+
+
+def _over_the_top(
+    past: tuple[Floats, Floats], on_output: Floats | float = 0, on_forecast: Floats | float = 0
+) -> Floats:
+    """Return the evidence [..., site, block] against a series that is past its top, unless both have been all along."""
+    excess = np.maximum(
+        past[0] - on_output - _ROUGH * abs(on_output), past[1] + on_forecast - _ROUGH * abs(on_forecast)
     )
+    counts = (excess > _TOP_MARGIN) & (np.minimum(*past) < 0)
+    return np.asarray(counts * np.minimum(1 + 4 * excess, 3) * np.float32(_TOP_EVIDENCE))
 
 
 def _most_evidence(norms: RatioNorms, sites: Ints, output: Floats, forecast: Floats, spread: Floats) -> Floats:
@@ -142,7 +157,9 @@ def _evidence(norms: RatioNorms, site: int, means: _Means, on_output: Floats, on
     output, forecast = means.output[sites] - on_output[:, None], means.forecast[sites] + on_forecast[:, None]
     miss, spread = _misses(norms, sites, output, forecast)
     fit = -(degrees + 1) / 2 * np.log1p((miss / spread) ** 2 / degrees) - np.log(spread)
-    fit = fit * norms.independence[site] - _over_the_top(norms, sites, output, forecast)
+    fit = fit * norms.independence[site] - _over_the_top(
+        _past_tops(norms, sites, means), on_output[:, None], on_forecast[:, None]
+    )
     most = _most_evidence(norms, sites, output[:1], forecast[:1], spread[:1])
     return np.asarray(np.minimum(fit - fit[0], most) * means.share[site])
 
@@ -151,13 +168,16 @@ def _suspects(norms: RatioNorms, means: _Means, cost: float) -> Ints:
     """Return the sites at which one of a few factors does clearly better than ordinary drift, for some time."""
     sites, degrees, drift = np.arange(len(norms.drift)), norms.degrees[:, None], norms.drift[:, None]
     miss, spread = _misses(norms, sites, means.output, means.forecast)
-    # [direction, size, site, block]. A t's likelihood is a power of this.
-    distance = (np.array([miss, -miss])[:, None] - drift - _SCREENED[:, None, None]) ** 2 + degrees * spread**2
-    sound = np.minimum(distance[:, :1], miss**2 + degrees * spread**2)
+    beyond = np.array([miss, -miss])[:, None] - drift - _SCREENED[:, None, None]  # [direction, size, site, block]
+    # The largest factor stands for all that are larger still.
+    np.minimum(beyond[:, -1], 0, out=beyond[:, -1])
+    # A t's likelihood is a power of this.
+    distance = beyond**2 + (width := degrees * spread**2)
+    sound = np.minimum(distance[:, :1], miss**2 + width)
     gain = np.log(sound / distance[:, 1:]) * ((degrees + 1) / 2 * norms.independence[:, None])
-    gain += _over_the_top(norms, sites, means.output, means.forecast)
+    gain += _over_the_top(_past_tops(norms, sites, means))
     gain = np.minimum(gain, _most_evidence(norms, sites, means.output, means.forecast, spread)) * means.share
-    return np.flatnonzero((strongest_run(gain.mT).max(axis=(0, 1)) > 0.75 * cost) & (norms.independence > 0))
+    return np.flatnonzero((strongest_run(gain).max(axis=(0, 1)) > 0.75 * cost) & (norms.independence > 0))
 
 
 def _exact_factor(norms: RatioNorms, site: int, means: _Means, blocks: slice, rough: float, in_forecast: bool) -> float:
@@ -169,21 +189,34 @@ def _exact_factor(norms: RatioNorms, site: int, means: _Means, blocks: slice, ro
     return float(f"{np.exp(rough):.3g}")
 
 
+def _states(norms: RatioNorms, site: int, means: _Means, sum_fed: bool) -> tuple[Floats, Floats]:
+    """Return the log factors [state] that undo each fault, off the output and onto the forecast."""
+    sizes = norms.drift[site] + _BEYOND
+    meter = np.concatenate([-sizes, sizes[sizes < _HIGHEST_READING]])
+    feed = np.concatenate([-sizes[sizes < _HIGHEST_FORECAST], sizes])[: 0 if sum_fed else None]
+    both_past = np.minimum(*_past_tops(norms, np.array([site]), means)) > _TOP_MARGIN
+    growth = _GROWTH[: None if (both_past * means.share[site]).any() else 0]
+    return np.concatenate([meter, 0 * feed, growth]), np.concatenate([0 * meter, feed, -growth])
+
+
 def find_rescaled(timeline: Timeline, norms: RatioNorms) -> list[Fault]:
     """Return the spans of `scale_changed`, and undo them on the timeline."""
     means, size, faults = _Means.of(timeline), timeline.steps_in(BLOCK), []
     fault_cost = fault_cost_in(len(means.share))
     for site in _suspects(norms, means, fault_cost).tolist():
-        sound, sizes = norms.drift[site] * np.array([0, -1, -0.5, 0.5, 1]), norms.drift[site] + _BEYOND
-        on_output = np.r_[sound, -sizes, sizes[sizes < _HIGHEST_READING]]
-        on_forecast = np.r_[-sizes[sizes < _HIGHEST_FORECAST], sizes][: 0 if timeline.sum_fed[site] else None]
-        factors = np.r_[on_output, on_forecast]
-        in_forecast = np.arange(len(factors)) >= len(on_output)
+        sound = norms.drift[site] * np.array([0, -1, -0.5, 0.5, 1])
+        on_output, on_forecast = _states(norms, site, means, timeline.sum_fed[site])
+        on_output, on_forecast = np.concatenate([sound, on_output]), np.concatenate([0 * sound, on_forecast])
+        factors, in_forecast = on_output + on_forecast, on_forecast != 0
         cost = fault_cost + _UNLIKELY_COST * (in_forecast != (factors > -_MILD))
-        cost += _WEATHER_COST * (np.abs(factors) < _WEATHER)
+        weather = 2 if timeline.solar[site] else 1
+        cost += weather * _WEATHER_COST * ((factors < 0) & (factors > -weather * _WEATHER))
         cost[: len(sound)] = RECOVERY_COST
-        evidence = _evidence(norms, site, means, *np.float32(factors * [~in_forecast, in_forecast]))
+        evidence = _evidence(norms, site, means, on_output.astype(np.float32), on_forecast.astype(np.float32))
+        evidence[in_forecast & (factors < -_MILD)] -= _UNSEEN_EXCESS * means.share[site]
         for state, first, end in likeliest_spans(evidence, cost[:, None], size * timeline.step, len(sound)):
+            if not factors[state]:
+                continue
             blame = bool(in_forecast[state])
             factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)
             span = timeline.moment(first * size), timeline.moment(end * size)

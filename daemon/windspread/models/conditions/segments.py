@@ -49,6 +49,6 @@ def likeliest_spans(evidence: Floats, cost: Floats, block: int, sound: int = 1) 
 
 
 def strongest_run(evidence: Floats) -> Floats:
-    """Return the highest sum [..., site] over any run of evidence [..., block, site]: Page's CUSUM at its peak."""
-    gathered = np.cumsum(evidence, axis=-2)
-    return np.asarray((gathered - np.minimum(np.minimum.accumulate(gathered, axis=-2), 0)).max(axis=-2))
+    """Return the highest sum [...] over any run of evidence [..., block]: Page's CUSUM at its peak."""
+    gathered = evidence.cumsum(axis=-1)
+    return np.asarray((gathered - np.minimum(np.fmin.accumulate(gathered, axis=-1), 0)).max(axis=-1))

@@ -10,7 +10,7 @@ from windspread.domain.marks import OPEN_END
 from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import DAY
 from windspread.domain.values import HIGHEST_BELIEVABLE, LOWEST_POSSIBLE
-from windspread.maths.arrays import Bools, Floats
+from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.conditions.condition import Fault
 from windspread.models.frame import last_before_end, site_forecasts
 
@@ -36,23 +36,21 @@ class Timeline:
         first = int(min(ends))
         first -= first % DAY - first % step
         count = ((int(max(ends)) - first) // DAY + 1) * (DAY // step)
-        mw, capacity = np.full((2, count, len(fleet.sites)), np.nan)
-        times = (actuals.start - first) // step
+        # Each site's series is contiguous, since every search runs along time.
+        mw, capacity = np.full((2, len(fleet.sites), count), np.nan).mT
+        reading, forecast = (both := np.full((2, len(fleet.sites), count), np.nan, np.float32)).mT
+        times = as_slice((actuals.start - first) // step)
         mw[times], capacity[times] = np.where(actuals.curtailed == 1, np.nan, actuals.mw), actuals.capacity_mw
         found = last_before_end(rows, first, count, step)
-        times = np.flatnonzero(found >= 0)
-        newest = Forecasts(rows.issued, rows.start, rows.mw, rows.capacity_mw, rows.sums)[found[times]]
-        forecast, sum_fed = np.full(mw.shape, np.nan, np.float32), _fed_by_sums(newest, fleet)
-        forecast[times], capacity[times] = newest.mw, newest.capacity_mw
+        times = as_slice(np.flatnonzero(found >= 0))
+        newest = Forecasts(rows.issued, rows.start, rows.mw, rows.capacity_mw, rows.sums)[as_slice(found[times])]
+        reading[:], forecast[times], capacity[times] = mw, newest.mw, newest.capacity_mw
         capacity[capacity == 0] = np.nan
-        narrow = capacity.astype(np.float32)
-        forecast /= narrow
-        if sum_fed.any():
+        both /= capacity.T.astype(np.float32)
+        if (sum_fed := _fed_by_sums(newest, fleet)).any():
             forecast[times] = np.where(sum_fed, site_forecasts(newest, fleet, sum_fed), forecast[times])
+        both[(both < LOWEST_POSSIBLE) | (both > HIGHEST_BELIEVABLE)] = np.nan
         kinds = np.array([fleet.kinds.get(site, "wind") for site in fleet.sites])
-        reading = mw.astype(np.float32) / narrow
-        for values in (reading, forecast):
-            values[(values < LOWEST_POSSIBLE) | (values > HIGHEST_BELIEVABLE)] = np.nan
         return cls(first, step, mw, capacity, reading, forecast, sum_fed, kinds == "wind", kinds == "solar")
 
     def moment(self, index: int) -> int:
@@ -65,7 +63,15 @@ class Timeline:
 
     def steps_in(self, seconds: int) -> int:
         """Return the most steps, and at least one, that fit in so long and divide a day."""
-        return next(count for count in range(max(seconds // self.step, 1), 0, -1) if DAY % (count * self.step) == 0)
+        count = max(seconds // self.step, 1)
+        while DAY % (count * self.step):
+            count -= 1
+        return count
+
+
+def as_slice(index: Ints) -> Ints | slice:
+    """Return an index as a slice, which copies nothing, if it counts up one by one."""
+    return slice(index[0], index[-1] + 1) if len(index) and (index[1:] - index[:-1] == 1).all() else index
 
 
 def _fed_by_sums(rows: Forecasts, fleet: Fleet) -> Bools:
@@ -77,8 +83,8 @@ def _fed_by_sums(rows: Forecasts, fleet: Fleet) -> Bools:
 
 
 def block_sums(values: Floats, size: int) -> Floats:
-    """Return sums [block, site] over `size` consecutive rows of values [time, site]."""
-    return np.asarray(np.einsum("bts->bs", values.reshape(-1, size, values.shape[1])))
+    """Return sums [..., block] over `size` consecutive values [..., time]."""
+    return (values.reshape(-1, size) @ np.ones(size, np.float32)).reshape(*values.shape[:-1], -1)
 
 
 def weeks(values: Floats, per_day: int) -> Floats:
