@@ -1,6 +1,6 @@
 """What faults of meters and feeds do to the answers, and what watching for them costs on sound data.
 
-    python -m benchmarks.faults HISTORIES [doctored] [undoctored] [speed]
+    python -m benchmarks.faults DATA [doctored] [undoctored] [speed]
 
 `doctored` puts each kind of fault into the Belgian day-ahead history, with weekly refits. `undoctored` walks every
 history with monthly refits, with and without the search for faults, and lists what it names.
@@ -9,14 +9,15 @@ history with monthly refits, with and without the search for faults, and lists w
 import argparse
 import sys
 from collections import Counter
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.accuracy import FIRST_DAY
 from benchmarks.cases import Case
 from benchmarks.doctoring import forecasts, grown, late, readings, repeated, times
 from benchmarks.timing import Row, against, medians, show
@@ -25,7 +26,8 @@ from windspread.domain.marks import OPEN_END
 from windspread.domain.times import DAY, HOUR, format_time, parse_time
 from windspread.maths.scores import pinball
 from windspread.models.base import CONTEXT
-from windspread.models.conditions import review
+from windspread.models.conditions import incremental, search
+from windspread.models.conditions.review import review
 from windspread.models.fitting import refit
 from windspread.outlook.chain import outlook
 from windspread.readers.reader import read_history
@@ -36,11 +38,24 @@ PRODUCT, WEEKS = "day_ahead", 4
 FIRST, CLOCK_CHANGE = parse_time("2021-10-19T22:00:00Z"), parse_time("2021-10-31T01:00:00Z")
 # Products that are issued more often are answered at every so many updates, which visits each hour of the day in turn.
 MOST_UPDATES, EVERY = 800, 25
-# Read off the data's daily means, and so not false alarms: site, code, first and last day. See docs/conditions.md.
+FIRST_DAY = {
+    "history/rts_gmlc": "2020-07-01",
+    "history/nrel118": "2024-07-01",
+    "history/bpa": "2013-06-01",
+    "history/belgium": "2021-01-01",
+    "history/belgium_zones": "2023-03-16",
+    "history/dk2_offshore": "2020-07-01",
+    "netload/germany": "2018-10-01",
+    "netload/spain": "2018-01-01",
+    "netload/nrel118": "2024-07-01",
+}
+# Read off the data, and so not false alarms: site, code, first and last day. See docs/conditions.md.
 REAL_FAULTS = {
-    "belgium": [("be", "scale_changed", "2021-05-26", "2021-06-21")],
-    "belgium_zones": [("onshore_wallonia_elia", "scale_changed", "2023-04-05", "2023-05-02")],
-    "dk2_offshore": [("dk2_offshore", "scale_changed", "2020-09-24", "2020-10-13")],
+    "history/belgium": [("be", "scale_changed", "2021-05-26", "2021-06-21")],
+    "history/belgium_zones": [("onshore_wallonia_elia", "scale_changed", "2023-04-05", "2023-05-02")],
+    "history/dk2_offshore": [("dk2_offshore", "scale_changed", "2020-09-24", "2020-10-13")],
+    "netload/germany": [("solar", "forecast_repeated", "2018-10-08", "2018-10-08")],
+    "netload/nrel118": [(site, "forecast_repeated", "2024-12-30", "2024-12-30") for site in ("solar", "demand")],
 }
 
 
@@ -97,7 +112,7 @@ def _windiest_day(history):
 
 
 def doctored(folder):
-    history = _read(folder / "belgium.csv.gz")
+    history = _read(folder / "history/belgium.csv.gz")
     history = replace(history, forecasts={PRODUCT: history.product(PRODUCT)})
 
     def run(history):
@@ -139,13 +154,22 @@ def _is_real(name, condition, issued):
     )
 
 
+@contextmanager
+def _unwatched():
+    """A context in which no fault is looked for."""
+    finders = {name: lambda *_: [] for name in dir(search) if name.startswith("find_")}
+    incremental._last.clear()
+    with patch.multiple(search, **finders):
+        yield
+    incremental._last.clear()
+
+
 def undoctored(folder):
-    search = review._search
     for name, day in FIRST_DAY.items():
         history, first = _read(folder / f"{name}.csv.gz"), parse_time(day, assume_utc=True)
         for product in history.forecasts:
             watched = pd.DataFrame(walk(history, product, first, OPEN_END, 30 * DAY))
-            with patch.object(review, "_search", lambda *arguments: ([], search(*arguments)[1])):
+            with _unwatched():
                 plain = pd.DataFrame(walk(history, product, first, OPEN_END, 30 * DAY))
             rows = list(watched.itertuples())
             false = [{each.code for each in row.conditions if not _is_real(name, each, row.issued)} for row in rows]
@@ -153,29 +177,35 @@ def undoctored(folder):
             detail = f"{counts or 'none'} in {len(rows)}; {sum(map(bool, watched.conditions))} with the real faults"
             yield Row(f"{name} {product}: false alarms", 100 * np.mean(list(map(bool, false))), "%", detail, at_most=2)
             ours, theirs = _mean(watched, "crps"), _mean(plain, "crps")
-            yield Row(
-                "CRPS changes by", 100 * (ours / theirs - 1), "%", f"{ours:.3f} against {theirs:.3f}", at_most=0.5
-            )
+            detail = f"{ours:.3f} against {theirs:.3f}"
+            yield Row("CRPS changes by", 100 * (ours / theirs - 1), "%", detail, at_most=0.5)
 
 
 def speed(_):
-    for sites, steps in ((1, 24), (10, 48), (264, 24)):
-        case = Case.of(sites, steps, days=65)
-        known = case.history.known_at(case.update.issued).since(case.update.issued - CONTEXT)
-        arguments = known, case.fleet, PRODUCT, case.model.experience.norms
-        part, whole = medians(lambda arguments=arguments: review.review(*arguments), case.outlook, rounds=11)
-        yield Row(f"the search's share of an outlook for {sites} sites", 100 * part / whole, "%", against(part, whole))
+    for sites in (6, 264):
+        case = Case.of(sites, 24, days=65)
+        issued, norms = case.update.issued, case.model.experience.norms
+        known = case.history.known_at(issued).since(issued - CONTEXT)
+        again = partial(review, known, case.fleet, PRODUCT, norms, issued)
+
+        def anew(again=again):
+            incremental._last.clear()
+            again()
+
+        first, later, whole = medians(anew, again, case.outlook, rounds=11)
+        for words, part in (("after a new reading", first), ("for a further update", later)):
+            yield Row(f"the search {words}, {sites} sites", 100 * part / whole, "% of an outlook", against(part, whole))
 
 
 def main():
     parts = {part.__name__: part for part in (doctored, undoctored, speed)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("histories", type=Path, help="the folder of history tables")
+    parser.add_argument("data", type=Path, help="the folder that holds history/ and netload/")
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; all by default")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}; choose among {', '.join(parts)}")
-    missed = [show(rows) for name in options.parts or parts if (rows := parts[name](options.histories))]
+    missed = [show(rows) for name in options.parts or parts if (rows := parts[name](options.data))]
     return max(missed, default=0)
 
 
