@@ -31,7 +31,7 @@ def describe_and_check(
     _describe(history, assumed_capacity, summary)
     if not partial:
         _warn_of_gaps(history, summary)
-    _warn_of_impossible(history, bool(assumed_capacity), summary)
+    _warn_of_impossible(history, assumed_capacity, summary)
     _warn_of_tiny(history, assumed_capacity, summary)
     _warn_of_sum(history, summary)
     for product, rows in history.forecasts.items():
@@ -81,13 +81,16 @@ def _warn_of_gaps(history: FleetHistory, summary: Summary) -> None:
         summary.warn("no interval has both a forecast and an actual; check that the files cover the same time")
 
 
-def _warn_of_impossible(history: FleetHistory, assumed: bool, summary: Summary) -> None:
+def _warn_of_impossible(history: FleetHistory, assumed: frozenset[str], summary: Summary) -> None:
+    is_assumed = np.array([site in assumed for site in history.sites], bool)
     for role, tables in (("actual", [history.actuals]), ("forecast", list(history.forecasts.values()))):
         # While a site is out, its vendor goes on forecasting and its meter shows what idle turbines draw.
-        if count := sum(np.count_nonzero(impossible(each.mw, _in_service(each.capacity_mw))) for each in tables):
+        wrong = [impossible(each.mw, _in_service(each.capacity_mw)) for each in tables]
+        if count := sum(map(np.count_nonzero, wrong)):
+            estimated = 2 * sum(np.count_nonzero(each[:, is_assumed]) for each in wrong) > count
             given = _count(*(table.mw for table in tables))
             hint = f"; check the capacity, or if they are in kW, add --unit {role}=kW" if 4 * count > given else ""
-            hint = "; the capacity is an estimate, and --capacity sets it" if assumed else hint
+            hint = "; the capacity is an estimate, and --capacity sets it" if estimated else hint
             below = sum(np.count_nonzero(table.mw < 0) for table in tables)
             hint = "; if output is written as negative, change its sign" if 2 * below > given else hint
             bounds = f"{LOWEST_POSSIBLE} to {HIGHEST_POSSIBLE} of capacity"
