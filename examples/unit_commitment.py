@@ -1,15 +1,22 @@
-"""From a history to a two-stage stochastic unit commitment, in PyPSA with HiGHS.
+"""From a history to a two-stage stochastic unit commitment, in PyPSA with HiGHS, beside plans that hold a reserve.
 
-    python examples/unit_commitment.py [HISTORY] [--product NAME] [--days 7] [--scenarios 10]
+    python examples/unit_commitment.py [HISTORY] [--product NAME] [--days 14] [--scenarios 10] [--confidence 0.99]
 
-For each of the last days, thermal units are committed twice: once on the point forecast, and once on windspread's
-scenarios. Each commitment is then fixed and dispatched against the measured wind, and the costs are compared.
-The power system is made up, and sized to the fleet. Without HISTORY the wind is simulated too.
+For each of the last days, thermal units are committed three times:
+
+    binned reserve   on the point forecast, with a reserve from past errors at that level of forecast (for net
+                     load, at that hour), as operators commonly size it
+    model reserve    on the point forecast, with windspread's reserve at the same confidence
+    scenarios        on windspread's scenarios, with no reserve
+
+Each commitment is then fixed and dispatched against what was measured. The thermal units are made up, and so is the
+demand unless the history has one. Without HISTORY the wind is simulated too.
 """
 
 import argparse
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,53 +24,79 @@ import pypsa
 
 import windspread
 
-# p_nom is a share of the wind fleet's capacity. Costs are per MWh, and per MW of p_nom for a start.
+# p_nom is a share of the peak demand. Costs are per MWh, and per MW of p_nom for a start.
 SLOW_UNITS = pd.DataFrame(
     {
-        "p_nom": [0.5, 0.3, 0.3, 0.2, 0.2],
-        "p_min_pu": [0.4, 0.5, 0.5, 0.5, 0.5],
-        "marginal_cost": [25, 40, 45, 55, 60],
-        "start_up_cost": [100, 60, 60, 40, 40],
-        "min_up_time": [6, 4, 4, 2, 2],
+        "p_nom": [0.36, 0.2, 0.16, 0.12, 0.1, 0.08, 0.06, 0.04],
+        "p_min_pu": [0.4, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5],
+        "marginal_cost": [25, 38, 42, 46, 50, 55, 60, 65],
+        "start_up_cost": [100, 60, 60, 60, 40, 40, 40, 40],
+        "min_up_time": [6, 4, 4, 4, 2, 2, 2, 2],
     },
-    index=["base", "mid 1", "mid 2", "mid 3", "mid 4"],
+    index=["base", *(f"mid {number}" for number in range(1, 8))],
 )
-# These need no commitment: they answer whatever the wind does, at a price.
-FAST_UNITS = pd.DataFrame({"p_nom": [0.05, 10.0], "marginal_cost": [150, 3000]}, index=["peaker", "lost load"])
-HOUR = pd.Timedelta(hours=1)
+# These need no commitment: they answer whatever happens, at a price.
+FAST_UNITS = pd.DataFrame({"p_nom": [0.04, 10.0], "marginal_cost": [150, 3000]}, index=["peaker", "lost load"])
+HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+REFIT_EVERY, RULE_MEMORY = 30 * DAY, 180 * DAY
+Constraint = Callable[[pypsa.Network, pd.Index], None]
 
 
-def power_system(times: pd.DatetimeIndex, capacity_mw: pd.Series) -> pypsa.Network:
-    """One bus, with a daily swing of demand. The wind farms have no profile yet."""
-    size, hours = capacity_mw.sum(), (times[1] - times[0]) / HOUR
-    network = pypsa.Network()
-    network.set_snapshots(times.tz_localize(None))
-    network.snapshot_weightings.loc[:] = hours
-    network.add("Carrier", "AC")
-    network.add("Bus", "grid")
-    network.add("Load", "demand", bus="grid", p_set=size * (1.1 - 0.2 * np.cos(np.pi * times.hour.to_numpy() / 12)))
-    network.add("Generator", capacity_mw.index, bus="grid", p_nom=capacity_mw)
-    network.add("Generator", FAST_UNITS.index, bus="grid", **FAST_UNITS.assign(p_nom=size * FAST_UNITS["p_nom"]))
-    slow = SLOW_UNITS.assign(p_nom=size * SLOW_UNITS["p_nom"])
-    slow["start_up_cost"] *= slow["p_nom"]
-    slow["min_up_time"] = np.ceil(slow["min_up_time"] / hours).astype(int)
-    network.add("Generator", slow.index, bus="grid", committable=True, up_time_before=slow["min_up_time"], **slow)
-    return network
+@dataclass(frozen=True)
+class PowerSystem:
+    """One bus. Tables of MW have a row for each step and a column for each site."""
 
+    capacity_mw: pd.Series  # of wind and solar
+    demands: list[str]  # the history's; without any, demand is a daily swing
+    peak_mw: float
 
-def with_wind(network: pypsa.Network, mw: pd.DataFrame) -> pypsa.Network:
-    network.generators_t.p_max_pu[mw.columns] = (mw / network.generators.p_nom[mw.columns]).clip(0, 1).to_numpy()
-    return network
+    def demand(self, mw: pd.DataFrame) -> pd.DataFrame:
+        swing = (1.1 - 0.2 * np.cos(np.pi * mw.index.hour.to_numpy() / 12)) / 1.3
+        return mw[self.demands] if self.demands else pd.DataFrame({"demand": self.peak_mw * swing}, mw.index)
 
+    def net_load(self, mw: pd.DataFrame) -> pd.Series:
+        return self.demand(mw).sum(axis=1, skipna=False) - mw[self.capacity_mw.index].sum(axis=1, skipna=False)
 
-def solve(network: pypsa.Network, constrain=None) -> pypsa.Network:
-    options = {"output_flag": False, "mip_rel_gap": 1e-3, "threads": 1}
-    _, condition = network.optimize(
-        solver_name="highs", solver_options=options, extra_functionality=constrain, include_objective_constant=False
-    )
-    if condition != "optimal":
-        raise SystemExit(f"HiGHS ended with {condition}")
-    return network
+    def network(self, mw: pd.DataFrame) -> pypsa.Network:
+        hours, demand, plants = (mw.index[1] - mw.index[0]) / HOUR, self.demand(mw), self.capacity_mw.index
+        network = pypsa.Network()
+        network.set_snapshots(mw.index.tz_localize(None))
+        network.snapshot_weightings.loc[:] = hours
+        network.add("Carrier", "AC")
+        network.add("Bus", "grid")
+        network.add("Load", demand.columns, bus="grid", p_set=demand.tz_localize(None))
+        available = (mw[plants] / self.capacity_mw).clip(0, 1).tz_localize(None)
+        network.add("Generator", plants, bus="grid", p_nom=self.capacity_mw, p_max_pu=available)
+        network.add("Generator", "surplus", bus="grid", p_nom=self.peak_mw, p_min_pu=-1, p_max_pu=0)
+        fast, slow = (units.assign(p_nom=self.peak_mw * units["p_nom"]) for units in (FAST_UNITS, SLOW_UNITS))
+        slow["start_up_cost"] *= slow["p_nom"]
+        slow["min_up_time"] = np.ceil(slow["min_up_time"] / hours).astype(int)
+        network.add("Generator", fast.index, bus="grid", **fast)
+        network.add("Generator", slow.index, bus="grid", committable=True, up_time_before=slow["min_up_time"], **slow)
+        return network
+
+    def covering(self, needed_mw: pd.Series) -> Constraint:
+        """The units that are on, with the peaker, must be able to give this much at each step, or all must be on."""
+        shares = SLOW_UNITS["p_nom"].rename_axis("name")
+        needed = (needed_mw / self.peak_mw - FAST_UNITS["p_nom"]["peaker"]).clip(upper=shares.sum())
+
+        def constrain(network: pypsa.Network, snapshots: pd.Index) -> None:
+            on = (network.model["Generator-status"].sel(name=list(shares.index)) * shares.to_xarray()).sum("name")
+            network.model.add_constraints(on >= needed.set_axis(snapshots).to_xarray(), name="reserve")
+
+        return constrain
+
+    def outcome(self, status: pd.DataFrame, actual: pd.DataFrame) -> dict[str, float]:
+        """Dispatch under a commitment that can no longer change. Nothing limits ramps, so the merit order is exact."""
+        hours, on = (actual.index[1] - actual.index[0]) / HOUR, status.to_numpy() * SLOW_UNITS["p_nom"].to_numpy()
+        least = self.peak_mw * on * SLOW_UNITS["p_min_pu"].to_numpy()
+        room = np.hstack([self.peak_mw * on - least, np.tile(self.peak_mw * FAST_UNITS["p_nom"], (len(on), 1))])
+        left = self.net_load(actual).to_numpy() - least.sum(axis=1)
+        more = np.clip(left[:, None] - (room.cumsum(axis=1) - room), 0, room)
+        prices = np.r_[SLOW_UNITS["marginal_cost"], FAST_UNITS["marginal_cost"]]
+        fuel = hours * ((least @ prices[: len(SLOW_UNITS)]).sum() + (more @ prices).sum())
+        starts = self.peak_mw * np.diff(on, axis=0).clip(0).sum(axis=0) @ SLOW_UNITS["start_up_cost"]
+        return {"cost": fuel + starts, "lost MWh": hours * more[:, -1].sum()}
 
 
 def tie_commitment(network: pypsa.Network, _snapshots: pd.Index) -> None:
@@ -73,83 +106,110 @@ def tie_commitment(network: pypsa.Network, _snapshots: pd.Index) -> None:
     network.model.add_constraints(status.isel(scenario=slice(1, None)) - first == 0, name="one-commitment")
 
 
-def commitment(network: pypsa.Network) -> pd.DataFrame:
-    """Of a solved network: 1 where a slow unit is on."""
+def commit(network: pypsa.Network, constrain: Constraint | None) -> pd.DataFrame:
+    """Solve the network, and return 1 where a slow unit is on."""
+    options = {"output_flag": False, "mip_rel_gap": 2e-3, "threads": 1}
+    _, condition = network.optimize(
+        solver_name="highs", solver_options=options, extra_functionality=constrain, include_objective_constant=False
+    )
+    if condition != "optimal":
+        raise SystemExit(f"HiGHS ended with {condition}")
     status = network.generators_t.status
-    status = status[network.scenarios[0]] if network.has_scenarios else status
-    return status[SLOW_UNITS.index].round().rename_axis(columns="name")
+    return (status[network.scenarios[0]] if network.has_scenarios else status)[SLOW_UNITS.index].round()
 
 
-def outcome(network: pypsa.Network, status: pd.DataFrame) -> dict[str, float]:
-    """Dispatch under a commitment that can no longer change."""
+def binned_reserve(
+    system: PowerSystem, known: windspread.History, product: str, forecast: pd.DataFrame, confidence: float
+) -> pd.Series:
+    """MW for each step: a quantile of past shortfalls in the same tenth of the forecasts, or at that hour +-1."""
+    past = known.forecasts(product).droplevel("issued")
+    past = past[past.index > past.index.max() - RULE_MEMORY]
+    shortfall = system.net_load(known.actuals().reindex(past.index)) - system.net_load(past)
+    if system.demands:
+        alike = [(past.index.hour - hour + 1) % 24 <= 2 for hour in forecast.index.hour]
+    else:
+        edges = past.sum(axis=1).quantile(np.arange(1, 10) / 10)
+        bins = np.searchsorted(edges, past.sum(axis=1))
+        alike = [bins == each for each in np.searchsorted(edges, forecast.sum(axis=1))]
+    reserve = pd.Series([shortfall[rows].quantile(confidence) for rows in alike], forecast.index)
+    # Wind cannot fall short by more than its forecast.
+    return reserve.fillna(shortfall.quantile(confidence)).clip(0, None if system.demands else forecast.sum(axis=1))
 
-    def fix(network: pypsa.Network, _snapshots: pd.Index) -> None:
-        network.model.add_constraints(network.model["Generator-status"] == status.stack().to_xarray(), name="fixed")
 
-    solve(network, fix)
-    lost = network.generators_t.p["lost load"] @ network.snapshot_weightings["generators"]
-    return {"cost": network.objective, "lost MWh": max(lost, 0.0)}
-
-
-def compare(outlook: windspread.Outlook, actual: pd.DataFrame, count: int) -> dict[tuple[str, str], float]:
-    scenarios = outlook.reduced(count, "tails")
-    capacity = pd.Series(scenarios.capacity_mw, scenarios.sites)
+def compare(
+    history: windspread.History, product: str, outlook: windspread.Outlook, count: int, confidence: float
+) -> dict[tuple[str, str], float]:
+    """The cost and the lost load of each plan for one update."""
+    scenarios, known = outlook.reduced(count, "tails"), history.known_at(outlook.issued)
+    demands = [site for site, kind in history.kinds.items() if kind == "demand"]
+    capacity = pd.Series(scenarios.capacity_mw, scenarios.sites).drop(demands)
+    peak = known.actuals()[demands].sum(axis=1).max() if demands else 1.3 * capacity.sum()
+    system = PowerSystem(capacity, demands, peak)
     forecast = pd.DataFrame({site: outlook.summary(site)["forecast_mw"] for site in scenarios.sites})
-
-    stochastic = power_system(outlook.times, capacity)
-    windspread.load_into_pypsa(stochastic, scenarios)
-    commitments = {
-        "point forecast": commitment(solve(with_wind(power_system(outlook.times, capacity), forecast))),
-        "scenarios": commitment(solve(stochastic, tie_commitment)),
+    reserves = {
+        "binned reserve": binned_reserve(system, known, product, forecast, confidence),
+        "model reserve": outlook.reserves("net_load" if demands else "total")["up", confidence],
     }
-    return {
-        (basis, name): value
-        for basis, status in commitments.items()
-        for name, value in outcome(with_wind(power_system(outlook.times, capacity), actual), status).items()
+    plans = {
+        name: commit(system.network(forecast), system.covering(system.net_load(forecast) + reserve))
+        for name, reserve in reserves.items()
     }
+    windspread.load_into_pypsa(stochastic := system.network(forecast), scenarios)
+    plans["scenarios"] = commit(stochastic, tie_commitment)
+    actual = history.actuals().loc[outlook.times].clip(lower=0)
+    return {(name, key): value for name, on in plans.items() for key, value in system.outcome(on, actual).items()}
 
 
-def cases(history: windspread.History, product: str, days: int) -> Iterator[tuple[windspread.Outlook, pd.DataFrame]]:
-    """The first update of each of the last days, if it is whole and was measured. The model has seen none of them."""
-    actuals = history.actuals()
+def outlooks(history: windspread.History, product: str, days: int, confidence: float) -> Iterator[windspread.Outlook]:
+    """The first update of each of the last days, if it is whole and was measured. No model has seen its day."""
+    actuals, done = history.actuals(), set()
     issues = history.forecasts(product).index.unique("issued")
-    since = issues[issues < actuals.index[-1]][-1].floor("D") - pd.Timedelta(days=days - 1)
-    model, done = windspread.fit(history.known_at(since), product), set()
-    for outlook in model.replay(history, since):
-        actual = actuals.reindex(outlook.times)
-        whole = len(actual) > 1 and actual.notna().all(axis=None) and "forecast_missing" not in outlook.warnings
-        if whole and outlook.issued.date() not in done:
-            done.add(outlook.issued.date())
-            yield outlook, actual
+    last = issues[issues < actuals.index[-1]][-1].floor("D")
+    for since in pd.date_range(last - (days - 1) * DAY, last, freq=REFIT_EVERY):
+        model = windspread.fit(history.known_at(since), product, reserve={"confidence": [confidence]})
+        for outlook in model.replay(history.known_at(since + REFIT_EVERY - pd.Timedelta(seconds=1)), since):
+            actual = actuals.reindex(outlook.times)
+            whole = len(actual) > 1 and actual.notna().all(axis=None) and "forecast_missing" not in outlook.warnings
+            if whole and outlook.issued.date() not in done:
+                done.add(outlook.issued.date())
+                yield outlook
+
+
+def verdict(cost: pd.Series, usual: pd.Series) -> str:
+    """How a plan's daily costs compare, with a 95% interval from drawing the days again."""
+    days = np.random.default_rng(0).integers(len(cost), size=(2000, len(cost)))
+    low, high = np.quantile(cost.to_numpy()[days].sum(axis=1) / usual.to_numpy()[days].sum(axis=1) - 1, [0.025, 0.975])
+    return (
+        f"cost {cost.sum() / usual.sum() - 1:+.1%} ({low:+.1%} to {high:+.1%}) against the binned reserve, "
+        f"cheaper on {(cost < usual).sum()} of {len(cost)} days"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("history", nargs="?", help="any file that windspread reads")
     parser.add_argument("--product", default="day_ahead")
-    parser.add_argument("--days", type=int, default=7)
+    parser.add_argument("--days", type=int, default=14)
     parser.add_argument("--scenarios", type=int, default=10)
+    parser.add_argument("--confidence", type=float, default=0.99, help="of both reserves")
     arguments = parser.parse_args()
+    product, confidence = arguments.product, arguments.confidence
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.WARNING)
     pypsa.options.api.legacy_string_dtype = False
 
     history = windspread.read_history(arguments.history) if arguments.history else windspread.simulate_history(4, 200)
-    print(f"Wind: {arguments.history or 'simulated'}. Power system: made up. Costs are on the measured wind.")
+    print(f"History: {arguments.history or 'simulated'}. Thermal units: made up. Costs are on what was measured.")
     rows = {
-        outlook.issued.date(): compare(outlook, actual, arguments.scenarios)
-        for outlook, actual in cases(history, arguments.product, arguments.days)
+        outlook.issued.date(): compare(history, product, outlook, arguments.scenarios, confidence)
+        for outlook in outlooks(history, product, arguments.days, confidence)
     }
     if not rows:
         raise SystemExit("none of those days has a whole forecast and all its actuals; raise --days")
     table = pd.DataFrame(rows).T
-    saved = table["point forecast", "cost"] - table["scenarios", "cost"]
-    table.loc["all"] = table.sum()
-    print(table.round().astype(int).to_string())
-    print(
-        f"Committing on scenarios changed the cost by {-saved.sum() / table['point forecast', 'cost']['all']:+.1%}, "
-        f"and was cheaper on {(saved > 0).sum()} of {len(saved)} days."
-    )
+    print(pd.concat([table, table.sum().to_frame("all").T]).round().astype(int).to_string())
+    for name in ("model reserve", "scenarios"):
+        print(f"{name}: {verdict(table[name, 'cost'], table['binned reserve', 'cost'])}.")
 
 
 if __name__ == "__main__":
