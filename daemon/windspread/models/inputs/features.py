@@ -31,12 +31,10 @@ class VariableScales:
     @classmethod
     def of(cls, variables: Floats) -> Self:
         """Fitted on variables [row, site, variable] with gaps."""
-        count = np.maximum(np.isfinite(variables).sum(axis=0), 1)
-        centre = np.nansum(variables, axis=0) / count
-        spread = np.sqrt(np.nansum((variables - centre) ** 2, axis=0) / count)
+        centre, covariance = map(np.array, zip(*map(_moments, variables.swapaxes(0, 1)), strict=True))
+        spread = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
         spread = np.where(spread > 1e-9 * np.abs(centre), spread, np.inf)
-        products = (pairwise_products(each) for each in ((variables - centre) / spread).swapaxes(0, 1))
-        covariance = np.array([_regular(sums / np.maximum(counts, 1)) for sums, counts in products])
+        covariance = np.array([_regular(each) for each in covariance / spread[:, None] / spread[..., None]])
         scales = cls(centre, spread, covariance, np.empty((centre.size, 0)))
         if len(centre) == 1:
             return scales
@@ -75,6 +73,23 @@ class VariableScales:
         fleet = _FLEET_SIZE * np.hstack([now, *(modes[3:] - now)[..., :_TIMED_MODES]])
         shared = np.repeat(np.hstack([fleet, clock, 2 * lead - 1])[:, None], own.shape[1], axis=1)
         return np.concatenate([own, *(_WINDOW_SIZE * (windows - own)), shared], axis=-1).swapaxes(0, 1)
+
+
+def _moments(variables: Floats) -> tuple[Floats, Floats]:
+    """The mean and covariance of one site's variables [row, variable] with gaps, over all rows with a forecast.
+
+    An input may cover only a windy season. So each is measured as a line in the forecast, and what that leaves.
+    """
+    variables = variables[~np.isnan(variables[:, 0])]
+    count = np.maximum(np.isfinite(variables).sum(axis=0), 1)
+    forecast = variables[:, :1] + 0 * variables
+    forecast_mean, mean = (np.nansum(each, axis=0) / count for each in (forecast, variables))
+    forecast, centred = forecast - forecast_mean, variables - mean
+    squares = np.nansum(forecast**2, axis=0)
+    slope = np.nansum(forecast * centred, axis=0) / np.maximum(squares, 1e-6 * count)
+    sums, counts = pairwise_products(centred - slope * forecast)
+    covariance = np.outer(slope, slope) * squares[0] / count[0] + sums / np.maximum(counts, 1)
+    return mean + slope * (forecast_mean[0] - forecast_mean), covariance
 
 
 def _regular(covariance: Floats) -> Floats:
