@@ -1,6 +1,7 @@
 """From a history to a two-stage stochastic unit commitment, in PyPSA with HiGHS, beside plans that hold a reserve.
 
     python examples/unit_commitment.py [HISTORY] [--product NAME] [--days 14] [--scenarios 10] [--confidence 0.99]
+                                       [--direct]
 
 For each of the last days, thermal units are committed three times:
 
@@ -21,6 +22,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pypsa
+from scipy import optimize, sparse
 
 import windspread
 
@@ -39,6 +41,7 @@ SLOW_UNITS = pd.DataFrame(
 FAST_UNITS = pd.DataFrame({"p_nom": [0.04, 10.0], "marginal_cost": [150, 3000]}, index=["peaker", "lost load"])
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 REFIT_EVERY, RULE_MEMORY = 30 * DAY, 180 * DAY
+GAP = 2e-3
 Constraint = Callable[[pypsa.Network, pd.Index], None]
 
 
@@ -75,16 +78,10 @@ class PowerSystem:
         network.add("Generator", slow.index, bus="grid", committable=True, up_time_before=slow["min_up_time"], **slow)
         return network
 
-    def covering(self, needed_mw: pd.Series) -> Constraint:
-        """The units that are on, with the peaker, must be able to give this much at each step, or all must be on."""
-        shares = SLOW_UNITS["p_nom"].rename_axis("name")
-        needed = (needed_mw / self.peak_mw - FAST_UNITS["p_nom"]["peaker"]).clip(upper=shares.sum())
-
-        def constrain(network: pypsa.Network, snapshots: pd.Index) -> None:
-            on = (network.model["Generator-status"].sel(name=list(shares.index)) * shares.to_xarray()).sum("name")
-            network.model.add_constraints(on >= needed.set_axis(snapshots).to_xarray(), name="reserve")
-
-        return constrain
+    def needed(self, forecast: pd.DataFrame, reserve_mw: pd.Series) -> pd.Series:
+        """The p_nom of slow units that must be on, as a share of the peak, to hold a reserve with the peaker."""
+        share = (self.net_load(forecast) + reserve_mw) / self.peak_mw - FAST_UNITS["p_nom"]["peaker"]
+        return share.clip(upper=SLOW_UNITS["p_nom"].sum())
 
     def outcome(self, status: pd.DataFrame, actual: pd.DataFrame) -> dict[str, float]:
         """Dispatch under a commitment that can no longer change. Nothing limits ramps, so the merit order is exact."""
@@ -99,6 +96,15 @@ class PowerSystem:
         return {"cost": fuel + starts, "lost MWh": hours * more[:, -1].sum()}
 
 
+def keeping_on(needed: pd.Series) -> Constraint:
+    def constrain(network: pypsa.Network, snapshots: pd.Index) -> None:
+        shares = SLOW_UNITS["p_nom"].rename_axis("name")
+        on = (network.model["Generator-status"].sel(name=list(shares.index)) * shares.to_xarray()).sum("name")
+        network.model.add_constraints(on >= needed.set_axis(snapshots).to_xarray(), name="reserve")
+
+    return constrain
+
+
 def tie_commitment(network: pypsa.Network, _snapshots: pd.Index) -> None:
     """One commitment for all scenarios. Left alone, PyPSA lets each scenario commit with perfect foresight."""
     status = network.model["Generator-status"]
@@ -108,7 +114,7 @@ def tie_commitment(network: pypsa.Network, _snapshots: pd.Index) -> None:
 
 def commit(network: pypsa.Network, constrain: Constraint | None) -> pd.DataFrame:
     """Solve the network, and return 1 where a slow unit is on."""
-    options = {"output_flag": False, "mip_rel_gap": 2e-3, "threads": 1}
+    options = {"output_flag": False, "mip_rel_gap": GAP, "threads": 1}
     _, condition = network.optimize(
         solver_name="highs", solver_options=options, extra_functionality=constrain, include_objective_constant=False
     )
@@ -116,6 +122,61 @@ def commit(network: pypsa.Network, constrain: Constraint | None) -> pd.DataFrame
         raise SystemExit(f"HiGHS ended with {condition}")
     status = network.generators_t.status
     return (status[network.scenarios[0]] if network.has_scenarios else status)[SLOW_UNITS.index].round()
+
+
+def commit_directly(net_load: pd.DataFrame, probability: np.ndarray, needed: pd.Series | float = 0) -> pd.DataFrame:
+    """The same problem without PyPSA, which takes far longer to state it than HiGHS takes to solve it.
+
+    `net_load` has a column for each scenario, as a share of the peak. The variables are each unit's status and start
+    [step, unit], the slow units' output above their least [scenario, step, unit], and the fast units' output.
+    """
+    (steps, count), units, eye, kron = net_load.shape, len(SLOW_UNITS), sparse.eye, sparse.kron
+    hours, size, each = (net_load.index[1] - net_load.index[0]) / HOUR, steps * units, np.ones((count, 1))
+    most, share, price, start_cost, up_time = SLOW_UNITS.to_numpy().T
+    age, least = np.subtract.outer(np.arange(steps), np.arange(steps)), most * share
+    started = sum(kron((age >= 0) & (age * hours < up), np.diag(up_time == up), "csr") * 1.0 for up in set(up_time))
+    sums = [kron(eye(count * steps), np.ones((1, width))) for width in (units, len(FAST_UNITS))]
+    at_least = [
+        ([eye(size, k=-units) - eye(size), eye(size), None, None], -1.0 * (np.arange(size) < units)),
+        ([eye(size), -started, None, None], np.zeros(size)),
+        ([kron(eye(steps), [most]), None, None, None], needed + np.zeros(steps)),
+        (
+            [kron(each, sparse.diags(np.tile(most - least, steps))), None, -eye(count * size), None],
+            np.zeros(count * size),
+        ),
+        ([kron(each, kron(eye(steps), [least])), None, *sums], net_load.to_numpy().T.ravel()),
+    ]
+    rows, lowest = zip(*at_least, strict=True)
+    weights = hours * np.repeat(probability, steps)
+    costs = [np.tile(hours * least * price, steps), np.tile(most * start_cost, steps)]
+    costs += [np.kron(weights, price), np.kron(weights, FAST_UNITS["marginal_cost"])]
+    highest = np.r_[np.ones((2 + count) * size), np.tile(FAST_UNITS["p_nom"], count * steps)]
+    found = optimize.milp(
+        np.concatenate(costs),
+        constraints=optimize.LinearConstraint(sparse.bmat(rows), np.concatenate(lowest)),
+        integrality=np.arange(len(highest)) < size,
+        bounds=optimize.Bounds(0, highest),
+        options={"mip_rel_gap": GAP},
+    )
+    if not found.success:
+        raise SystemExit(f"HiGHS ended with: {found.message}")
+    return pd.DataFrame(found.x[:size].reshape(steps, units).round(), net_load.index, SLOW_UNITS.index)
+
+
+def on_forecast(system: PowerSystem, forecast: pd.DataFrame, reserve_mw: pd.Series, direct: bool) -> pd.DataFrame:
+    needed = system.needed(forecast, reserve_mw)
+    if direct:
+        return commit_directly(system.net_load(forecast).to_frame() / system.peak_mw, np.ones(1), needed)
+    return commit(system.network(forecast), keeping_on(needed))
+
+
+def on_scenarios(system: PowerSystem, scenarios: windspread.Scenarios, direct: bool) -> pd.DataFrame:
+    paths = [pd.DataFrame(mw.astype(float), scenarios.times, scenarios.sites) for mw in scenarios.mw]
+    if direct:
+        return commit_directly(pd.concat(map(system.net_load, paths), axis=1) / system.peak_mw, scenarios.probability)
+    network = system.network(paths[0])
+    windspread.load_into_pypsa(network, scenarios)
+    return commit(network, tie_commitment)
 
 
 def binned_reserve(
@@ -137,25 +198,21 @@ def binned_reserve(
 
 
 def compare(
-    history: windspread.History, product: str, outlook: windspread.Outlook, count: int, confidence: float
+    history: windspread.History, outlook: windspread.Outlook, options: argparse.Namespace
 ) -> dict[tuple[str, str], float]:
     """The cost and the lost load of each plan for one update."""
-    scenarios, known = outlook.reduced(count, "tails"), history.known_at(outlook.issued)
+    scenarios, known = outlook.reduced(options.scenarios, "tails"), history.known_at(outlook.issued)
     demands = [site for site, kind in history.kinds.items() if kind == "demand"]
     capacity = pd.Series(scenarios.capacity_mw, scenarios.sites).drop(demands)
     peak = known.actuals()[demands].sum(axis=1).max() if demands else 1.3 * capacity.sum()
     system = PowerSystem(capacity, demands, peak)
     forecast = pd.DataFrame({site: outlook.summary(site)["forecast_mw"] for site in scenarios.sites})
     reserves = {
-        "binned reserve": binned_reserve(system, known, product, forecast, confidence),
-        "model reserve": outlook.reserves("net_load" if demands else "total")["up", confidence],
+        "binned reserve": binned_reserve(system, known, options.product, forecast, options.confidence),
+        "model reserve": outlook.reserves("net_load" if demands else "total")["up", options.confidence],
     }
-    plans = {
-        name: commit(system.network(forecast), system.covering(system.net_load(forecast) + reserve))
-        for name, reserve in reserves.items()
-    }
-    windspread.load_into_pypsa(stochastic := system.network(forecast), scenarios)
-    plans["scenarios"] = commit(stochastic, tie_commitment)
+    plans = {name: on_forecast(system, forecast, mw, options.direct) for name, mw in reserves.items()}
+    plans["scenarios"] = on_scenarios(system, scenarios, options.direct)
     actual = history.actuals().loc[outlook.times].clip(lower=0)
     return {(name, key): value for name, on in plans.items() for key, value in system.outcome(on, actual).items()}
 
@@ -192,8 +249,8 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=14)
     parser.add_argument("--scenarios", type=int, default=10)
     parser.add_argument("--confidence", type=float, default=0.99, help="of both reserves")
+    parser.add_argument("--direct", action="store_true", help="hands the same problems straight to HiGHS: faster")
     arguments = parser.parse_args()
-    product, confidence = arguments.product, arguments.confidence
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.WARNING)
     pypsa.options.api.legacy_string_dtype = False
@@ -201,8 +258,8 @@ def main() -> None:
     history = windspread.read_history(arguments.history) if arguments.history else windspread.simulate_history(4, 200)
     print(f"History: {arguments.history or 'simulated'}. Thermal units: made up. Costs are on what was measured.")
     rows = {
-        outlook.issued.date(): compare(history, product, outlook, arguments.scenarios, confidence)
-        for outlook in outlooks(history, product, arguments.days, confidence)
+        outlook.issued.date(): compare(history, outlook, arguments)
+        for outlook in outlooks(history, arguments.product, arguments.days, arguments.confidence)
     }
     if not rows:
         raise SystemExit("none of those days has a whole forecast and all its actuals; raise --days")
