@@ -36,7 +36,7 @@ class VariableScales:
         spread = np.where(spread > 1e-9 * np.abs(centre), spread, np.inf)
         covariance = np.array([_regular(each) for each in covariance / spread[:, None] / spread[..., None]])
         scales = cls(centre, spread, covariance, np.empty((centre.size, 0)))
-        if len(centre) == 1:
+        if len(centre) == 1 or centre.size < 3:
             return scales
         flat = scales.filled(variables).reshape(len(variables), -1)
         sizes, axes = np.linalg.eigh(flat.T @ flat / len(flat))
