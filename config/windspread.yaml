@@ -22,6 +22,10 @@ http:                         # /metrics, /healthz, /readyz, the API, and the co
 
 state_dir: state              # history and models; like every path here, relative to this file
 
+answers:                      # the record of published quantiles, for each fleet
+  keep: 90d
+  max_mb: 1000
+
 fleets:
   north:
     step: 1h                  # the length of one interval

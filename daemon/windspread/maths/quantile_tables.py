@@ -70,7 +70,8 @@ def _tabulate_block(weights: Floats, means: Floats, stds: Floats) -> Floats:
     centre = np.clip((height * means).sum(axis=0) / height.sum(axis=0), 0, 1)
     width = np.minimum(1 / height.sum(axis=0), 1)
     low, high = np.arcsinh((-_MARGIN - centre) / width), np.arcsinh((1 + _MARGIN - centre) / width)
-    nodes = centre + width * np.sinh(low + (high - low) * _FIRST_NODES)
+    growth = np.exp(low + (high - low) * _FIRST_NODES)
+    nodes = centre + width / 2 * (growth - 1 / growth)
     parts = np.array([weights, means, 1 / stds], np.float32)
     nodes = _invert(_rough_scores(parts[0], parts[1], parts[2], nodes), nodes, SCORES[::2]).T
     return _settled(parts, nodes, passes=5)
@@ -89,10 +90,11 @@ def positions(scores: Floats) -> Floats:
 
 def look_up(table: Floats, scores: Floats) -> None:
     """Turn normal scores [cell, draw], float32, into output within [0, 1], in place."""
-    slope = np.diff(table, append=table[:, -1:]) / SPACING
+    table, slope = table.astype(np.float32), np.zeros(table.shape, np.float32)
+    slope[:, :-1] = (table[:, 1:] - table[:, :-1]) / SPACING
     # Each line is held as one complex number, so one gather fetches both its intercept and its slope.
     lines = np.empty(table.shape, np.complex64)
-    lines.real, lines.imag = table - slope * SCORES, slope
+    lines.real, lines.imag = table - slope * SCORES.astype(np.float32), slope
     origins = (REACH / SPACING + len(SCORES) * np.arange(len(table), dtype=np.float32))[:, None]
     # Blocks are few rows long even for few draws, so that float32 can tell a column's place within one.
     for cells in blocks(len(table), 2 * max(scores.shape[1], 256)):

@@ -41,8 +41,8 @@ def _nearest(distances: Floats) -> tuple[Ints, Floats]:
 def kmeans(paths: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Centroids [count, value] and their probabilities. They keep the mean, and understate the spread."""
     mean = paths.mean(axis=0)
-    centred = np.subtract(paths, mean, order="C")
-    norms = np.vecdot(centred, centred)
+    centred = paths - mean
+    norms = np.einsum("ij,ij->i", centred, centred)
     centres, before = _spread_out_seeds(centred, norms, count, rng), np.inf
     # The last row of `members` is for paths that have no centre yet.
     sums, labels, members = np.zeros_like(centres), np.full(len(paths), -1), np.eye(count + 1, count, dtype=paths.dtype)
@@ -51,7 +51,7 @@ def kmeans(paths: Floats, count: int, rng: np.random.Generator) -> tuple[Floats,
         # After the first rounds few paths change their centre, so the sums are corrected and not made anew.
         moved = (labels != earlier).nonzero()[0]
         changes = members[labels[moved]] - members[earlier[moved]]
-        sums += changes.T @ (centred if len(moved) == len(paths) else centred[moved])
+        sums += changes.T @ (centred if len(moved) == len(paths) else centred.T.take(moved, axis=1).T)
         centres = sums / np.bincount(labels).astype(paths.dtype)[:, None]
         if (left := max(gaps.sum(), 0)) >= before * (1 - _TOLERANCE):
             break

@@ -160,7 +160,7 @@ def _distribution_fields(header: AnswerFields, areas: list[AreaDistribution]) ->
     sites = {index: area.mixture for index, area in enumerate(areas) if area.mixture is not None}
     decimals = np.take(mw.decimals, list(sites))
     mixtures = dict(zip(sites, rounded_mixtures(list(sites.values()), decimals), strict=True))
-    for index, (area, signed) in enumerate(zip(areas, mw.lowest.any(axis=1), strict=True)):
+    for index, area in enumerate(areas):
         up, down = mw.reserve[index]
         fields = DistributionMessage(
             **header,  # type: ignore[typeddict-item]  # mypy misses `mixture`, though that is optional
@@ -174,7 +174,7 @@ def _distribution_fields(header: AnswerFields, areas: list[AreaDistribution]) ->
             reserve={"confidence": area.reserve.confidence, "up_mw": up, "down_mw": down},
             ramps=[_ramp_fields(*each, mw.decimals[index]) for each in zip(area.ramps, chances[index], strict=True)],
         )
-        if signed:
+        if area.load and mw.lowest[index].any():
             fields["lowest_mw"] = mw.lowest[index]
         if mixture := mixtures.get(index):
             fields["mixture"] = mixture

@@ -48,6 +48,7 @@ class HistoryStore:
         self._database, self._fleet = database, fleet
         self._sites = SiteStore(database, fleet)
         self._block_seconds = _BLOCK_STEPS * fleet.step
+        self._unpacked: tuple[object, Update] | None = None
         self._check_grid()
 
     def _check_grid(self) -> bool:
@@ -152,8 +153,13 @@ class HistoryStore:
         return self._database.fact("imports") or 0
 
     def unpack(self, product: str, row: UpdateRow) -> Update:
+        """The last one is remembered, as each stage of its answer asks for it again."""
         with self._database.reading():
-            return next(unpack_forecasts([row], self._sites.columns()).updates(product, self._fleet.step))
+            columns = self._sites.columns()
+            if self._unpacked is None or self._unpacked[0] != (product, row, columns):
+                update = next(unpack_forecasts([row], columns).updates(product, self._fleet.step))
+                self._unpacked = (product, row, columns), update
+            return self._unpacked[1]
 
     def pack(self, update: Update) -> UpdateRow:
         with self._database.writing():

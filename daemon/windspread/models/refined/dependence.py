@@ -96,7 +96,8 @@ class RefinedPrediction:
         return paths
 
     def sums(self, shares: Floats) -> Floats:
-        tables = np.clip(self.marginals.table, 0, 1).reshape(*shares.shape, -1) * shares[..., None]
+        tables = self.marginals.table.astype(np.float32).clip(0, 1).reshape(*shares.shape, -1)
+        tables *= shares.astype(np.float32)[..., None]
         sums = self.dependence.table_sum.sums(tables)
         for steps, loadings in self.gap_loadings.items():
             sums[list(steps)] = _table_sum(loadings).sums(tables[list(steps)])
