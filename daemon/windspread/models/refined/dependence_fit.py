@@ -26,9 +26,6 @@ _HASTES = np.geomspace(0.25, 64, 25)
 # Rows of the usual change that each lead starts with.
 _USUAL_ROWS = 30
 _EDGE = 1e-4
-# A fit leaves no bias on its own days, but has one on days to come. This share of the variance stands for that: one
-# offset, shared by all sites and steps of an update.
-_UNSEEN_BIAS = 0.05
 
 
 def normal_scores(mixtures: CensoredMixture, actual: Floats) -> Floats:
@@ -109,10 +106,15 @@ def _loadings(correlation: Floats, weights: Floats) -> Floats:
     return np.ascontiguousarray(np.column_stack([common, local]), np.float32)
 
 
-def fit_dependence(scores: Floats, weights: Floats, rows: Forecasts, step: int, kinds: NDArray[np.str_]) -> Dependence:
-    """Fit to scores [row, site] of whole updates. `weights` [site] are the sizes of the sites' errors in MW."""
+def fit_dependence(
+    scores: Floats, weights: Floats, rows: Forecasts, step: int, kinds: NDArray[np.str_], offset: float
+) -> Dependence:
+    """Fit to scores [row, site] of whole updates. `weights` [site] are the sizes of the sites' errors in MW.
+
+    `offset` is the share of the variance that is common to all steps of an update and all sites of a kind.
+    """
     seen, weights = fleet_correlation(scores), weights / np.abs(weights).sum()
-    correlation = (1 - _UNSEEN_BIAS) * seen + (bias := _UNSEEN_BIAS * (kinds == kinds[:, None]))
+    correlation = (1 - offset) * seen + (bias := offset * (kinds == kinds[:, None]))
     # The common mode from the sites that have a score, and the local ones as what it leaves.
     first = seen @ weights / (weights @ seen @ weights)
     cover = ~np.isnan(scores) @ (weights * first)

@@ -13,6 +13,7 @@ from windspread.maths.mixture import JointMixture
 from windspread.models.frame import Frame
 from windspread.models.inputs.columns import WIDENING
 from windspread.models.refined.calibration import CoverageRecord, stretched
+from windspread.models.refined.ceiling import raised
 from windspread.models.refined.dependence import Dependence, RefinedPrediction
 from windspread.models.refined.features import FeatureView, Sources
 from windspread.models.refined.imputation import impute
@@ -33,6 +34,7 @@ class RefinedPredictor:
     forecasts: JointMixture  # one Gaussian over the sites' forecasts, to stand in for missing ones
     record: CoverageRecord
     dependence: Dependence
+    ceiling: Floats | None = None  # [site], per unit: full output in training
 
     @property
     def components(self) -> int:
@@ -51,6 +53,8 @@ class RefinedPredictor:
         # Both go through the features at once, which costs little more than the update alone.
         view = FeatureView(Frame(review.past, Forecasts.joined([review.rows, frame.rows])), self.sources)
         mixtures, first, record = self._uncalibrated(view), len(review), self.record
+        if self.ceiling is not None:
+            mixtures = raised(mixtures, self.ceiling, frame.past)
         if first:
             record = record.extended(mixtures[:first], review.outcome, review.rows.start, step)
         own = stretched(mixtures[first:], record.stretch())

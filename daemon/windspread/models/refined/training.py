@@ -1,5 +1,7 @@
 """Fitting the refined model: once without the newest days, to score it on them, and then on from there with all."""
 
+from functools import partial
+
 import numpy as np
 
 from windspread.domain.times import HOUR
@@ -7,10 +9,12 @@ from windspread.models.base import Predictor
 from windspread.models.frame import Frame
 from windspread.models.holdout import HoldoutScores, Trained, split
 from windspread.models.refined.calibration import CoverageRecord
+from windspread.models.refined.ceiling import fit_ceiling
 from windspread.models.refined.dependence_fit import fit_dependence, normal_scores
 from windspread.models.refined.features import FeatureView
 from windspread.models.refined.imputation import fit_forecasts
 from windspread.models.refined.margins import Margins
+from windspread.models.refined.offset import needed_offset, usual_offset
 from windspread.models.refined.parts_fit import FitPlan, fit_all_margins
 from windspread.models.refined.predictor import RefinedPredictor
 from windspread.models.refined.sources import choose_sources, site_means
@@ -39,6 +43,10 @@ def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
     mixtures = fit.final.predict(FeatureView(updates, sources))
     size = fit.final.size if isinstance(fit.final, Margins) else site_means(mixtures.moments()[1])
     weights = size * frame.rows.capacity_mw[-1] * np.where(frame.past.fleet.demand, -1, 1)
-    dependence = fit_dependence(normal_scores(mixtures, updates.outcome), weights, updates.rows, step, frame.past.kinds)
-    predictor = RefinedPredictor(sources, fit.final, fit_forecasts(sample), record, dependence)
+    scores = normal_scores(mixtures, updates.outcome)
+    with_offset = partial(fit_dependence, scores, weights, updates.rows, step, frame.past.kinds)
+    dependence = with_offset(usual := usual_offset(frame.rows))
+    if (needed := needed_offset(dependence, usual, mixtures, updates)) > usual:
+        dependence = with_offset(needed)
+    predictor = RefinedPredictor(sources, fit.final, fit_forecasts(sample), record, dependence, fit_ceiling(frame.past))
     return Trained(predictor, fit.converged, HoldoutScores.of(tried, held_out))
