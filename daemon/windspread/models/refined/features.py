@@ -213,7 +213,7 @@ def _from_actuals(view: FeatureView) -> tuple[Named, Named, Named]:
     if follows:
         measured = recent.series.first + recent.series.step * recent.last.max(axis=1)
         ahead = view.around(frame.past.product, np.array([1, 2]), frame.rows.issued + 1, measured)
-        moving, restless = latest_features(recent, view.forecast, ahead)
+        moving, restless = latest_features(recent, view.forecast, start, ahead)
         signals = {name: each for name, each in signals.items() if name not in _SAME_UNFADED} | moving
         risks, presence = risks | restless, {}
     if frame.past.fleet.kinds:

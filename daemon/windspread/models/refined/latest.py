@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from windspread.domain.times import DAY, HOUR
-from windspread.maths.arrays import Floats
-from windspread.models.refined.recent import MEMORY, Named, RecentErrors, error_scale
+from windspread.maths.arrays import Floats, Ints
+from windspread.models.refined.recent import MEMORY, Named, RecentErrors, day_angle, error_scale
 
 # The two features that move the forecast to the last measurement, before any penalised fit.
 ANCHORS = ("error", "forecast_change")
@@ -28,7 +28,20 @@ def _unrest(recent: RecentErrors, changes: Floats, *spans: int) -> list[Floats]:
     return [*(np.log((total / usual + prior) / (hours + prior)) for total, hours in sums), np.log(usual)]
 
 
-def latest_features(recent: RecentErrors, forecast: Floats, ahead: Floats) -> tuple[Named, Named]:
+def _bends(output: Floats, forecast: Floats, error: Floats, change: Floats) -> Named:
+    """Return signals with which an effect can differ by level, and by whether a ramp has come early."""
+    inner = (0.05, 0.2, 0.45, 0.75)
+    shared = np.sign(error) * np.minimum(np.abs(error), np.abs(change))
+    return {
+        **{f"output_over_{knot}": np.maximum(output - knot, 0) for knot in inner},
+        **{f"forecast_over_{knot}": np.maximum(forecast - knot, 0) for knot in inner},
+        "ramp_early": np.where(error * change > 0, shared, 0),
+        "ramp_early_size": np.where(error * change > 0, np.abs(shared), 0),
+        "error_large": np.sign(error) * np.maximum(np.abs(error) - 0.15, 0),
+    }
+
+
+def latest_features(recent: RecentErrors, forecast: Floats, start: Ints, ahead: Floats) -> tuple[Named, Named]:
     """Return named signals and risks [row, site].
 
     `ahead` [2, row, site] is the forecast one and two hours after the last measurement, per unit.
@@ -57,6 +70,10 @@ def latest_features(recent: RecentErrors, forecast: Floats, ahead: Floats) -> tu
         "trend_earlier": backs[1] - backs[2],
         "trend_long": backs[2] - backs[3],
     }
+    signals |= _bends(output, forecast, output - then, change)
+    waves = {"sine": np.sin(day_angle(start)), "cosine": np.cos(day_angle(start))}
+    by_hour = {"error": output - then, "level": 0.3 * (output - 0.3), "change": change, "trend": trend}
+    signals |= {f"{name}_by_{side}": each * wave for name, each in by_hour.items() for side, wave in waves.items()}
     speed = _speed(series.actual)
     changes = np.diff(speed, axis=0, prepend=np.nan)
     spans = (step, max(HOUR, 3 * step), 8 * HOUR, 2 * DAY)
@@ -68,5 +85,6 @@ def latest_features(recent: RecentErrors, forecast: Floats, ahead: Floats) -> tu
         "forecast_moves": np.sqrt(np.abs(change)),
         "scale_last": scale,
         "scale_forecast": error_scale(forecast),
+        **{f"size_by_{side}": 0.1 * wave for side, wave in waves.items()},
     }
     return signals, risks

@@ -19,7 +19,7 @@ from windspread.models.refined.recent import error_scale
 from windspread.models.refined.sources import site_means
 
 # Penalties, in hours of history.
-_CORRECTION_LEVEL, _CORRECTION_SIGNAL = 10.0, 2500.0
+_CORRECTION_LEVEL = 10.0
 _EXPERT_LEVEL, _EXPERT_PRESENCE, _EXPERT_FEATURE = 2.0, 100.0, 1400.0
 # A signal is slow to move a spread, and a sign of risk slow to move a mean.
 _OFF_ROLE = 3.0
@@ -38,6 +38,7 @@ class TrainingSet:
     forecast: Floats  # [row, site]
     actual: Floats  # [row, site]; NaN where there is no pair
     hours: float  # of history that one row stands for
+    signal_penalty: float
 
     def only(self, cells: Bools) -> "TrainingSet":
         """Return the set with the outcomes of these cells [row, site] alone. The features are not copied."""
@@ -69,7 +70,7 @@ def fit_scaling(features: Features, actual: Floats) -> Scaling:
 def _fit_correction(data: TrainingSet, roles: Ints) -> tuple[Floats, Floats]:
     """Return coefficients [site, input], and the corrected forecasts [row, site] where there is an actual."""
     sites = data.actual.shape[1]
-    penalty = np.r_[np.full(KNOTS, _CORRECTION_LEVEL), np.full((roles == SIGNAL).sum(), _CORRECTION_SIGNAL)]
+    penalty = np.r_[np.full(KNOTS, _CORRECTION_LEVEL), np.full((roles == SIGNAL).sum(), data.signal_penalty)]
     moments = []
     for scaled, forecast, actual in map(data.of_site, range(sites)):
         error = (actual - forecast).astype(np.float32)
@@ -79,7 +80,7 @@ def _fit_correction(data: TrainingSet, roles: Ints) -> tuple[Floats, Floats]:
     clear = _CLEAR_EFFECT * (np.nanmean(np.abs(data.actual - data.forecast)) + 1e-6)
     for _ in range(6):
         fleet = ridge(gram, moment, penalty, np.zeros(len(penalty)))
-        penalty[KNOTS:] = _CORRECTION_SIGNAL / np.hypot(1, fleet[KNOTS:] / clear)
+        penalty[KNOTS:] = data.signal_penalty / np.hypot(1, fleet[KNOTS:] / clear)
     own = np.array([ridge(*each, _SITE_TO_FLEET * penalty, fleet) if sites > 1 else fleet for each in moments])
     corrected = np.full(data.actual.shape, np.nan)
     for site, (scaled, forecast, _) in enumerate(map(data.of_site, range(sites))):

@@ -16,12 +16,13 @@ from windspread.models.frame import Frame
 from windspread.models.refined.dependence import Dependence
 
 _LEAST_SHARE, _MOST_SHARE = 0.05, 0.3
-# A history shorter than a year has not seen the coming season.
-_DAYS, _SHARE_BY_DAYS = [330, 360], [0.1, _LEAST_SHARE]
+# A history shorter than a year has not seen the coming season. That matters most to a wide fleet: the errors that its
+# history does show average away in the total, and a bias does not.
+_NEW_SEASON_SHARE, _DAYS, _SITES = 0.11, [330, 360], [3, 12]
 # Mean leads over which an offset sets in. At shorter ones the latest errors show it.
 _LEAD_HOURS = [6, 16]
 # How far a past update's energy should lie from its paths', as a normal score. On new days it is a tenth further.
-_WANTED_MISS = 0.91
+_WANTED_MISS = 0.9
 _PATHS, _MOST_CELLS, _PRIOR_UPDATES = 32, 20_000, 20
 # Seconds between the steps from which an update's energy is reckoned.
 _SPACING = 3 * HOUR
@@ -32,9 +33,9 @@ def _remoteness(rows: Forecasts) -> float:
 
 
 def usual_offset(rows: Forecasts) -> float:
-    """Return the share for a history of this length and these leads."""
-    remote = float(np.interp(np.ptp(rows.start) / DAY, _DAYS, _SHARE_BY_DAYS))
-    return _LEAST_SHARE + _remoteness(rows) * (remote - _LEAST_SHARE)
+    """Return the share for a history of this length, these sites and these leads."""
+    exposure = np.interp(np.ptp(rows.start) / DAY, _DAYS, [1, 0]) * np.interp(rows.mw.shape[1], _SITES, [0, 1])
+    return _LEAST_SHARE + float(exposure) * _remoteness(rows) * (_NEW_SEASON_SHARE - _LEAST_SHARE)
 
 
 def _drawn(dependence: Dependence, mixtures: CensoredMixture, rows: Forecasts, step: int) -> Floats:
@@ -66,7 +67,8 @@ def needed_offset(dependence: Dependence, share: float, mixtures: CensoredMixtur
     seen = np.add.reduceat(np.nansum(actual * weights, axis=1), firsts)[:, None]
     scores = ndtri((np.arange(_PATHS + 1) + 0.5) / (_PATHS + 1))
     misses = scores[((drawn < seen).sum(axis=1) + (drawn <= seen).sum(axis=1)) // 2] / scores.std()
-    lacking = np.sum((misses / _WANTED_MISS) ** 2 - 1) / (len(misses) + _PRIOR_UPDATES)
+    # The root of their number is about what chance adds to this sum.
+    lacking = (np.sum((misses / _WANTED_MISS) ** 2 - 1) - np.sqrt(len(misses))) / (len(misses) + _PRIOR_UPDATES)
     # The variance of the energy grows in a line with the share, up to that of errors which all move as one.
     as_one = np.add.reduceat((paths.std(axis=-1) * np.abs(weights)).sum(axis=1), firsts) ** 2
     ratio = min(drawn.var(axis=1).sum() / (as_one.sum() + 1e-12), 0.9)

@@ -23,6 +23,8 @@ _DISTANCES = (1, 2, 4, 8, 20, 60, 200)
 _FORGOTTEN = 4 * DAY
 # A kind of site with fewer outcomes than this is modelled with the kind that has most.
 _LEAST_OUTCOMES = 48
+# In hours of history. The signals of a following product are nearer in time, and more of them are real.
+_SIGNAL_PENALTY, _FOLLOWING_SIGNAL_PENALTY = 2500.0, 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class FitPlan:
     hours: float  # of history
     held_out_from: int  # the first held-out start
     jobs: int
+    follows: bool
 
 
 def _kinds(sample: Frame) -> dict[str, Ints]:
@@ -80,7 +83,8 @@ def _fit_twice(
 ) -> tuple[Margins, Margins, bool]:
     """Return the trial margins, the final ones and whether those converged. The first of `starts` that fits is used."""
     scaling, hours = fit_scaling(found, actual), effective_hours(actual - centre, start, plan.hours, least_memory)
-    data = TrainingSet(scaling.apply(found.values), centre, actual, hours / len(start))
+    penalty = _FOLLOWING_SIGNAL_PENALTY if plan.follows else _SIGNAL_PENALTY
+    data = TrainingSet(scaling.apply(found.values), centre, actual, hours / len(start), penalty)
     usable = (each for each in starts if (each.scaling.names, len(each.size)) == (scaling.names, actual.shape[1]))
     earlier = (start < plan.held_out_from)[:, None] & ~np.isnan(actual)
     trial, _ = fit_margins(data.only(earlier) if earlier.any() else data, scaling, next(usable, None), plan.jobs)

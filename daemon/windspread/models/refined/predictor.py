@@ -25,6 +25,8 @@ from windspread.models.refined.recent import MEMORY
 _MOST_REVIEWED = 300
 _REVIEW_SPAN = 28 * DAY
 _STALE_AFTER = 2 * HOUR
+# A site that is out reaches the model with less than this.
+_NO_CAPACITY_MW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,8 @@ class RefinedPredictor:
         return stretched(mixtures, np.fmax(inputs[WIDENING], 1)) if WIDENING in inputs else mixtures
 
     def marginals(self, frame: Frame) -> CensoredMixture:
-        return stretched(self._uncalibrated(FeatureView(frame, self.sources)), self.record.stretch()).zeroed(frame.dark)
+        mixtures = self._uncalibrated(FeatureView(frame, self.sources))
+        return stretched(mixtures, self.record.stretch(frame)).zeroed(frame.dark)
 
     def predict(self, frame: Frame) -> RefinedPrediction:
         (frame, gaps), step = impute(frame, self.forecasts), frame.past.fleet.step
@@ -56,8 +59,8 @@ class RefinedPredictor:
         if self.ceiling is not None:
             mixtures = raised(mixtures, self.ceiling, frame.past)
         if first:
-            record = record.extended(mixtures[:first], review.outcome, review.rows.start, step)
-        own = stretched(mixtures[first:], record.stretch())
+            record = record.extended(mixtures[:first], review)
+        own = stretched(mixtures[first:], record.stretch(frame))
         loadings, stds = {}, own.stds.copy()
         for gap in gaps:
             loadings[tuple(gap.steps.tolist())] = self.dependence.with_imputed(
@@ -89,8 +92,9 @@ class RefinedPredictor:
         lately = series.actual[max(series.index(issued - max(_STALE_AFTER, 2 * series.step) - 1), 0) :]
         shares = [(~np.isnan(earlier[0, first:])).any(axis=1).mean() for earlier in view.earlier_forecasts]
         usual = zip(self.sources.products, shares, self.sources.usual_share, strict=True)
+        running = (view.frame.rows.capacity_mw[first:] > _NO_CAPACITY_MW).any(axis=0)
         holds = {
-            "actuals_stale": np.isnan(lately).all(axis=0).any(),
+            "actuals_stale": (np.isnan(lately).all(axis=0) & running).any(),
             "product_missing": any(name != own and typical > 0.9 and share < 0.5 for name, share, typical in usual),
         }
         return tuple(code for code, held in holds.items() if held)

@@ -33,11 +33,11 @@ def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
     sample = sample.thinned(max(int(_ROWS_PER_HOUR * hours), _LEAST_ROW_LIMIT))
     sources, held_out = choose_sources(sample), split(frame)[1]
     start = previous.margins if isinstance(previous, RefinedPredictor) else None
-    fit = fit_all_margins(sample, sources, start, FitPlan(hours, int(held_out.rows.start.min()), jobs))
+    plan = FitPlan(hours, int(held_out.rows.start.min()), jobs, follows=bool(frame.past.follows))
+    fit = fit_all_margins(sample, sources, start, plan)
 
     tried = fit.trial.predict(FeatureView(held_out, sources))
-    record = CoverageRecord.empty(sites, follows=bool(frame.past.follows))
-    record = record.extended(tried, held_out.outcome, held_out.rows.start, step)
+    record = CoverageRecord.empty(sites, follows=plan.follows).extended(tried, held_out)
 
     updates = frame.thinned(min(len(sample), _MOST_SCORED_VALUES // min(sites, 100)), whole_updates=True)
     mixtures = fit.final.predict(FeatureView(updates, sources))
