@@ -13,7 +13,6 @@ from typing import Any
 
 from windspread.domain.fleet import Fleet
 from windspread.domain.history import FleetHistory
-from windspread.domain.times import DAY
 from windspread.models.base import ModelInfo
 from windspread.models.conditions.condition import Condition
 from windspread.outlook.parts import AreaDistribution, FleetOutlook, ReducedScenarios
@@ -21,10 +20,9 @@ from windspread.service.scoring.summary import Score as Score
 from windspread.store.notices import Entry
 
 KEPT_NOTICES = 20
-# The record on disk has the past. Memory holds a few earlier answers, within all three of these limits, for what the
+# The record on disk has the past. Memory holds a few earlier answers, within both of these limits, for what the
 # record lacks: times of arrival, reserves, and answers that are not written yet.
 KEPT_ANSWERS = 30
-KEPT_SECONDS = 3 * DAY
 KEPT_CELLS = 1_500
 # The objects of one area's distribution take about as much memory as this many steps of its arrays.
 _STEPS_OF_OVERHEAD = 6
@@ -135,7 +133,7 @@ class LiveState:
             earlier, posted = earlier[:-1], earlier[-1].posted
         cells = len(outlook.distributions) * (len(update.mw) + _STEPS_OF_OVERHEAD)
         answer = PastAnswer(posted, update.issued, update.start, cells, outlook.distributions, outlook.warnings)
-        return newest | {"answers": (*_worth_keeping(earlier, update.issued), answer)}
+        return newest | {"answers": (*_worth_keeping(earlier), answer)}
 
     def _change_fleet(self, name: str, changes: Callable[[FleetState], dict[str, Any]]) -> None:
         with self._lock:
@@ -150,12 +148,12 @@ class LiveState:
         self._change_fleet(fleet, changed)
 
 
-def _worth_keeping(earlier: tuple[PastAnswer, ...], issued: int) -> tuple[PastAnswer, ...]:
+def _worth_keeping(earlier: tuple[PastAnswer, ...]) -> tuple[PastAnswer, ...]:
     """The newest answers that fit the limits, and always the last one, which may cover the present."""
     cells = 0
     for count, answer in enumerate(reversed(earlier)):
         cells += answer.cells
-        if count and (count >= KEPT_ANSWERS or cells > KEPT_CELLS or answer.issued < issued - KEPT_SECONDS):
+        if count and (count >= KEPT_ANSWERS or cells > KEPT_CELLS):
             return earlier[-count:]
     return earlier
 

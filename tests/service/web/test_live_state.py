@@ -29,7 +29,7 @@ def test_a_repeat_replaces_the_answer_but_not_its_time_of_arrival(fake):
 
 @pytest.mark.parametrize(
     ("limit", "value", "earlier"),
-    [("KEPT_ANSWERS", 3, 3), ("KEPT_SECONDS", 7200, 2), ("KEPT_CELLS", 4 * 5 * 7, 4), ("KEPT_CELLS", 1, 1)],
+    [("KEPT_ANSWERS", 3, 3), ("KEPT_CELLS", 4 * 5 * 7, 4), ("KEPT_CELLS", 1, 1)],
 )
 def test_earlier_answers_are_bounded(fake, monkeypatch, limit, value, earlier):
     monkeypatch.setattr(live_state, limit, value)

@@ -115,7 +115,7 @@ def test_faults_meters_the_broker_and_a_standby_each_get_a_line(wall, port, scre
         screen.open(server.url, zone="Asia/Kolkata")
         shows("Live, with a fault", "#conditions", "cape: output zero since Mon 29 Jan 2024, 20:30. The meter has")
         screen("#notices").to_contain_text("it fell at Mon 29 Jan 2024, 20:30")
-        screen("#meters li").to_have_text(["cape t2silentnever", "cape <i>t1250.0 kW3 s ago"])
+        screen("#meters li").to_have_text(["capet2never heard", "cape<i>t1250.0 kW3 s ago"])
         screen("#meters-state").to_have_text("1 of 2 silent")
         screen.page.select_option("#area", "sun")
         shows("Live", "#conditions", "cape")

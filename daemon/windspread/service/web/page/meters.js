@@ -8,18 +8,16 @@ function power(mw) {
   return `${value.toLocaleString("en", { minimumSignificantDigits: mw ? 4 : 1, maximumSignificantDigits: 4 })} ${unit}`;
 }
 
-function age(seconds) {
-  if (seconds <= -MINUTE) return `${duration(-seconds)} ahead`;
-  return seconds < MINUTE ? `${Math.max(0, Math.floor(seconds))} s ago` : `${duration(seconds)} ago`;
+function age(seconds, silent) {
+  if (seconds <= -MINUTE) return `${silent ? "silent, " : ""}${duration(-seconds)} ahead`;
+  const span = seconds < MINUTE ? `${Math.max(0, Math.floor(seconds))} s` : duration(seconds);
+  return silent ? `silent ${span}` : `${span} ago`;
 }
 
 function row({ site, source, mw, moment, silent }, now) {
-  const name = Object.assign(element("span", "", strong(site), " ", element("span", "quiet", source)), {
-    title: source,
-  });
-  const value = [silent && "silent", mw !== null && power(mw)].filter(Boolean).join(", last ");
-  const when = moment === null ? "never" : age(now - moment);
-  return element("li", silent ? "caution" : "", name, element("span", "", value), element("span", "", when));
+  const name = Object.assign(element("span", "quiet source", element("bdi", "", source)), { title: source });
+  const cells = [mw === null ? "" : power(mw), moment === null ? "never heard" : age(now - moment, silent)];
+  return element("li", silent ? "caution" : "", strong(site), name, ...cells.map((text) => element("span", "", text)));
 }
 
 export function showMeters({ sources, count, silent }, now, replay) {
@@ -28,6 +26,6 @@ export function showMeters({ sources, count, silent }, now, replay) {
   byId("meters-card").hidden = !count;
   badge("meters-state", silent ? "caution" : "good", silent ? `${silent} of ${count} silent` : `${count} reporting`);
   const more = count - sources.length;
-  const rest = more ? [element("li", "quiet", element("span", "", `${counted(more, "other")}; choose a site`))] : [];
+  const rest = more ? [element("li", "quiet", `${counted(more, "other")}; choose a site`)] : [];
   fill("meters", ...sources.map((source) => row(source, now)), ...rest);
 }
