@@ -1,5 +1,6 @@
 """A product that follows another: when it issues an update, and when it keeps quiet."""
 
+import random
 import shutil
 import time
 
@@ -173,3 +174,20 @@ def test_an_endless_backlog_still_gives_an_update_now_and_then():
         timer.changed(now, steps=2, complete=True)
         issued += [now] * timer.take(now, more_waiting=False)
     assert len(issued) == 3
+
+
+def test_kills_at_any_point_leave_the_answer_that_no_kill_would(stage, mosquitto, state, served):
+    scene, chance, steps = stage(mosquitto, state=state, **KEYS), random.Random(0), 10
+    for index in range(steps):
+        scene.daemon.start(forked=True)
+        time.sleep(chance.choice([0, 2 * BACKLOG_PAUSE]))
+        scene.client.publish(ACTUAL, hour(index))
+        time.sleep(chance.choice([0.003, 0.02, 0.05]) * chance.random())
+        scene.daemon.kill()
+    scene.daemon.start(forked=True).wait_idle()
+    served.send(ACTUAL, hour(0, steps))
+
+    expected = served.output.wait(LIVE, issued=at(steps)[0])[-1].payload
+    assert scene.wait_retained(lambda held: LIVE in held and held[LIVE].payload == expected)
+    said = {(each.json["issued"], each.json["revision"], each.payload) for each in scene.client.on(LIVE)}
+    assert len(said) == len({issued for issued, *_ in said}) <= steps
