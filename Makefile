@@ -80,7 +80,7 @@ $(VENV)/with-%: pyproject.toml | $(BIN)/python
 
 $(VENV)/oldest/with-minimums: pyproject.toml
 	$(call create,$(@D))
-	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([0-9.]*\).*/\1==\2/p' $< >$(@D)/minimums.txt
+	sed -n '/^dependencies/,/^parquet/s/.*"\(.*\)>=\([0-9.]*\).*/\1==\2/p' $< >$(@D)/minimums.txt
 	$(call install,$(@D)) --quiet -r $(@D)/minimums.txt --editable . hypothesis openpyxl psutil pytest pytest-timeout trustme
 	$(call install,$(@D)) --quiet --no-deps $(SPARKPLUG)
 	@touch $@

@@ -6,11 +6,10 @@ import socket
 import ssl
 import sys
 from collections.abc import Callable, Iterable
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from paho.mqtt.client import MQTT_LOG_ERR, Client
+from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -20,6 +19,7 @@ from windspread.domain.settings import Duration, Settings
 from windspread.errors import InputError
 from windspread.messages.text import decode_text
 from windspread.mqtt.errors import explain_failure
+from windspread.mqtt.paho_client import PahoClient
 
 # By whether TLS and WebSockets are used.
 _PORTS = {(False, False): 1883, (True, False): 8883, (False, True): 80, (True, True): 443}
@@ -192,9 +192,9 @@ def make_client(
         if isinstance(error := sys.exception(), OSError):
             on_trouble(explain_failure(error, settings))
 
-    client.on_socket_open = lambda _client, _data, connection: _prepare_socket(connection, settings)
+    client.on_socket_open = _send_at_once
     client.on_connect_fail = report
-    client.on_log = lambda _client, _data, level, _text: report() if level == MQTT_LOG_ERR else None
+    client.on_log = report
     client.reconnect_delay_set(1, _LONGEST_RETRY_WAIT)
     client.connect_async(settings.host, settings.port, settings.keepalive, **_session(settings, persistent))
     return client
@@ -202,7 +202,7 @@ def make_client(
 
 def _unconnected(settings: MqttSettings, client_id: str, persistent: bool) -> Client:
     modern = settings.protocol == "5"
-    return Client(
+    return PahoClient(
         CallbackAPIVersion.VERSION2,
         client_id,
         clean_session=None if modern else not persistent,
@@ -222,16 +222,7 @@ def _session(settings: MqttSettings, persistent: bool) -> dict[str, Any]:
     return {"clean_start": not persistent, "properties": properties}
 
 
-def _prepare_socket(connection: Any, settings: MqttSettings) -> None:
+def _send_at_once(_client: Client, _data: object, connection: Any) -> None:
     # Otherwise each small packet waits for the peer's delayed acknowledgement of the one before.
     with socket.socket(fileno=os.dup(connection.fileno())) as plain:  # paho's WebSocket has no `setsockopt`
         plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    if settings.websocket:
-        connection.send = partial(_send_frame, connection.send)
-
-
-def _send_frame(send: Callable[[bytes], int], data: bytes) -> int:
-    """paho's WebSocket reports a partly sent frame as 0 bytes, and its client then forgets the packet and stalls."""
-    if sent := send(data):
-        return sent
-    raise BlockingIOError
