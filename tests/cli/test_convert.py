@@ -85,3 +85,14 @@ def test_a_backtest_takes_a_workbook_as_it_is():
     flags = ["--from", "2024-01-24", "--model", "joint", "--jobs", "1", "--no-report", "--out", "out"]
     invoke("backtest", "wind.xlsx", *flags)
     assert len(pd.read_csv("out/quantiles.csv").query("site == 'wind'")) == 48
+
+
+def test_a_mapped_input_passes_through_convert_and_through_init_and_import():
+    Path("v.csv").write_text(text("time,forecast,actual,Wind speed", "{iso},{f[0]},{a[0]},{f[1]}"))
+    flags = ["--map", "input:speed=Wind speed"]
+    invoke("convert", "v.csv", *flags, "--out", "converted.csv")
+    invoke(*invoke("init", "v.csv", *flags, "--out", "w.yaml").partition("Next: windspread ")[2].split())
+    invoke("export-history", "-c", "w.yaml", "--out", "stored.csv")
+    for name in ("converted.csv", "stored.csv"):
+        assert pd.read_csv(name)["input_speed"].tolist() == [tick.f[1] for tick in ticks()]
+    assert load_config(Path("w.yaml")).http.allowed_hosts == ("localhost",)

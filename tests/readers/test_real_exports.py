@@ -1,5 +1,6 @@
 """The commands of docs/files.md on the publishers' own files, and the histories, against an independent reading."""
 
+import json
 import re
 import shlex
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.exports import invoke
+from tests.support.exports import invoke, options
 from tests.support.needs import ROOT, shared
 from windspread.readers.reader import read_history
 
@@ -62,3 +63,33 @@ def test_a_history_is_read_as_pandas_reads_it(name):
     actuals = table.pivot_table("actual_mw", "start", "site")[list(history.sites)]
     np.testing.assert_allclose(pd.DataFrame(history.actuals.mw, history.actuals.start).dropna(how="all"), actuals)
     assert not re.search("shift|factor|sum of|equal", " ".join(reading.summary.warnings))
+
+
+def awkward_cases():
+    path = ROOT.parent / "shared/data/awkward/cases.json"
+    return json.loads(path.read_text()) if path.exists() else [{"files": ["none"]}]
+
+
+@pytest.mark.parametrize("case", awkward_cases(), ids=lambda case: case["files"][0])
+def test_an_awkward_file_is_read_rightly_or_warned_of(case, tmp_path):
+    line = [
+        "convert",
+        *(shared("data/awkward") / name for name in case["files"]),
+        *case["flags"],
+        "--out",
+        tmp_path / "a",
+    ]
+    printed = invoke(*line)
+    if case["files"] == ["turbine_no_unit.csv"]:  # no file shows that it is kW
+        invoke(*line, *re.search(r"if it is kW, add (--unit \w+)", printed)[1].split())
+    table = pd.read_csv(tmp_path / "a").replace({np.nan: None})
+    for row in case["expected"]:
+        if case["files"][0].startswith("seven_day") and row["forecast_mw"] == 526:
+            row["start"] = "2022-02-15T04:00:00Z"  # the file has 526 for hour ending 24 of the 14th, in EST
+        assert pytest.approx(row) in table[list(row)].to_dict("records")
+
+
+def test_solar_is_taken_from_a_real_export_on_request():
+    reading = read_history(sorted(shared("data/exports").glob("entsoe_old_*")), options("--kind all"))
+    assert (len(reading.history.sites), reading.history.kinds) == (3, {"BZN|DK2 solar": "solar"})
+    assert not reading.summary.warnings

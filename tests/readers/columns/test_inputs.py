@@ -34,7 +34,7 @@ def test_a_pattern_gives_each_site_its_own_column(reader):
 
 
 def test_an_input_is_kept_where_the_forecast_is_missing(reader):
-    file = text("time,forecast,actual,input_u", "{iso},{f[0]},{a[0]},1") + "2024-01-15T00:00Z,,,-7.5\n"
+    file = text("time,forecast,actual,Input_u", "{iso},{f[0]},{a[0]},1") + "2024-01-15T00:00Z,,,-7.5\n"
     rows = reader.read(file).history.forecasts["day_ahead"]
     assert np.isnan(rows.mw[-1, 0])
     assert rows.inputs["u"][-1, 0] == -7.5

@@ -160,3 +160,10 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(reader, file, edits
     with suppress(InputError):
         history = reader.read(file, "--timezone Europe/Berlin").history
         assert (np.diff(history.actuals.start) % history.step == 0).all()
+
+
+def test_a_long_table_keeps_names_that_look_like_numbers_further_down(reader, monkeypatch):
+    monkeypatch.setattr(delimited, "_CELLS_AT_ONCE", 4 * 480)
+    days = ticks(days=20)
+    file = text("time,site,forecast,actual", "{iso},hill,{f[0]},{a[0]}", days)
+    assert_wind(reader.read(file + text("", "{iso},007,{f[1]},{a[1]}", days)[1:]), days, sites=["hill", "007"])

@@ -51,6 +51,14 @@ def test_the_name_of_a_file_tells_its_kind(reader):
     assert reading.history.kinds == KINDS
 
 
+def test_a_zone_that_one_file_has_in_a_cell_and_the_other_in_a_header_is_one_site(reader):
+    files = {
+        "f.csv": text("time,Wind forecast DK2,Solar forecast DK2", "{iso},{f[0]},{f[1]}"),
+        "a.csv": text("Area,time,Wind actual,Solar actual", "DK2,{iso},{a[0]},{a[1]}"),
+    }
+    assert_wind(reader.read(files, "--kind solar --kind wind"), sites=["DK2", "DK2 solar"])
+
+
 def test_a_zone_with_two_kinds_is_two_sites(reader):
     rows = "{iso},North,Wind,{f[0]},{a[0]}\n{iso},North,Solar,{f[1]},{a[1]}\n{iso},South,Solar,{f[2]},{a[2]}"
     reading = reader.read(text("time,zone,fuel,forecast,actual", rows), "--kind wind --kind solar")
@@ -77,6 +85,8 @@ def test_a_history_table_states_its_kinds(reader):
     reading = reader.read(TABLE)
     assert_wind(reading, sites=["hill", "roof", "town"])
     assert reading.history.kinds == {"roof": "solar", "town": "demand"}
+    retitled = TABLE.replace("start,site,kind,forecast_mw,actual_mw", "Start,Site,Kind,Forecast MW,Actual MW")
+    assert reader.read(retitled).history.kinds == reading.history.kinds
     assert_wind(reader.read(TABLE, "--kind wind"), sites=["hill"])
     assert "'hydro' in the column 'kind'" in reader.refusal(TABLE.replace("solar", "hydro"))
     assert "'roof' is solar here, but demand" in reader.refusal(TABLE.replace("solar", "demand", 1))

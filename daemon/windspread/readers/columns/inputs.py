@@ -20,9 +20,8 @@ def find_inputs(table: Table, options: ReadOptions) -> dict[str, list[Column]]:
         column for entry in options.mapped(*ROLES) if "*" not in entry.column for column in table.find(entry.column)
     }
     for column in table.columns:
-        if column.name.startswith(INPUT_PREFIX) and column not in mapped:
-            check_input_name(column.name.removeprefix(INPUT_PREFIX))
-            inputs[column.name].append(column)
+        if column.name.lower().startswith(INPUT_PREFIX) and column not in mapped:
+            inputs[INPUT_PREFIX + check_input_name(column.name[len(INPUT_PREFIX) :])].append(column)
     if len(inputs) > MAX_INPUTS:
         raise InputError(f"{table.name} has {len(inputs)} inputs, and the limit is {MAX_INPUTS}; delete some columns")
     return {name: columns for name, columns in inputs.items() if columns}

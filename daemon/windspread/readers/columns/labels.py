@@ -11,7 +11,7 @@ from windspread.errors import InputError
 from windspread.maths.arrays import Ints
 from windspread.readers.columns.numbers import looks_numeric
 from windspread.readers.options import KINDS, PER_UNIT, UNITS, ReadOptions
-from windspread.readers.table import MISSING, Column, Table, matches
+from windspread.readers.table import MISSING, Column, Table, is_history_header, matches
 from windspread.readers.vocabulary import SHORE, Meaning, describe, describe_within_kind, header_type
 
 _MOST_LABELS = 5000
@@ -50,7 +50,7 @@ class Labels:
 def find_labels(table: Table, columns: list[Column], options: ReadOptions) -> Labels:
     sites, products = (mapped_columns(table, options, role) for role in ("site", "product"))
     labels = Labels(sites=list(sites), products=list(products))
-    labels.kinds = table.find("kind") if table.is_history else []
+    labels.kinds = table.find("kind") if is_history_header(map(_as_key, table.columns)) else []
     values = mapped_columns(table, options, "forecast", "actual", "capacity", "curtailed") + labels.kinds
     # Where headers tell forecasts from actuals, a farm named Rolling Hills is no kind of row.
     has_roles = {describe(column.name).role for column in columns} >= {"forecast", "actual"}
@@ -68,6 +68,11 @@ def find_labels(table: Table, columns: list[Column], options: ReadOptions) -> La
         labels.spare += [column for column in labels.sites if column.name.lower() != "site"]
         labels.sites = [column for column in labels.sites if column.name.lower() == "site"]
     return labels
+
+
+def _as_key(column: Column) -> str:
+    """Its name as a history table has it, if a spreadsheet's user has made `Forecast MW` of `forecast_mw`."""
+    return column.name.lower().replace(" ", "_")
 
 
 def mapped_columns(table: Table, options: ReadOptions, *roles: str) -> list[Column]:

@@ -99,9 +99,10 @@ class Extraction:
         self._note_columns()
         self._warn_of_bad_quality()
         self._warn_of_lost_sites()
-        series = list(self._all_series(numbers, timeline, codes, np.flatnonzero(~np.isnan(timeline.stamp))))
-        if sites := self._labels.sites:
-            unnamed = ~np.any([column.each(bool, bool) for column in sites], axis=0) & valued
+        timed = ~np.isnan(timeline.stamp)
+        series = list(self._all_series(numbers, timeline, codes, np.flatnonzero(timed)))
+        if (sites := self._labels.sites) and all("" in column.texts for column in sites):
+            unnamed = ~np.any([column.each(bool, bool) for column in sites], axis=0) & valued & timed
             remedy = f"fill in the column {sites[0].name!r}, or delete it"
             self._summary.lose("rows without a site", unnamed.sum(), np.sum(valued), remedy)
             self._summary.raise_if_mostly_lost()

@@ -47,11 +47,18 @@ def with_kinds_apart(groups: dict[str, list[Series]], fleet: Fleet | None) -> li
     for kind, own in groups.items():
         sites = sites_of(own)
         taken = {each.site for other, theirs in groups.items() if other != kind for each in theirs}
+        picked = {each.site for each in own if not each.stated}  # a site's forecasts and actuals need one name
         for each in own:
             if each.origin.kind_is_stated or (kind == "wind" and len(groups) == 1):
                 result.append(each)
             elif each.site != TOTAL or sites == [TOTAL]:  # the sum of one kind is not the fleet's total
-                site = _name(each, kind, bool(taken.intersection(sites)), len(sites), fleet)
+                site = _name(
+                    replace(each, stated=each.site not in picked),
+                    kind,
+                    bool(taken.intersection(sites)),
+                    len(sites),
+                    fleet,
+                )
                 result.append(replace(each, site=site, kind=each.kind or (None if fleet else kind)))
     return result
 
