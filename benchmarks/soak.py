@@ -3,8 +3,8 @@
     python -m benchmarks.soak [--days 365] [--model refined]
 
 The fleet is simulated: two wind farms, one of them metered by turbine, a solar farm and a demand. Updates come hourly
-with an input, one a day as a file in the inbox, and a product follows them. Both products are refitted daily. Values
-for an HMI are published, and the API is asked every hour. Time runs as fast as the daemon answers.
+for six hours, with an input, one a day as a file in the inbox, and a product follows them. Both products are refitted
+daily. Values for an HMI are published, and the API is asked every hour. Time runs as fast as the daemon answers.
 Exits with 1 if anything grew, failed or went unanswered.
 """
 
@@ -38,7 +38,7 @@ FLEET, PRODUCT, FOLLOWING, INPUT = "soak", "hourly", "live", "other_vendor"
 SITES, KINDS = ("cape", "sun", "town", "ridge"), {"sun": "solar", "town": "demand"}
 METERED = SITES[-1]
 # Enough to fill the history that the daemon keeps, so that any growth after the first quarter is a leak.
-DAYS_BEFORE, WINDOW, RETENTION = 125, "60d", "125d"
+DAYS_BEFORE, WINDOW, RETENTION = 125, "30d", "125d"
 # The allocator's own drift, and a connection or a refit's pipe that happens to be open.
 MOST_GROWTH, MOST_MORE = 1.1, 3
 ROUTES = (
@@ -52,7 +52,7 @@ FAULTS = {"internal_error", "store_failed", "inbox_failed", "file_refused", "bad
 
 
 def simulated(days):
-    history = simulate(SITES, days, products={PRODUCT: Schedule(HOUR, HOUR, DAY)})
+    history = simulate(SITES, days, products={PRODUCT: Schedule(HOUR, HOUR, 6 * HOUR)})
 
     def shaped(rows):
         sun = np.sin(2 * np.pi * ((rows.start % DAY + HOUR / 2) / DAY - 0.25))
@@ -93,9 +93,9 @@ class SoakDaemon(Daemon):
 
 @contextmanager
 def everything_on(history, model):
-    fleet = implied_settings(history) | {"model": model, "window": WINDOW, "values": True}
-    fleet |= {"meters": [meter_keys(METERED)], "inbox": {"path": "drop"}}
-    fleet["products"][FOLLOWING] = {"follows": [PRODUCT], "horizon": "12h"}
+    fleet = implied_settings(history) | {"model": model, "window": WINDOW, "scenarios": {"count": 200}}
+    fleet |= {"meters": [meter_keys(METERED)], "inbox": {"path": "drop"}, "values": True}
+    fleet["products"][FOLLOWING] = {"follows": [PRODUCT], "horizon": "3h"}
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name, mosquitto(Path(name)) as port:
         daemon = SoakDaemon(Path(name), port)
         daemon.configure(fleets={FLEET: fleet}, retention=RETENTION)
