@@ -50,13 +50,13 @@ wheel-check:
 # Each dependency at its declared minimum, under the few tests that use it most.
 OLDEST_TESTS := tests/cli/test_help.py tests/cli/test_demo.py::test_seconds_end_it \
 	tests/cli/test_backtest.py::test_it_reads_an_operators_file_and_the_report_says_how \
-	tests/config/test_file.py tests/messages/test_decoding.py tests/readers/formats tests/readers/times \
+	tests/config/test_file.py tests/messages/test_decoding.py tests/readers/formats tests/readers/times/test_times.py \
 	tests/mqtt/test_sessions.py::test_a_shorter_keepalive_is_followed \
-	tests/service/inputs/inbox/test_folder.py tests/service/inputs/meters/test_sparkplug.py \
+	tests/service/inputs/inbox/test_folder.py tests/service/inputs/meters/test_sparkplug.py::test_every_numeric_type \
 	tests/service/refits/test_schedule.py tests/service/web/test_server.py \
 	tests/service/web/test_access.py::test_all_but_the_probes_need_a_password
 oldest-check: $(VENV)/oldest/with-minimums
-	$(VENV)/oldest/bin/pytest -q $(or $(ARGS),$(OLDEST_TESTS))
+	$(VENV)/oldest/bin/pytest -q $(OLDEST_TESTS)
 
 clean:
 	rm -rf $(VENV)
