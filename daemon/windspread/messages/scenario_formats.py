@@ -73,6 +73,7 @@ class JsonFormat(_Format):
         self._offsets = firsts.astype(np.float32)
         in_table = (self._decimals <= _MOST_DECIMALS) & (self._top < np.where(small, _SMALL_SITE_TICKS, _MOST_TICKS))
         self._table = _table(int(self._top.max()).bit_length()) if in_table.all() else None
+        self._lists: _NestedLists | None = None  # of the last part, since the next has as many scenarios
 
     def part(self, head: bytes, mw: Floats) -> bytes:
         return b"".join([head[:-1], b',"mw":', self._text(mw), b"}"])
@@ -82,28 +83,28 @@ class JsonFormat(_Format):
             return orjson.dumps(self._rounded(mw), option=orjson.OPT_SERIALIZE_NUMPY)
         entries = self._ticks(mw)
         entries += self._offsets
-        return _bracketed(self._table.take(entries.astype(np.int32), mode="wrap").reshape(mw.shape))
+        if self._lists is None or self._lists.shape != mw.shape:
+            self._lists = _NestedLists(*mw.shape)
+        return self._lists.text(self._table.take(entries.astype(np.int32), mode="wrap"))
 
 
-def _bracketed(words: NDArray[np.uint64]) -> bytearray:
-    """Words [scenario, step, site] as nested lists."""
-    count, steps, sites = words.shape
-    # Dropping the padding is half the work. A bytearray does that faster than bytes, and is filled without a copy.
-    padded = bytearray(_WORD * count * steps * (1 + sites) + 2)
-    padded[-2:] = b"]]"
-    text = np.ndarray((count, steps, 1 + sites), np.uint64, padded)
-    # Each step's words are copied as one item.
-    row = np.dtype((np.void, _WORD * sites))
-    text[:, :, 1:].view(row)[:] = words.view(row)
-    text[:, :, 0] = _word(b",[")
-    text[:, 0, 0] = _word(b"],[[")
-    text[0, 0, 0] = _word(b"[[[")
-    text.view(np.uint8)[:, :, -1] = ord("]")
-    return padded.translate(None, b"\0")
+class _NestedLists:
+    """The brackets and commas of lists [scenario, step, site], around a word's room for each value."""
 
+    def __init__(self, count: int, steps: int, sites: int) -> None:
+        self.shape, step = (count, steps, sites), b"[%b]" % bytes(_WORD * sites - 1)
+        scenario = b"[%b]" % b",".join([step] * steps)
+        # Dropping the padding is half the work, and a bytearray is filled without a copy.
+        self._padded = bytearray(b"[%b]" % b",".join([scenario] * count))
+        strides = len(scenario) + 1, len(step) + 1
+        # Each step's words are copied as one item, without their last comma.
+        self._steps = np.ndarray((count, steps), f"V{_WORD * sites - 1}", self._padded, len(b"[[["), strides)
 
-def _word(text: bytes) -> np.uint64:
-    return np.uint64(np.frombuffer(text.ljust(_WORD, b"\0"), np.uint64)[0])
+    def text(self, words: NDArray[np.uint64]) -> bytearray:
+        count, steps, sites = self.shape
+        strides = _WORD * sites * steps, _WORD * sites
+        self._steps[:] = np.ndarray((count, steps), self._steps.dtype, words, strides=strides)
+        return self._padded.translate(None, b"\0")
 
 
 @lru_cache(maxsize=8)
