@@ -12,7 +12,7 @@ from windspread.cli.common import FleetName
 from windspread.cli.discovery.proposal import meter_lines
 from windspread.cli.discovery.survey import MAX_SIGNALS, Signal, Survey
 from windspread.cli.live.view import until_stopped
-from windspread.cli.watch import _broker as broker_settings
+from windspread.cli.watch import broker_settings
 from windspread.client.connection import ClientConnection
 from windspread.config.feeds import check_filter
 from windspread.config.file import load_config

@@ -33,7 +33,6 @@ def command(
     config = load_config(config_path) if config_path else None
     mqtt = broker_settings(config.mqtt if config else MqttSettings(), host, port)
     fleets = ({fleet: config.fleet(fleet)} if fleet else config.all_fleets()) if config else {}
-    regions = {name: {TOTAL: each.sites, **each.regions} for name, each in fleets.items()}
     topics = Topics(mqtt.prefix)
     wanted = filters(topics, check_name(fleet) if fleet else "+", check_name(product) if product else "+")
     daemon = DaemonProgress(topics, "+", likely_client_ids(mqtt, config.fleets, fleets) if config else set())
@@ -45,7 +44,7 @@ def command(
     with (
         until_stopped(seconds),
         ClientConnection(mqtt, wanted, retained) as connection,
-        open_view(topics, ScreenOptions(f"watching {mqtt.address}", area), regions) as view,
+        open_view(topics, ScreenOptions(f"watching {mqtt.address}", area), fleets) as view,
     ):
         while True:
             if message := connection.receive(0.2):
@@ -61,6 +60,3 @@ def broker_settings(settings: MqttSettings, host: str | None, port: int | None) 
         )
     except ValidationError:
         raise InputError(f"--host: {host!r} is not a name or an address; give the port with --port") from None
-
-
-_broker = broker_settings

@@ -22,7 +22,7 @@ _ECHO_PATIENCE = 2.0
 
 
 @dataclass(frozen=True)
-class Finding:
+class ProbeResult:
     level: Literal["ok", "warning", "missing"]
     text: str
 
@@ -41,7 +41,7 @@ class BrokerCheck:
         self._current: Trial | None = None
         self._hears_status = self._has_queue = False
 
-    def findings(self) -> Iterator[Finding]:
+    def findings(self) -> Iterator[ProbeResult]:
         """Raises `WindspreadError` if it cannot connect."""
         try:
             borrowed = self._trial.session.resumed
@@ -51,12 +51,12 @@ class BrokerCheck:
                 raise WindspreadError(cause) from None
             raise
         try:
-            yield Finding("ok", "connects, with a last will")
+            yield ProbeResult("ok", "connects, with a last will")
             if borrowed:
                 text = "the broker names clients by their account, so this check interrupted any daemon on it"
-                yield Finding("warning", f"{text}; give each connection an account of its own")
+                yield ProbeResult("warning", f"{text}; give each connection an account of its own")
             if lack := explain_lack(self._trial.session.granted, self._settings):
-                yield Finding("missing", lack)
+                yield ProbeResult("missing", lack)
                 return
             yield from self._statuses()
             for fleet in self._fleets:
@@ -98,47 +98,49 @@ class BrokerCheck:
         heard = trial.wait(lambda: sent in [(each.topic, each.payload) for each in trial.heard], _ECHO_PATIENCE)
         return None if heard else DROPPED
 
-    def _session(self) -> Finding:
+    def _session(self) -> ProbeResult:
         self._reconnect()
         session = self._trial.session
         if not session.resumed:
-            return Finding("missing", "the broker keeps no session, so inputs are lost while the daemon is away")
+            return ProbeResult("missing", "the broker keeps no session, so inputs are lost while the daemon is away")
         if (expiry := getattr(session.granted, "SessionExpiryInterval", NEVER_EXPIRES)) != NEVER_EXPIRES:
             text = f"the broker keeps a session for only {format_duration(expiry)}"
-            return Finding("warning", f"{text}; after a longer outage, send the inputs again")
-        return Finding("ok", "keeps a session" + ("" if self._settings.protocol == "5" else ", for a time not stated"))
+            return ProbeResult("warning", f"{text}; after a longer outage, send the inputs again")
+        return ProbeResult(
+            "ok", "keeps a session" + ("" if self._settings.protocol == "5" else ", for a time not stated")
+        )
 
-    def _statuses(self) -> Iterator[Finding]:
+    def _statuses(self) -> Iterator[ProbeResult]:
         everyone = self._topics.status("+")
         listens = self._may_subscribe(everyone)
         try:
             cause = self._send(self._status, listen=listens)
             if cause and cause != DROPPED:
-                yield Finding("missing", f"cannot publish on {everyone}: {cause}")
+                yield ProbeResult("missing", f"cannot publish on {everyone}: {cause}")
                 return
             self._hears_status = listens and not cause
             if self._hears_status:
-                yield Finding("ok", f"writes and reads {everyone}")
+                yield ProbeResult("ok", f"writes and reads {everyone}")
                 yield from self._retention()
             else:
                 text = f"does not hear itself on {everyone}, so a standby cannot work and a second daemon goes unseen"
-                yield Finding("warning", f"{text}; let this client write and read it")
+                yield ProbeResult("warning", f"{text}; let this client write and read it")
             yield self._size()
         finally:
             self._trial.publish(self._clearing)
 
-    def _retention(self) -> Iterator[Finding]:
+    def _retention(self) -> Iterator[ProbeResult]:
         if not self._settings.retain:
             return
         self._reconnect()
         trial = self._trial
         trial.subscribe([self._status.topic], 0)
         if trial.wait(lambda: self._status in trial.heard, _ECHO_PATIENCE):
-            yield Finding("ok", "keeps retained messages")
+            yield ProbeResult("ok", "keeps retained messages")
         else:
-            yield Finding("missing", f"the broker {NO_RETAIN}")
+            yield ProbeResult("missing", f"the broker {NO_RETAIN}")
 
-    def _size(self) -> Finding:
+    def _size(self) -> ProbeResult:
         """It is tried with a retained message, for which some brokers have a lower limit."""
         configured, topic = self._settings.max_message_bytes, self._status.topic
         wanted = size = min(configured, getattr(self._trial.session.granted, "MaximumPacketSize", configured))
@@ -147,25 +149,27 @@ class BrokerCheck:
             listen=self._hears_status,
         ):
             if size <= SMALLEST:
-                return Finding("missing", f"the broker takes no message of {size} bytes; raise its limit")
+                return ProbeResult("missing", f"the broker takes no message of {size} bytes; raise its limit")
             size = max(size // 2, SMALLEST)
         if size < wanted:
             text = f"the broker takes {size} bytes, but not {wanted}"
-            return Finding("missing", f"{text}; set mqtt.max_message_bytes to {size}, or to the broker's limit")
+            return ProbeResult("missing", f"{text}; set mqtt.max_message_bytes to {size}, or to the broker's limit")
         if self._hears_status or self._gives_reasons:
-            return Finding("ok", f"takes messages of {size} bytes")
-        return Finding("warning", f"acknowledges messages of {size} bytes; whether it passes them on cannot be seen")
+            return ProbeResult("ok", f"takes messages of {size} bytes")
+        return ProbeResult(
+            "warning", f"acknowledges messages of {size} bytes; whether it passes them on cannot be seen"
+        )
 
-    def _outputs(self, fleet: FleetAccess) -> Iterator[Finding]:
+    def _outputs(self, fleet: FleetAccess) -> Iterator[ProbeResult]:
         faults = [
-            Finding("missing", f"cannot publish on {each}: {cause}")
+            ProbeResult("missing", f"cannot publish on {each}: {cause}")
             for each in [*output_filters(self._topics, fleet.name), *fleet.writes]
             if (cause := self._try_output(fleet.name, each, listen=not (self._gives_reasons or each in fleet.writes)))
         ]
-        yield from faults or [Finding("ok", f"fleet {fleet.name}: publishes answers, models and notices")]
+        yield from faults or [ProbeResult("ok", f"fleet {fleet.name}: publishes answers, models and notices")]
         progress = self._topics.progress(fleet.name, "+")
         if cause := self._try_output(fleet.name, progress, listen=True):
-            yield Finding("warning", f"a standby needs {progress}: {cause}")
+            yield ProbeResult("warning", f"a standby needs {progress}: {cause}")
 
     def _try_output(self, fleet: str, topic_filter: str, *, listen: bool) -> str | None:
         message = Message(topic_filter.replace("+", CHECK).replace("#", CHECK), b"")
@@ -176,7 +180,7 @@ class BrokerCheck:
             return "the broker refused the subscription by which the daemon hears itself; let this client read it"
         return self._send(message, listen=listen)
 
-    def _inputs(self, fleet: FleetAccess) -> Iterator[Finding]:
+    def _inputs(self, fleet: FleetAccess) -> Iterator[ProbeResult]:
         sample, faults = Message(self._topics.forecast(fleet.name, CHECK), b""), []
         # First, and at QoS 0, so that it cannot wait behind retained inputs.
         cause = self._send(sample, listen=True) if self._may_subscribe(sample.topic) else "refused"
@@ -191,9 +195,9 @@ class BrokerCheck:
                 self._has_queue |= bool(replies[0].value)
         if cause == DROPPED and self._gives_reasons:
             faults.append(f"the broker hands over nothing on {self._topics.forecast(fleet.name, '+')}; let it be read")
-        yield from (Finding("missing", text) for text in dict.fromkeys(faults))
+        yield from (ProbeResult("missing", text) for text in dict.fromkeys(faults))
         if cause and not faults:
             text = f"fleet {fleet.name}: subscribes to its inputs, but a broker may grant that and hand over nothing"
-            yield Finding("warning", f"{text}; to have it tried, let this client write {sample.topic}")
+            yield ProbeResult("warning", f"{text}; to have it tried, let this client write {sample.topic}")
         elif not faults:
-            yield Finding("ok", f"fleet {fleet.name}: subscribes to its inputs, and gets forecasts")
+            yield ProbeResult("ok", f"fleet {fleet.name}: subscribes to its inputs, and gets forecasts")

@@ -79,4 +79,4 @@ def sample_quantiles(sample: Floats, levels: Floats) -> Floats:
     share, point = np.modf(np.clip(levels * count - 0.5, 0, count - 1))
     left = point.astype(int)
     below, above = ordered[..., left].astype(float), ordered[..., np.minimum(left + 1, count - 1)]
-    return np.moveaxis(below + share * (above - below), -1, 0)
+    return np.asarray(np.moveaxis(below + share * (above - below), -1, 0))

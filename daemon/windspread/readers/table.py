@@ -58,8 +58,8 @@ class Column:
     @cached_property
     def _coded(self) -> tuple[Ints, list[str]]:
         if isinstance(self.cells, np.ndarray):
-            codes, numbers = pd.factorize(self.cells, use_na_sentinel=False)
-            return codes, [number_text(number) for number in numbers.tolist()]
+            places, numbers = pd.factorize(self.cells, use_na_sentinel=False)
+            return places, [number_text(number) for number in numbers.tolist()]
         codes, values = self.cells.codes, self.cells.values
         used = np.zeros(len(values), bool)
         used[codes] = True

@@ -155,7 +155,7 @@ def _stacked(columns: list[Column]) -> Column:
     """Row by row, the cells of all these columns."""
     if all(isinstance(column.cells, np.ndarray) or not column.sample for column in columns):
         blank = np.full(len(columns[0].cells), np.nan)
-        return Column("value", np.column_stack([c.cells if c.sample else blank for c in columns]).ravel())
+        return Column("value", np.column_stack([np.asarray(c.cells) if c.sample else blank for c in columns]).ravel())
     firsts = np.cumsum([0, *(len(column.texts) for column in columns)])
     codes = np.column_stack([column.codes + first for column, first in zip(columns, firsts, strict=False)])
     return Column.of_texts("value", codes.ravel(), [text for column in columns for text in column.texts])

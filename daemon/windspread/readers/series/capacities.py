@@ -90,7 +90,7 @@ class _KnownValues:
 
     def new_highs(self) -> Ints:
         """The moments at which `highest` may change."""
-        return self._ordered[0][self._ordered[1] == self._highs]
+        return np.asarray(self._ordered[0][self._ordered[1] == self._highs])
 
     @cached_property
     def _highs(self) -> Floats:

@@ -104,7 +104,7 @@ class Extraction:
         if (sites := self._labels.sites) and all("" in column.texts for column in sites):
             unnamed = ~np.any([column.each(bool, bool) for column in sites], axis=0) & valued & timed
             remedy = f"fill in the column {sites[0].name!r}, or delete it"
-            self._summary.lose("rows without a site", unnamed.sum(), np.sum(valued), remedy)
+            self._summary.lose("rows without a site", int(unnamed.sum()), int(np.sum(valued)), remedy)
             self._summary.raise_if_mostly_lost()
         made = report_times(self._table, self._timing, self._options.date_order, timeline.zone)
         return with_report_time(series, made, self._summary)

@@ -43,7 +43,7 @@ def _decode(message: Incoming, address: Address, fleet: Fleet) -> Records:
     return [decoded.record], decoded.notices
 
 
-class FleetInput:
+class FleetSubscription:
     """Only the link's thread calls it. `wake` has that thread call `advance`."""
 
     def __init__(self, fleet: str, topics: Topics, spool: Spool, host: Host, wake: Callable[[], None]) -> None:

@@ -10,7 +10,7 @@ from paho.mqtt.client import MQTTMessage
 
 from windspread.messages.topics import Address, Topics
 from windspread.mqtt.session import Session
-from windspread.service.inputs.mqtt_fleet import FleetInput
+from windspread.service.inputs.mqtt_fleet import FleetSubscription
 from windspread.service.inputs.mqtt_spool import Incoming, Spool, spool_folder
 from windspread.service.ports import Host
 
@@ -23,7 +23,7 @@ class MqttIntake:
 
     def __init__(self, topics: Topics, state_dir: Path, host: Host, wake: Callable[[], None]) -> None:
         self._topics, self._spools, self._host, self._wake = topics, spool_folder(state_dir), host, wake
-        self.fleets: dict[str, FleetInput] = {}
+        self.fleets: dict[str, FleetSubscription] = {}
         self._busy: set[str] = set()  # fleets whose input may have something to do
         self.declined: str | None = None  # the fleet that had no room, after which this connection takes no more
         self._shed: Counter[tuple[str, str]] = Counter()
@@ -33,7 +33,7 @@ class MqttIntake:
         """Serve these fleets on a new connection."""
         self.fleets = {
             name: self.fleets.get(name)
-            or FleetInput(name, self._topics, Spool(self._spools / name), self._host, self._wake)
+            or FleetSubscription(name, self._topics, Spool(self._spools / name), self._host, self._wake)
             for name in fleets
         }
         self._busy, self.declined = set(fleets), None

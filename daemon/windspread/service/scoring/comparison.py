@@ -87,7 +87,7 @@ def _quantiles(cells: Floats, levels: tuple[float, ...], wanted: tuple[float, ..
     return np.asarray(np.clip(found, cells[:, LOWEST, None], cells[:, HIGHEST, None]))
 
 
-class _Part(NamedTuple):
+class _Said(NamedTuple):
     """What one answer says of the intervals that it is scored on."""
 
     levels: tuple[float, ...]
@@ -97,7 +97,7 @@ class _Part(NamedTuple):
     table: Floats  # [row, area, column]
 
 
-def _counting(revisions: Revisions, starts: list[int]) -> Iterator[_Part]:
+def _counting(revisions: Revisions, starts: list[int]) -> Iterator[_Said]:
     """An interval is scored by the last revision from before its reading came, or else by the first after it."""
     chosen: dict[int, PublishedAnswer] = {}
     for answer in revisions:
@@ -108,7 +108,7 @@ def _counting(revisions: Revisions, starts: list[int]) -> Iterator[_Part]:
         if rows := [row for row, each in chosen.items() if each is answer]:
             table = answer.table[[(starts[row] - answer.start) // answer.step for row in rows]]
             leads = [starts[row] + answer.step - answer.issued for row in rows]
-            yield _Part(answer.levels, tuple(answer.decimals.items()), rows, leads, table)
+            yield _Said(answer.levels, tuple(answer.decimals.items()), rows, leads, table)
 
 
 class Comparison:
@@ -129,7 +129,7 @@ class Comparison:
             while run := list(islice(alike, max(CELLS_AT_ONCE // readings.size, 1))):
                 self._score(run, levels, dict(decimals))
 
-    def _score(self, parts: Sequence[_Part], levels: tuple[float, ...], decimals: dict[str, int]) -> None:
+    def _score(self, parts: Sequence[_Said], levels: tuple[float, ...], decimals: dict[str, int]) -> None:
         places = {area: index for index, area in enumerate(decimals)}
         stored = np.array([places.get(area, -1) for area in self._fleet.areas])
         rows = np.array([row for part in parts for row in part.rows])
