@@ -13,6 +13,8 @@ from windspread.models.frame import CleanedSeries
 MEMORY = 30 * DAY
 _SPANS = (3 * HOUR, 6 * HOUR, DAY, 2 * DAY, 5 * DAY, 7 * DAY, 14 * DAY, MEMORY)
 _LEVELS = np.linspace(0, 1, 5, dtype=np.float32)[:, None, None]
+# Up to so many cuts, as in one answer, sums are quicker as a product of matrices.
+_FEW_CUTS = 40
 Named = dict[str, Floats]
 
 
@@ -27,7 +29,10 @@ def day_angle(start: Ints) -> Floats:
 
 def _nearness(level: Floats) -> Floats:
     """[level, ..., site]: triangular weights that share a value between its two nearest `_LEVELS`."""
-    return np.asarray(np.fmax(1 - np.abs(level.astype(np.float32) - _LEVELS) * (len(_LEVELS) - 1), 0))
+    weights = np.abs(np.where(np.isnan(level), -1, level).astype(np.float32) - _LEVELS)
+    weights *= 1 - len(_LEVELS)
+    weights += 1
+    return np.asarray(weights.clip(0, 1, out=weights))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +73,25 @@ class RecentErrors:
         cuts, places = np.unique(np.maximum(begins, 0), return_inverse=True)
         return cuts, dict(zip((0, *self.spans), places.reshape(begins.shape), strict=True))
 
+    @cached_property
+    def _ends(self) -> tuple[Ints, Ints]:
+        """The distinct ends of the rows' spans, and where each row's is among them."""
+        return np.unique(self.last.max(axis=1) + 1, return_inverse=True)
+
+    @cached_property
+    def _span_weights(self) -> dict[int, Floats]:
+        """For each span, the hours [end, time] that each time between the outer cuts has in it."""
+        age = self._ends[0][:, None] - np.arange(*self._cuts[0][[0, -1]])
+        hours = (age > 0) * np.float32(self.series.step / HOUR)
+        return {span: hours * (age <= self._steps(span)) for span in self.spans}
+
     def sums(self, values: Floats, *spans: int) -> list[Floats]:
         """Return sums [..., row, site] of values [..., time, site] times hours, for each span up to the last error."""
         cuts, places = self._cuts
+        if len(cuts) <= _FEW_CUTS:
+            weights = self._span_weights
+            found = np.array([weights[span] for span in spans])[(slice(None), *[None] * (values.ndim - 2))]
+            return list((found @ values[..., cuts[0] : cuts[-1], :]).astype(float).take(self._ends[1], axis=-2))
         running = np.zeros((*values.shape[:-2], len(cuts), values.shape[-1]))
         if len(cuts) > 1:
             pieces = np.add.reduceat(values[..., : cuts[-1], :], cuts[:-1], axis=-2)
