@@ -88,7 +88,7 @@ def _plain_mean(scales: VariableScales, forecasts: int) -> Floats:
     """The weights [site, variable + 1] that give the mean of those forecasts that each site has."""
     has = np.isfinite(scales.spread) & (np.arange(scales.spread.shape[1]) < forecasts)
     count = np.maximum(has.sum(axis=1, keepdims=True), 1)
-    return np.column_stack([np.where(has, scales.spread, 0), (has * scales.centre).sum(axis=1)]) / count
+    return np.asarray(np.column_stack([np.where(has, scales.spread, 0), (has * scales.centre).sum(axis=1)]) / count)
 
 
 def _regress(examples: _Examples, variables: Floats, forecasts: int) -> tuple[VariableScales, Regression, Floats]:

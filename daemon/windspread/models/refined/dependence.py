@@ -43,7 +43,7 @@ class Dependence:
         sites = len(self.loadings)
         if sites <= _BAND_SITES:
             return [self.loadings]
-        local = np.linalg.qr(self.loadings[:, 1:].T.astype(float), mode="r").T
+        local = np.linalg.qr(self.loadings[:, 1:].T.astype(float)).R.T
         bands = np.array_split(np.column_stack([self.loadings[:, 0], local]), -(-sites // _BAND_SITES))
         ends = np.cumsum([len(band) for band in bands])
         return [band[:, : end + 1].astype(np.float32) for band, end in zip(bands, ends, strict=True)]

@@ -71,9 +71,8 @@ class FeatureView:
     withheld: Bools | bool = False  # [product, row]
 
     def __getitem__(self, rows: slice) -> "FeatureView":
-        delay, withheld = (
-            each[..., rows] if isinstance(each, np.ndarray) else each for each in (self.actuals_delay, self.withheld)
-        )
+        delay = self.actuals_delay[rows] if isinstance(self.actuals_delay, np.ndarray) else self.actuals_delay
+        withheld = self.withheld[:, rows] if isinstance(self.withheld, np.ndarray) else self.withheld
         return FeatureView(self.frame[rows], self.sources, delay, withheld)
 
     def _unit(self, forecast: Floats, start: Ints) -> Floats:

@@ -23,7 +23,7 @@ class Gap:
 
 def _pattern(frame: Frame) -> tuple[Floats, Floats]:
     """Return a centre and a unit [row, site] that make forecasts alike at every time of day; for wind, 0 and 1."""
-    past, centre, unit = frame.past, np.zeros(frame.forecast.shape), np.ones(frame.forecast.shape)
+    past, centre, unit = frame.past, np.zeros_like(frame.forecast), np.ones_like(frame.forecast)
     if past.fleet.kinds:
         centre = usual_output(past.series, frame.rows.start)
         centre = np.where(past.kinds == "wind", 0, np.where((centre > 0) | frame.dark, centre, 0.5))

@@ -31,7 +31,7 @@ def site_means(sizes: Floats) -> Floats:
 def _neighbours(error: Floats, same_kind: Bools) -> Floats:
     weights = np.maximum(fleet_correlation(error), 0.02) ** 2 * same_kind
     np.fill_diagonal(weights, 0)
-    return weights
+    return np.asarray(weights)
 
 
 def choose_sources(frame: Frame) -> Sources:
