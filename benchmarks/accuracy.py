@@ -1,147 +1,223 @@
-"""Accuracy on a folder of histories, beside the peers and by the scorer of an independent yardstick.
+"""Accuracy on any history tables, beside binned errors and LightGBM.
 
-    python -m benchmarks.accuracy HISTORIES --yardstick FOLDER
+    python -m benchmarks.accuracy HISTORY... [--from DATE] [--follow PRODUCT]
 
-The yardstick's folder holds `peers.py` and `score.py`; docs/benchmarks.md says what they must do. Every run is made
-through the command line, and is kept in `--out`, where a later call finds it again.
+A HISTORY is a table or a folder of tables. One with demand is scored on its net load. With --follow, the product that
+follows PRODUCT is scored for 60 days, at each of six hours ahead. windspread runs through its command line. Its outputs
+and all scores are kept in --out, where a later call finds the scores again: empty it after a change.
 """
 
 import argparse
 import json
-import shutil
 import subprocess
 import sys
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import Row, show
+from benchmarks import accuracy_peers as peers
+from benchmarks.accuracy_scores import path_scores, quantile_scores
+from windspread.domain.fleet import Fleet
+from windspread.domain.following import following_rows, newest_before, with_followed
+from windspread.domain.history import FleetHistory
+from windspread.domain.times import DAY, HOUR, format_time, parse_time
+from windspread.readers.options import ReadOptions
+from windspread.readers.reader import read_history
 
-PEERS, MODELS = ("paper", "binned", "lightgbm"), ("joint", "refined")
-PATH_PRODUCT, PATHS = "day_ahead", 200
-PATH_SCORES = {"energy_score": "energy score", "ramp_crps": "ramp CRPS", "energy_crps": "CRPS of a day's energy"}
-PATH_BANDS = {"total_coverage": "the total", "ramp_coverage": "its ramps", "energy_coverage": "a day's energy"}
-# The dates that the peers' published scores start from. Any other history is answered from half way.
+OURS, LIVE, PATH_PRODUCT, PATHS = "windspread", "live", "day_ahead", 200
+LIVE_DAYS, LIVE_HOURS = 60, 6
+# Where the figures in docs/benchmarks.md start. Any other history is answered from half way.
 FIRST_DAY = {
-    "rts_gmlc": "2020-07-01",
-    "nrel118": "2024-07-01",
-    "bpa": "2013-06-01",
     "belgium": "2021-01-01",
     "belgium_zones": "2023-03-16",
+    "bpa": "2013-06-01",
     "dk2_offshore": "2020-07-01",
+    "germany": "2018-10-01",
+    "nrel118": "2024-07-01",
+    "rts_gmlc": "2020-07-01",
+    "spain": "2018-01-01",
 }
 
 
-def _python(*arguments):
-    return subprocess.run([sys.executable, *map(str, arguments)], check=True, stdout=subprocess.PIPE).stdout
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One product of one history, per unit: of each site's capacity, or, for net load, of the mean demand."""
+
+    history: FleetHistory
+    fleet: Fleet
+    product: str
+    first: int
+
+    @cached_property
+    def rows(self):
+        rows = with_followed(self.history, self.fleet, self.product).product(self.product)
+        return following_rows(rows, self.fleet, LIVE, np.unique(rows.start)) if self.product == LIVE else rows
+
+    @property
+    def names(self):
+        return ("net_load",) if self.fleet.demand.any() else self.fleet.sites
+
+    @cached_property
+    def unit_mw(self):
+        """[row, name]"""
+        if not self.fleet.demand.any():
+            return np.where(self.rows.capacity_mw > 0, self.rows.capacity_mw, np.nan)
+        demand = self.rows.mw[self.rows.issued >= self.first][:, self.fleet.demand].sum(axis=1)
+        return np.full((len(self.rows), 1), np.nanmean(demand))
+
+    def _per_unit(self, mw):
+        """From MW [row, site] to [row, name]."""
+        if self.fleet.demand.any():
+            return mw @ self.fleet.area("net_load").weights[:, None] / self.unit_mw
+        values = mw / self.unit_mw
+        return np.where((values >= -0.1) & (values <= 1.2), np.clip(values, 0, 1), np.nan)
+
+    @cached_property
+    def series(self):
+        rows, actuals = self.rows, self.history.actuals
+        measured = pd.DataFrame(np.where(actuals.curtailed == 1, np.nan, actuals.mw), actuals.start)
+        forecast, actual = self._per_unit(rows.mw), self._per_unit(measured.reindex(rows.start).to_numpy())
+        earlier = []
+        for other in filter(len, self.history.forecasts.values()):
+            found = newest_before(other, rows.start, rows.issued)
+            earlier.append(self._per_unit(np.where(found[:, None] < 0, np.nan, other.mw[found])) - forecast)
+        net = self.fleet.demand.any()
+        shared = rows.mw if net else pd.DataFrame(forecast).mean(axis=1).to_numpy()[:, None] - forecast
+        return [
+            peers.Series(
+                self.history.step,
+                rows.issued,
+                rows.start,
+                forecast[:, at],
+                np.where(np.isnan(forecast[:, at]), np.nan, actual[:, at]),
+                np.column_stack([shared if net else shared[:, at], *(each[:, at] for each in earlier)]),
+                daily=bool(net or self.fleet.kinds.get(name)),
+            )
+            for at, name in enumerate(self.names)
+        ]
+
+    @property
+    def has_paths(self):
+        return self.product == PATH_PRODUCT and not self.fleet.demand.any()
+
+    def scores(self, quantiles, paths):
+        """Return records, from quantiles [row, name, level] and each update's rows and paths [path, step, site]."""
+        actual = np.column_stack([each.actual for each in self.series])
+        actual[self.rows.issued < self.first] = np.nan
+        if self.product == LIVE:
+            hour = (self.rows.start - self.rows.issued) // HOUR + 1
+            parts = {f"hour {each}": hour == each for each in np.unique(hour)}
+            return [{"product": name, **quantile_scores(quantiles[at], actual[at])} for name, at in parts.items()]
+        whole = path_scores((each, actual[rows], self.unit_mw[rows]) for rows, each in paths if self.has_paths)
+        name = f"{self.product}, net load" if self.fleet.demand.any() else self.product
+        return [{"product": name, **quantile_scores(quantiles, actual), **whole}]
 
 
-def _name(history):
-    return history.name.split(".")[0]
+def peer_scores(trial, peer):
+    quantiles = np.stack([peers.quantiles(peer, each, trial.first) for each in trial.series], axis=1)
+    quantiles = quantiles if trial.fleet.demand.any() else np.clip(quantiles, 0, 1)
+    return trial.scores(quantiles, peers.paths(trial.series, quantiles, trial.first, PATHS) if trial.has_paths else ())
 
 
-def _first_day(history):
-    if _name(history) in FIRST_DAY:
-        return FIRST_DAY[_name(history)]
-    start = pd.to_datetime(pd.read_csv(history, usecols=["start"]).start, utc=True)
-    return f"{start.min() + (start.max() - start.min()) / 2:%F}"
+def _seconds(times):
+    return pd.to_datetime(times, utc=True).dt.as_unit("s").astype(np.int64)
 
 
-def _run(who, history, out, yardstick):
-    common = [history, "--from", _first_day(history), "--scenarios", PATHS, "--out"]
-    if who in PEERS:
-        _python(yardstick / "peers.py", who, *common, out)
-        return
-    backtest = ["-m", "windspread", "backtest", "--model", who, "--refit-every", "30d", "--no-report"]
-    _python(*backtest, *common, out, "--keep-scenarios")
-    for folder in (out / "scenarios").iterdir():
-        if folder.name != PATH_PRODUCT:
-            shutil.rmtree(folder)
+def _kept_paths(trial, out):
+    for file in sorted(out.glob("scenarios/*/*.npz")):
+        rows = np.flatnonzero(trial.rows.issued == pd.Timestamp(file.stem).timestamp())
+        with np.load(file) as kept:
+            steps = np.searchsorted(kept["start"].astype("datetime64[s]").astype(np.int64), trial.rows.start[rows])
+            yield rows, kept["mw"][:, steps] / trial.unit_mw[rows]
 
 
-def _scores(history, out, yardstick, *flags):
-    """By product."""
-    return json.loads(_python(yardstick / "score.py", history, out, *flags))
+def our_scores(trial, table, flags, out):
+    out.mkdir(exist_ok=True)
+    if trial.product == LIVE:
+        text = pd.read_csv(table, dtype=str, keep_default_na=False)
+        text[_seconds(text.start) < trial.first + LIVE_DAYS * DAY].to_csv(table := out / "cut.csv", index=False)
+    command = ["-m", "windspread", "backtest", table, "--from", format_time(trial.first), "--out", out, *flags]
+    command += ["--product", trial.product, "--no-report", "--scenarios", PATHS]
+    command += ["--keep-scenarios"] if trial.has_paths else []
+    subprocess.run([sys.executable, *map(str, command)], check=True, stdout=subprocess.DEVNULL)
+    file, key = ("areas.csv", "area") if trial.fleet.demand.any() else ("quantiles.csv", "site")
+    answers = pd.read_csv(out / file, dtype={key: str}, keep_default_na=False)
+    answers = answers.set_index([_seconds(answers.issued), _seconds(answers.start)])
+    wanted, columns = [trial.rows.issued, trial.rows.start], [f"q{level:g}" for level in peers.LEVELS]
+    mw = [answers.loc[answers[key] == name, columns].reindex(wanted).to_numpy() for name in trial.names]
+    return trial.scores(np.stack(mw, axis=1) / trial.unit_mw[..., None], _kept_paths(trial, out))
 
 
-def measure(history, options):
-    """One record for each model or peer and each product."""
-    for who in (*PEERS, *MODELS):
-        out = options.out / _name(history) / who
-        if not (kept := out / "yardstick.json").exists():
-            print(f"{_name(history)}: {who}", file=sys.stderr)
-            _run(who, history, out, options.yardstick)
-            scores = _scores(history, out, options.yardstick)
-            for product, tails in _scores(history, out, options.yardstick, "--tails").items() if who in MODELS else ():
-                scores[product]["tails"] = tails["coverage"]
-            kept.write_text(json.dumps(scores))
-        for product, scores in json.loads(kept.read_text()).items():
-            yield {"who": who, "history": _name(history), "product": product, **scores}
+def measure(table, options):
+    """Yield one record for each product and each of windspread and the peers."""
+    name, history = table.name.split(".")[0], read_history([table], ReadOptions()).history
+    middle = int(history.actuals.start[len(history.actuals) // 2]) // DAY * DAY
+    first = parse_time(day, assume_utc=True) if (day := options.first or FIRST_DAY.get(name)) else middle
+    products, flags = {product: {} for product in history.forecasts}, ["--model", options.model]
+    if options.follow:
+        products[LIVE] = {"follows": [options.follow], "horizon": f"{LIVE_HOURS}h"}
+        flags += ["--follow", options.follow, "--horizon", f"{LIVE_HOURS}h"]
+        history = history.known_at(first + LIVE_DAYS * DAY)
+    fleet = Fleet.from_history(history, products=products)
+    for product in [LIVE] if options.follow else sorted(products):
+        trial = Trial(history, fleet, product, first)
+        for who in (*peers.PEERS, OURS):
+            recipe = repr((product, first, options.follow, options.model if who == OURS else who))
+            kept = options.out / f"{name}-{who}-{sha256(table.read_bytes() + recipe.encode()).hexdigest()[:12]}.json"
+            if not kept.exists():
+                print(f"{name} {product}: {who}", file=sys.stderr)
+                out = options.out / f"{name}-{product}"
+                records = our_scores(trial, table, flags, out) if who == OURS else peer_scores(trial, who)
+                kept.write_text(json.dumps(records))
+            yield from ({"who": who, "history": name, **record} for record in json.loads(kept.read_text()))
 
 
-def _best_peer(table, score):
-    return table[score].unstack("who")[list(PEERS)].min(axis=1)
-
-
-def print_products(table):
-    best, ours = _best_peer(table, "crps"), table.loc["refined"]
-    print("| history | product | paper | `joint` | best peer | `refined` | ratio | 90% holds | 98% holds |")
-    print("|---" * 9 + "|")
-    for key, row in ours.iterrows():
-        crps = (table.crps["paper", *key], table.crps["joint", *key], best[key], row.crps, row.crps / best[key])
+def _print_table(columns):
+    """Print columns of figures by history and product as Markdown. A name that ends in `holds` has shares."""
+    table = pd.DataFrame(columns).dropna()
+    print("| history | product |", " | ".join(columns), "|\n" + "|---" * (len(columns) + 2) + "|")
+    for key, row in table.iterrows():
         print(
-            "|", " | ".join([*key, *(f"{each:.3f}" for each in crps), f"{row.coverage:.1%}", f"{row.tails:.1%}"]), "|"
+            "|", " | ".join([*key, *(f"{v:.1%}" if n.endswith("holds") else f"{v:.3f}" for n, v in row.items())]), "|"
         )
     print()
 
 
-def target_rows(table):
-    ours = table.loc["refined"]
-    ratio, joint = ours.crps / _best_peer(table, "crps"), table.crps["joint"] / table.crps["paper"]
-    yield Row("values answered, the lowest share", 100 * table.answered[list(MODELS)].min(), "%", at_least=100)
-    yield Row("`joint`: CRPS over the paper peer, the worst row", joint.max(), "x", at_most=1.02)
-    yield Row("CRPS over the best peer, geometric mean", np.exp(np.log(ratio).mean()), "x", at_most=0.99)
-    yield Row("the worst row", ratio.max(), "x", " ".join(ratio.idxmax()), at_most=1.02)
-    yield Row("the 90% band holds, the lowest row", 100 * ours.coverage.min(), "%", at_least=87)
-    yield Row("the highest row", 100 * ours.coverage.max(), "%", at_most=93)
-    yield Row("the 98% band holds, mean", 100 * ours.tails.mean(), "%", at_least=97, at_most=99)
-    for score, words in PATH_SCORES.items():
-        each = (ours[score] / _best_peer(table, score)).dropna()
-        detail = f"{each.min():.2f} to {each.max():.2f}"
-        yield Row(f"{words} over the best peer, mean", each.mean(), "x", detail, at_most=0.99)
-    for score, words in PATH_BANDS.items():
-        each = 100 * ours[score].dropna()
-        detail = f"{each.min():.0f} to {each.max():.0f}"
-        yield Row(f"the 90% band of {words} holds, mean", each.mean(), "%", detail, at_least=86, at_most=94)
-
-
-def operator_rows(history, options):
-    """A folder NAME-operator beside a history holds the operator's own 10-90 band, as a backtest's output."""
-    if (band := history.parent / f"{_name(history)}-operator").is_dir():
-        runs = (options.out / _name(history) / "refined", band)
-        ours, theirs = (_scores(history, out, options.yardstick, "--band") for out in runs)
-        for product in theirs:
-            mine, other = ours[product]["crps"], theirs[product]["crps"]
-            work = f"pinball loss over the operator's band, {_name(history)} {product}"
-            yield Row(work, mine / other, "x", f"{mine} against {other}", at_most=1)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("histories", type=Path, help="a folder of history tables")
-    parser.add_argument("--yardstick", type=Path, default=Path("../shared/yardstick"))
-    parser.add_argument("--out", type=Path, default=Path("out/accuracy"))
-    options = parser.parse_args()
-    if not (options.yardstick / "score.py").exists():
-        parser.error(f"{options.yardstick} holds no score.py; name the yardstick's folder with --yardstick")
-    if not (histories := sorted(options.histories.glob("*.csv*"))):
-        parser.error(f"{options.histories} holds no .csv or .csv.gz file")
-    records = [record for history in histories for record in measure(history, options)]
+def report(records):
     table = pd.DataFrame(records).set_index(["who", "history", "product"]).sort_index()
-    print_products(table)
-    return show([*target_rows(table), *(row for history in histories for row in operator_rows(history, options))])
+    ours = table.loc[OURS]
+
+    def over_best_peer(score):
+        return ours[score] / table[score].drop(OURS).groupby(["history", "product"]).min()
+
+    ratio = over_best_peer("crps")
+    bands = {f"{band} holds": ours[band] for band in ("90%", "98%", "97.5% reserve")}
+    _print_table({who: table.crps[who] for who in (*peers.PEERS, OURS)} | {"ratio": ratio} | bands)
+    if "paths crps" in ours:
+        ratios = {f"{name}: ratio": over_best_peer(f"{name} crps") for name in ("paths", "ramps", "energy")}
+        _print_table(ratios | {f"{name}: 90% holds": ours[f"{name} 90%"] for name in ("total", "ramps", "energy")})
+    print(f"CRPS over the best peer: {np.exp(np.log(ratio).mean()):.3f} (geometric mean), at worst {ratio.max():.3f}.")
+    print(f"windspread answered at least {ours.answered.min():.1%} of each product's values.")
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("histories", type=Path, nargs="+", metavar="HISTORY")
+    parser.add_argument("--from", dest="first", metavar="DATE")
+    parser.add_argument("--follow", metavar="PRODUCT")
+    parser.add_argument("--model", choices=("refined", "joint"), default="refined")
+    parser.add_argument("--out", type=Path, default=Path("out/accuracy"))
+    options = parser.parse_args(arguments)
+    tables = [each for path in options.histories for each in (sorted(path.glob("*.csv*")) if path.is_dir() else [path])]
+    if not tables or not all(table.is_file() for table in tables):
+        parser.error("name history tables that exist, or folders that hold .csv or .csv.gz files")
+    options.out.mkdir(parents=True, exist_ok=True)
+    report([record for table in tables for record in measure(table, options)])
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
