@@ -10,7 +10,7 @@ REASONS = ("curtailed", "sentinel", "impossible", "zeros", "stuck")
 # A sentinel that could be real output is believed if the forecast was this near, per unit.
 _PLAUSIBLE_ERROR = 0.25
 # Between calm and full power, wind never holds one value this long.
-_STUCK_AFTER = 6 * HOUR
+_STUCK_AFTER, _LEAST_READINGS = 6 * HOUR, 4
 _CALM, _FULL = 0.02, 0.9
 # At calm or full power it does, and a storm can stop a farm for hours. There a run must be longer, and the other
 # series must contradict it: by more than a usual error, adding up to this many hours at full load.
@@ -23,21 +23,39 @@ def frozen(mw: Floats, per_unit: Floats, other: Floats, step: int) -> Bools:
 
     `other` is the series that the values should follow, per unit. A missing value neither ends a run nor counts in it.
     """
-    found = np.zeros(mw.shape[::-1], bool)
-    present = np.flatnonzero(~np.isnan(mw.T))
-    values, site = mw.T.ravel()[present], present // len(mw)
-    firsts = np.flatnonzero(np.r_[True, (values[1:] != values[:-1]) | (site[1:] != site[:-1])])
-    lengths = np.diff(firsts, append=len(values))
-    long = (lengths * step >= _STUCK_AFTER) & (lengths >= 4)
-    if long.any():
-        sites, times = np.divmod(present[np.repeat(long, lengths)], len(mw))
-        level, lengths = per_unit[times, sites], lengths[long]
-        firsts = np.cumsum(lengths) - lengths
+    found, least = np.zeros(mw.shape, bool), max(-(-_STUCK_AFTER // step), _LEAST_READINGS)
+    times, sites, lengths = _long_runs(mw, least)
+    if len(lengths):
+        level, firsts = per_unit[times, sites], lengths.cumsum() - lengths
         contradiction = step * np.add.reduceat(np.fmax(np.abs(other[times, sites] - level) - _USUAL_ERROR, 0), firsts)
-        at_a_bound = _at_a_bound(level[firsts], np.fmax.reduce(per_unit)[sites[firsts]])
+        at_a_bound = _at_a_bound(level[firsts], np.fmax.reduce(per_unit.T.copy(), axis=1)[sites[firsts]])
         stuck = ~at_a_bound | ((lengths * step >= _BOUND_STUCK_AFTER) & (contradiction >= _CONTRADICTION))
-        found[sites, times] = np.repeat(stuck, lengths)
-    return np.ascontiguousarray(found.T)
+        found[times, sites] = stuck.repeat(lengths)
+    return found
+
+
+def _long_runs(mw: Floats, least: int) -> tuple[Ints, Ints, Ints]:
+    """Return the times and sites [value] in all runs of at least so many equal values, and their lengths [run]."""
+    values = mw.T.ravel()
+    present = (~np.isnan(values)).nonzero()[0]
+    values = values[present]
+    begins = np.ones(len(values) + 1, bool)
+    np.not_equal(values[1:], values[:-1], out=begins[1:-1])
+    begins[present.searchsorted(len(mw) * np.arange(mw.shape[1]))] = True
+    edges = begins.nonzero()[0]
+    long = (edges[1:] - edges[:-1] >= least).nonzero()[0]
+    lengths = edges[long + 1] - edges[long]
+    places = (edges[long + 1] - lengths.cumsum()).repeat(lengths) + np.arange(lengths.sum())
+    sites, times = np.divmod(present[places], len(mw))
+    return times, sites, lengths
+
+
+def dead_forecasts(forecast: Floats, actual: Floats, step: int) -> Bools:
+    """[time, site]: True where a feed sent zeros while the wind blew. Both arguments are per unit."""
+    zero = forecast == 0
+    if step * np.fmax(actual[zero] - _USUAL_ERROR, 0).sum() < _CONTRADICTION:
+        return np.zeros(zero.shape, bool)
+    return np.asarray(frozen(forecast, forecast, actual, step) & zero)
 
 
 def _at_a_bound(level: Floats, highest: Floats) -> Bools:
@@ -59,7 +77,7 @@ def faults(mw: Floats, capacity_mw: Floats, curtailed: Bools, forecast: Floats, 
     curtailed = curtailed & present
     impossible = present & ~curtailed & ~possible(mw, capacity_mw)
     sentinel = impossible | (~curtailed & (np.abs(per_unit - forecast) > _PLAUSIBLE_ERROR))
-    sentinel[sentinel] = np.isin(mw[sentinel], SENTINELS)
+    sentinel[sentinel] = (mw[sentinel][:, None] == SENTINELS).any(axis=1)
     gone = curtailed | impossible | sentinel
     per_unit[gone] = np.nan
     held = frozen(np.where(gone, np.nan, mw), per_unit, forecast, step)

@@ -13,7 +13,7 @@ from windspread.domain.records import Forecasts, Rows
 from windspread.domain.times import DAY
 from windspread.domain.values import per_unit
 from windspread.maths.arrays import Bools, Floats, Ints
-from windspread.models.cleaning import contradicted, faults, frozen
+from windspread.models.cleaning import contradicted, dead_forecasts, faults
 from windspread.models.daylight import Daylight
 
 
@@ -123,7 +123,7 @@ class Past:
         forecast = self._forecasts(own, last_before_end(own, first, len(mw), step))
         left_out = faults(mw, capacity, curtailed, forecast, step)
         actual = np.where(np.logical_or.reduce(list(left_out.values())), np.nan, np.clip(mw / capacity, 0, 1))
-        dead = frozen(forecast, forecast, actual, step) & (forecast == 0)
+        dead = dead_forecasts(forecast, actual, step)
         left_out["zeros"] |= dead & ~np.isnan(actual)
         return CleanedSeries(int(first), step, actual, np.where(dead, np.nan, forecast), dead, left_out)
 

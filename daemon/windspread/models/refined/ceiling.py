@@ -16,7 +16,7 @@ _LEAST_RISE, _MOST_RISE = 1.03, 1.25
 
 def _reached(past: Past, seconds: int) -> Floats:
     """Return the output [site], per unit, that was reached or passed for so long in all; 0 with too few readings."""
-    actual, count = np.nan_to_num(past.series.actual), max(seconds // past.fleet.step, _LEAST_READINGS)
+    actual, count = np.fmax(past.series.actual, 0), max(seconds // past.fleet.step, _LEAST_READINGS)
     return np.partition(actual, -count, axis=0)[-count] if len(actual) >= count else np.zeros(actual.shape[1])
 
 
@@ -28,6 +28,8 @@ def fit_ceiling(past: Past) -> Floats:
 
 def raised(mixtures: CensoredMixture, ceiling: Floats, past: Past) -> CensoredMixture:
     """Return mixtures [row, site] in which what lay at the ceiling lies at any clearly higher output of late."""
+    if (ceiling * _LEAST_RISE > 1).all():
+        return mixtures
     rise = _reached(past, _REACHED_FOR) / ceiling
     if (rise < _LEAST_RISE).all():
         return mixtures

@@ -57,7 +57,7 @@ class RefinedPredictor:
         view = FeatureView(Frame(review.past, Forecasts.joined([review.rows, frame.rows])), self.sources)
         mixtures, first, record = self._uncalibrated(view), len(review), self.record
         if self.ceiling is not None:
-            mixtures = raised(mixtures, self.ceiling, frame.past)
+            mixtures = raised(mixtures, self.ceiling, review.past)
         if first:
             record = record.extended(mixtures[:first], review)
         own = stretched(mixtures[first:], record.stretch(frame))
