@@ -30,7 +30,7 @@ class ConditionMonitor:
         stored, fleet = self._store.history, self._fleet
         issues = [update.issued for update in map(stored.latest_update, fleet.feeds) if update]
         moment = max(stored.measured_until() or 0, *issues, 0)
-        history, holding = self._history.peek(moment), {}
+        history, holding = self._history.peek(moment), dict[tuple[str, str], str]()
         self._live.set_history(fleet.name, history)
         for product in fleet.feeds:
             found = conditions(history, fleet, product, moment, models[product])

@@ -8,7 +8,7 @@ from windspread.domain.records import Forecasts
 from windspread.domain.times import DAY, HOUR, to_datetime
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.conditions.segments import fault_cost_in
-from windspread.models.conditions.timeline import Timeline
+from windspread.models.conditions.timeline import FleetTimeline
 
 # The month and earliest day of the Sundays on which clocks change in Europe, North America and Australia.
 _CLOCK_CHANGES = ((3, 25), (10, 25), (3, 8), (11, 1), (4, 1), (10, 1))
@@ -36,7 +36,7 @@ def _skips(values: Floats, size: int) -> Bools:
     return np.asarray(np.convolve(found, np.ones(size, int), "same") == size) if size > 1 else found
 
 
-def shift_costs(timeline: Timeline, rows: Forecasts, shifts: Ints, sites: slice) -> Floats:
+def shift_costs(timeline: FleetTimeline, rows: Forecasts, shifts: Ints, sites: slice) -> Floats:
     """Return the cost [shift, day] of beginning a shift of so many hours at these sites."""
     per_day, first = DAY // timeline.step, timeline.first // DAY
     days = len(timeline.reading) // per_day

@@ -13,7 +13,7 @@ from windspread.maths.arrays import Bools, Floats
 from windspread.models.cleaning import frozen
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import RunNorms
-from windspread.models.conditions.timeline import Timeline
+from windspread.models.conditions.timeline import FleetTimeline
 from windspread.models.frame import site_forecasts
 
 # Per unit: a site that stands still reads under the first, and the others are clearly not a calm, or not night.
@@ -39,7 +39,7 @@ def _runs(inside: Bools, counted: Bools, least: Floats | float) -> Iterator[tupl
         yield int(sites[run]), slice(*edges[2 * run : 2 * run + 2].tolist()), int(counts[run])
 
 
-def _zero_outputs(timeline: Timeline, seconds: float) -> Iterator[tuple[int, slice, Bools, float]]:
+def _zero_outputs(timeline: FleetTimeline, seconds: float) -> Iterator[tuple[int, slice, Bools, float]]:
     """Yield the runs of idle or missing readings that have so long under a windy forecast.
 
     Each has its site and times, which of those are windy, and the output that was missed, in seconds at full load.
@@ -50,7 +50,7 @@ def _zero_outputs(timeline: Timeline, seconds: float) -> Iterator[tuple[int, sli
         yield site, times, windy, float(timeline.forecast[times, site][windy].sum()) * timeline.step
 
 
-def _telling_zeros(timeline: Timeline) -> Bools:
+def _telling_zeros(timeline: FleetTimeline) -> Bools:
     """Return where [time, site] the forecast is exactly zero, other than for solar at night."""
     zero, per_day = timeline.forecast == 0, DAY // timeline.step
     if timeline.solar.any():
@@ -62,7 +62,7 @@ def _telling_zeros(timeline: Timeline) -> Bools:
     return np.asarray(zero)
 
 
-def run_norms(timeline: Timeline) -> RunNorms:
+def run_norms(timeline: FleetTimeline) -> RunNorms:
     longest = np.zeros((timeline.reading.shape[1], 4))
     for site, _, windy, missed in _zero_outputs(timeline, _ZERO_OUTPUT_AFTER / 3):
         longest[site, 0] = missed if windy.sum() * timeline.step < _SURELY_OUT else 0
@@ -75,7 +75,7 @@ def run_norms(timeline: Timeline) -> RunNorms:
     return RunNorms(longest[:, 1].copy(), zero_forecast)
 
 
-def find_zero_outputs(timeline: Timeline, usual: Floats) -> list[Fault]:
+def find_zero_outputs(timeline: FleetTimeline, usual: Floats) -> list[Fault]:
     """Return the spans of `output_zero`, and erase their readings from the timeline."""
     faults = []
     for site, times, windy, missed in _zero_outputs(timeline, max(_ZERO_OUTPUT_AFTER, 2 * timeline.step)):
@@ -89,7 +89,7 @@ def find_zero_outputs(timeline: Timeline, usual: Floats) -> list[Fault]:
     return faults
 
 
-def find_stuck_meters(timeline: Timeline, spared: list[Fault] | None = None) -> list[Fault]:
+def find_stuck_meters(timeline: FleetTimeline, spared: list[Fault] | None = None) -> list[Fault]:
     """Return the spans of `meter_stuck`, and erase their readings from the timeline.
 
     A rescaled meter also holds one value, at full power. Given a list, runs under a high forecast go there instead.
@@ -125,7 +125,7 @@ def _least_zeros(usual: Floats, step: int) -> Floats:
     return np.asarray(np.maximum(usual + step, _ZERO_FORECAST_AFTER) / step)
 
 
-def find_zero_forecasts(timeline: Timeline, usual: Floats) -> list[Fault]:
+def find_zero_forecasts(timeline: FleetTimeline, usual: Floats) -> list[Fault]:
     """Return the spans of `forecast_zeros`, and erase their forecasts from the timeline."""
     telling, step, faults = _telling_zeros(timeline), timeline.step, []
     for site, run, count in _runs(timeline.forecast == 0, telling, _least_zeros(usual, step)):
@@ -149,7 +149,7 @@ class OpenZeros:
     daylight: Bools  # [step of the day, site]: False for solar at night
 
     @classmethod
-    def of(cls, timeline: Timeline, last_reading: int, usual: Floats) -> Self:
+    def of(cls, timeline: FleetTimeline, last_reading: int, usual: Floats) -> Self:
         per_day, now = DAY // timeline.step, (last_reading - timeline.first) // timeline.step
         daylight, solar = np.ones((per_day, len(usual)), bool), timeline.solar
         if solar.any():
@@ -163,7 +163,7 @@ class OpenZeros:
         zeros = (timeline.forecast[times[0] :] == 0) & daylight[times % per_day] & within
         return cls(np.maximum(least - zeros.sum(axis=0), 1), daylight)
 
-    def may_be_faulty(self, new: Forecasts, fleet: Fleet, timeline: Timeline) -> bool:
+    def may_be_faulty(self, new: Forecasts, fleet: Fleet, timeline: FleetTimeline) -> bool:
         """Return False if these later updates cannot be part of such a run."""
         zeros = (site_forecasts(new, fleet, timeline.sum_fed) if new.sums else new.mw) == 0
         if not zeros.any():

@@ -6,7 +6,7 @@ from windspread.domain.marks import OPEN_END
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats
 from windspread.models.conditions.condition import Fault
-from windspread.models.conditions.timeline import Timeline, earlier_half, weeks
+from windspread.models.conditions.timeline import FleetTimeline, earlier_half, weeks
 
 # Per unit. A listed capacity is often slightly low, so a site that has always passed it gets up to the second.
 _LEAST_EXCESS, _MOST_EXCESS = 1.02, 1.15
@@ -15,7 +15,7 @@ _CEILING_WEEKS, _LEAST_WEEKS, _OVER_CEILING = 4, 24, 1.1
 _LEAST_TIME, _LEAST_READINGS, _REMEMBERED = 3 * HOUR, 3, 30 * DAY
 
 
-def peak_norms(timeline: Timeline) -> tuple[Floats, Floats]:
+def peak_norms(timeline: FleetTimeline) -> tuple[Floats, Floats]:
     """Return `Norms.peak` and `Norms.limit`. Only wind sites meet their ceiling in every season."""
     reading = earlier_half(np.where(timeline.reading <= _MOST_EXCESS + 0.05, timeline.reading, np.nan))
     highs = np.nan_to_num(np.fmax.reduce(weeks(reading, DAY // timeline.step), axis=1))
@@ -27,7 +27,7 @@ def peak_norms(timeline: Timeline) -> tuple[Floats, Floats]:
     return peak, np.where(peak < 1, np.minimum(limit, _OVER_CEILING * peak), limit)
 
 
-def find_outgrown(timeline: Timeline, peak: Floats, limit: Floats, found: list[Fault]) -> list[Fault]:
+def find_outgrown(timeline: FleetTimeline, peak: Floats, limit: Floats, found: list[Fault]) -> list[Fault]:
     """Return a `capacity_outgrown` for each site that passed its limit of late and has not been uprated since."""
     skipped, faults = max(len(timeline.reading) - _REMEMBERED // timeline.step, 0), []
     over = timeline.reading > limit.astype(np.float32)
@@ -37,7 +37,7 @@ def find_outgrown(timeline: Timeline, peak: Floats, limit: Floats, found: list[F
             cells = timeline.cells(fault)
             over[cells] = timeline.reading_mw[cells] > limit[fault.site] * timeline.capacity_mw[cells]
     over = over[skipped:]
-    for site in over.any(axis=0).nonzero()[0].tolist():
+    for site in np.flatnonzero(over.any(axis=0)).tolist():
         capacities = timeline.capacity_mw[:, site]
         capacity = capacities[~np.isnan(capacities)][-1]
         # A spike in a calm is a bad reading, and not growth.

@@ -26,12 +26,13 @@ _MOST_NEW_UPDATES = 100
 _OVERLAP, _WEEK = 10 * DAY, 7 * DAY
 # What is remembered is bounded: so many searches, whose histories hold so many bytes in all.
 _MOST_SEARCHES, _MOST_BYTES = 512, 64_000_000
+_Arrays = tuple[Floats | Ints, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class _Remembered:
     settings: object
-    arrays: tuple[Floats | Ints, ...]
+    arrays: _Arrays
     findings: Findings
     zeros: OpenZeros
     size: int  # of the arrays, in bytes
@@ -66,7 +67,7 @@ def _same(ours: Floats | Ints, theirs: Floats | Ints) -> bool:
 def _measured(actuals: Actuals, rows: Forecasts, fleet: Fleet, norms: Norms) -> _Remembered:
     settings = fleet.step, fleet.kinds, fleet.regions, tuple(rows.sums)
     tables = actuals.start, actuals.mw, actuals.capacity_mw, actuals.curtailed
-    arrays = *tables, rows.issued, rows.start, rows.mw, rows.capacity_mw, *rows.sums.values()
+    arrays: _Arrays = *tables, rows.issued, rows.start, rows.mw, rows.capacity_mw, *rows.sums.values()
     last = _last.get(norms.digest)
     if last is None or last.settings != settings or not all(map(_same, last.arrays, arrays)):
         findings = search(actuals, rows, fleet, norms.feed, norms)[0]

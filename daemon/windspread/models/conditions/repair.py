@@ -15,7 +15,7 @@ from windspread.domain.values import possible
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.scale import BLOCK
-from windspread.models.conditions.timeline import Timeline, as_slice
+from windspread.models.conditions.timeline import FleetTimeline, as_slice
 
 # A storm can stop a farm for some hours. That is weather, and is learned from.
 _LONGEST_STOP = 12 * HOUR
@@ -61,7 +61,9 @@ def declared(history: FleetHistory, fleet: Fleet, feeds: Sequence[str], answered
     return replace(history, actuals=actuals, forecasts=forecasts)
 
 
-def repaired_actuals(actuals: Actuals, timeline: Timeline, faults: Sequence[Fault], left_out: Counter[str]) -> Actuals:
+def repaired_actuals(
+    actuals: Actuals, timeline: FleetTimeline, faults: Sequence[Fault], left_out: Counter[str]
+) -> Actuals:
     """Return the actuals with the faults of meters undone or left out, which `left_out` counts."""
     # Meters seldom know of a derating or an outage that the forecast states, and both must be per unit of the same.
     stated = timeline.capacity_mw[as_slice((actuals.start - timeline.first) // timeline.step)]
@@ -81,21 +83,21 @@ def repaired_actuals(actuals: Actuals, timeline: Timeline, faults: Sequence[Faul
             left_out["zeros"] += count
             values[:] = np.nan
         elif fault.code == "scale_changed" and not fault.in_forecast:
-            values /= fault.value
+            values /= fault.value or 1
             # The change came at some time within a block, so the readings near it may be of either scale.
             for edge in (fault.start, fault.end):
                 between(edge - BLOCK, edge + BLOCK, fault.site)[:] = np.nan
     return replace(actuals, mw=mw)
 
 
-def _repair(values: Floats, rows: Forecasts, fault: Fault, timeline: Timeline, left_out: Counter[str]) -> None:
+def _repair(values: Floats, rows: Forecasts, fault: Fault, timeline: FleetTimeline, left_out: Counter[str]) -> None:
     """Undo one fault in the MW [row] of a site or a sum, in place."""
     if fault.issued is not None:
         inside = np.arange(*np.searchsorted(rows.issued, [fault.issued, fault.issued + 1]))
     else:
         inside = np.flatnonzero((rows.start >= fault.start) & (rows.start < fault.end))
     if fault.code == "scale_changed":
-        values[inside] = np.minimum(values[inside] * fault.value, rows.capacity_mw[inside, fault.site])
+        values[inside] = np.minimum(values[inside] * (fault.value or 1), rows.capacity_mw[inside, fault.site])
     elif fault.code == "clock_shifted":
         # Past the ends of an update, its nearest value holds.
         first, end = (np.searchsorted(rows.issued, rows.issued[inside] + later) for later in (0, 1))
@@ -112,7 +114,7 @@ def _repair(values: Floats, rows: Forecasts, fault: Fault, timeline: Timeline, l
 
 
 def repaired_forecasts(
-    rows: Forecasts, fleet: Fleet, timeline: Timeline, faults: Sequence[Fault], left_out: Counter[str]
+    rows: Forecasts, fleet: Fleet, timeline: FleetTimeline, faults: Sequence[Fault], left_out: Counter[str]
 ) -> Forecasts:
     """Return one feed's rows with the faults of forecasts undone or left out, which `left_out` counts."""
     mw = rows.mw.astype(float)

@@ -9,7 +9,7 @@ from windspread.domain.fleet import Fleet
 from windspread.domain.records import Forecasts
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.conditions.condition import Fault
-from windspread.models.conditions.timeline import Timeline
+from windspread.models.conditions.timeline import FleetTimeline
 
 # Updates are compared by this many values. A calm or a gale is like any other, so enough of them must differ.
 _SAMPLED, _LEAST_DISTINCT = np.arange(10), 4
@@ -22,7 +22,7 @@ _HABIT = 5
 def _edges(rows: Forecasts, first: int = 0) -> Ints:
     """Return the first row of each update from row `first` on, and the end of the last."""
     issued = rows.issued[first:]
-    return first + np.concatenate([[0], (issued[1:] != issued[:-1]).nonzero()[0] + 1, [len(issued)]])
+    return np.asarray(first + np.concatenate([[0], (issued[1:] != issued[:-1]).nonzero()[0] + 1, [len(issued)]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ def repeats_by_habit(keys: UpdateKeys) -> Bools:
     return np.asarray(((repeated[1:] & ~repeated[:-1]).sum(axis=0) >= _HABIT) | (repeated.mean(axis=0) > 0.75))
 
 
-def find_repeats(rows: Forecasts, keys: UpdateKeys, timeline: Timeline, habit: Bools) -> list[Fault]:
+def find_repeats(rows: Forecasts, keys: UpdateKeys, timeline: FleetTimeline, habit: Bools) -> list[Fault]:
     """Return a `forecast_repeated` for each such update and site, and erase their forecasts from the timeline."""
     faults, (sites, updates) = [], (keys.repeated() & ~habit).T.nonzero()
     for site, update in zip(sites.tolist(), updates.tolist(), strict=True):

@@ -67,7 +67,8 @@ def _ending_with(last: Actuals, actuals: Actuals) -> Actuals:
 def _holding(faults: tuple[Fault, ...], rows: Forecasts, fleet: Fleet) -> list[Condition]:
     """Return the faults that last, or that concern a feed's newest update. Each dates from the first of its series."""
     issued = int(rows.issued[-1])
-    first, since, ends, found = rows.start[np.searchsorted(rows.issued, issued)], {}, {}, []
+    first, found = rows.start[np.searchsorted(rows.issued, issued)], []
+    since, ends = dict[tuple[str, int], int](), dict[tuple[str, int], int]()
     for fault in faults:
         key = fault.code, fault.site
         if fault.start > ends.get(key, fault.start - 1):

@@ -14,7 +14,7 @@ from windspread.maths.arrays import Floats, Ints
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import RatioNorms
 from windspread.models.conditions.segments import RECOVERY_COST, fault_cost_in, likeliest_spans, strongest_run
-from windspread.models.conditions.timeline import Timeline, block_sums, earlier_half, median, weeks
+from windspread.models.conditions.timeline import FleetTimeline, block_sums, earlier_half, median, weeks
 
 BLOCK = 6 * HOUR
 _LEVELS, _DEGREES = 24, 4
@@ -27,7 +27,7 @@ _TOP_MARGIN, _TOP_EVIDENCE = 0.04, 3.5
 _ROUGH = 0.12
 # Log factors that are tried, beyond a site's ordinary drift. The span that wins then gets its own exact factor.
 _BEYOND = np.r_[0.05, 0.1, 0.17, 0.25, 0.35, 0.47, 0.6, 0.75, 0.95, 1.2:3.1:0.3, 3.4:7.5:0.55]
-_SCREENED = np.float32([0, 0.13, 0.5, 2.2])
+_SCREENED = np.array([0, 0.13, 0.5, 2.2], np.float32)
 # A site that grows has other ratios at each level. That is no change of scale, and has a search of its own.
 _GROWTH = np.log([1.2, 1.45, 1.75, 2.1, 2.6])
 # Values that are higher than this, in logs, do not pass as possible, so there is nothing to find.
@@ -50,7 +50,7 @@ class _Means:
     share: Floats  # of the block that has both; 0 where they say nothing
 
     @classmethod
-    def of(cls, timeline: Timeline) -> Self:
+    def of(cls, timeline: FleetTimeline) -> Self:
         size, both = timeline.steps_in(BLOCK), np.array([timeline.reading.T, timeline.forecast.T])
         # A forecast that was cut to a capacity which the site has since outgrown no longer tells its ratio.
         unpaired = np.isnan(both[0] + both[1]) | ((both[1] == 1) & (both[0] > 1))
@@ -83,7 +83,7 @@ def _weekly(values: Floats, weights: Floats, per_day: int) -> Floats:
     return np.asarray(total / np.where(weight > 0.1 * weight.mean(axis=0), weight, np.nan))
 
 
-def ratio_norms(timeline: Timeline) -> RatioNorms:
+def ratio_norms(timeline: FleetTimeline) -> RatioNorms:
     """Measure the usual ratios, on the weeks that agree with most others."""
     means, per_day = _Means.of(timeline), DAY // (timeline.steps_in(BLOCK) * timeline.step)
     ratio = means.output - means.forecast
@@ -139,7 +139,7 @@ def _over_the_top(
 ) -> Floats:
     """Return the evidence [..., site, block] against a series that is past its top, unless both have been all along."""
     excess = np.maximum(
-        past[0] - on_output - _ROUGH * abs(on_output), past[1] + on_forecast - _ROUGH * abs(on_forecast)
+        past[0] - on_output - _ROUGH * np.abs(on_output), past[1] + on_forecast - _ROUGH * np.abs(on_forecast)
     )
     counts = (excess > _TOP_MARGIN) & (np.minimum(*past) < 0)
     return np.asarray(counts * np.minimum(1 + 4 * excess, 3) * np.float32(_TOP_EVIDENCE))
@@ -185,7 +185,7 @@ def _exact_factor(norms: RatioNorms, site: int, means: _Means, blocks: slice, ro
     for _ in range(3):
         moved = (output, forecast + rough) if in_forecast else (output - rough, forecast)
         miss, spread = _misses(norms, np.array([site]), *moved)
-        rough += np.average(miss, weights=share / (_DEGREES * spread**2 + miss**2))
+        rough += float(np.average(miss, weights=share / (_DEGREES * spread**2 + miss**2)))
     return float(f"{np.exp(rough):.3g}")
 
 
@@ -199,7 +199,7 @@ def _states(norms: RatioNorms, site: int, means: _Means, sum_fed: bool) -> tuple
     return np.concatenate([meter, 0 * feed, growth]), np.concatenate([0 * meter, feed, -growth])
 
 
-def find_rescaled(timeline: Timeline, norms: RatioNorms) -> list[Fault]:
+def find_rescaled(timeline: FleetTimeline, norms: RatioNorms) -> list[Fault]:
     """Return the spans of `scale_changed`, and undo them on the timeline."""
     means, size, faults = _Means.of(timeline), timeline.steps_in(BLOCK), []
     fault_cost = fault_cost_in(len(means.share))

@@ -15,7 +15,7 @@ from windspread.models.conditions.repair import repaired_actuals
 from windspread.models.conditions.repeats import UpdateKeys, find_repeats, repeats_by_habit
 from windspread.models.conditions.scale import find_rescaled, ratio_norms
 from windspread.models.conditions.shift import find_shifted, timing_norms
-from windspread.models.conditions.timeline import Timeline
+from windspread.models.conditions.timeline import FleetTimeline
 
 # A shift takes days to show, and costs most to look for. So this much of new readings can wait for the daily fit.
 _LEFT_TO_THE_FIT = 30 * HOUR
@@ -24,7 +24,7 @@ _LEFT_TO_THE_FIT = 30 * HOUR
 @dataclass(frozen=True, eq=False)
 class Findings:
     faults: tuple[Fault, ...]
-    timeline: Timeline
+    timeline: FleetTimeline
     keys: UpdateKeys
     actuals: Actuals | None  # repaired; None if they need no repair
     left_out: Counter[str]  # readings made missing, by reason
@@ -35,7 +35,7 @@ def search(actuals: Actuals, rows: Forecasts, fleet: Fleet, feed: str, norms: No
 
     Plain faults are found first and erased, so that they mislead neither the later searches nor the norms.
     """
-    timeline, left_out = Timeline.of(actuals, rows, fleet), Counter[str]()
+    timeline, left_out = FleetTimeline.of(actuals, rows, fleet), Counter[str]()
     keys = UpdateKeys.of(rows, fleet, timeline.sum_fed)
     repeats = norms.repeats if norms else repeats_by_habit(keys)
     faults = find_repeats(rows, keys, timeline, repeats)

@@ -17,7 +17,7 @@ from windspread.models.conditions.clocks import CHEAPEST, shift_costs
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import TimingNorms
 from windspread.models.conditions.segments import RECOVERY_COST, likeliest_spans, strongest_run
-from windspread.models.conditions.timeline import Timeline, block_sums, median
+from windspread.models.conditions.timeline import FleetTimeline, block_sums, median
 
 # Hours by which readings may lag. The span that wins then gets its own exact shift.
 _SHIFTS, _LONGEST_SHIFT, _ONE_HOUR_IS_LIKELIER = np.array([-7, -4, -2, -1, 1, 2, 4, 7]), 12, 8.0
@@ -44,7 +44,7 @@ def _filtered(values: Floats, lags: tuple[int, ...], weights: Floats) -> Floats:
     return total
 
 
-def _roots(timeline: Timeline) -> Floats:
+def _roots(timeline: FleetTimeline) -> Floats:
     """Return the roots of hourly readings and forecasts [2, site, hour], with a margin of NaN at each end."""
     size, both = timeline.steps_in(HOUR), np.array([timeline.reading.T, timeline.forecast.T])
     hourly = np.maximum(block_sums(both, size) / size if size > 1 else both, 0)
@@ -83,7 +83,7 @@ class _Sides:
     per_day: int
 
     @classmethod
-    def of(cls, roots: Floats, weights: Floats, spread: Floats, timeline: Timeline) -> Self:
+    def of(cls, roots: Floats, weights: Floats, spread: Floats, timeline: FleetTimeline) -> Self:
         output, forecast = _earlier(roots[0], 0) - weights[0, :, None], np.full_like(roots[1], np.nan)
         output -= _filtered(roots[0], _READING_LAGS, weights[1 : 1 + len(_READING_LAGS)])
         _earlier(forecast, 0)[:] = _filtered(roots[1], _FORECAST_LAGS, weights[1 + len(_READING_LAGS) :])
@@ -98,7 +98,7 @@ class _Sides:
 
     def shares(self) -> Floats:
         """Return the share [site, day] of the hours in which both sides are known."""
-        return block_sums(self.bound, self.per_day) / (_MOST_IN_AN_HOUR * self.per_day)
+        return np.asarray(block_sums(self.bound, self.per_day) / (_MOST_IN_AN_HOUR * self.per_day))
 
     def gains(self, shifts: Ints) -> Floats:
         """Return the gain in log likelihood [shift, site, day] from moving the forecast so many hours later."""
@@ -107,7 +107,7 @@ class _Sides:
             np.square(np.subtract(_earlier(self.forecast, shift), self.output, out=misfit), out=misfit)
             misfit *= self.precision
             misfits.append(block_sums(np.fmin(misfit, self.bound, out=misfit), self.per_day))
-        return np.asarray(misfits[0] - np.array(misfits[1:])) / 2
+        return np.asarray((misfits[0] - np.array(misfits[1:])) / 2)
 
 
 def _measure(gains: Floats, share: Floats) -> tuple[Floats, Floats]:
@@ -134,7 +134,7 @@ def _evidence(gains: Floats, share: Floats, worth: Floats, midpoint: Floats) -> 
     return np.asarray(np.minimum(np.maximum(ratios, -_MOST_IN_A_DAY), _MOST_IN_A_DAY))
 
 
-def timing_norms(timeline: Timeline) -> TimingNorms:
+def timing_norms(timeline: FleetTimeline) -> TimingNorms:
     roots = _roots(timeline)
     fits = [_regression(roots[:, site]) for site in range(roots.shape[1])]
     weights, spread = (np.array(each, np.float32).T for each in zip(*fits, strict=True))
@@ -157,7 +157,7 @@ def _spans(evidence: Floats, cost: Floats) -> list[tuple[int, slice]]:
     return [(state - 1, slice(first, end)) for state, first, end in spans]
 
 
-def find_shifted(timeline: Timeline, rows: Forecasts, norms: TimingNorms) -> list[Fault]:
+def find_shifted(timeline: FleetTimeline, rows: Forecasts, norms: TimingNorms) -> list[Fault]:
     """Return the spans of `clock_shifted`: first of the fleet together, then of single sites."""
     sides, faults = _Sides.of(_roots(timeline), norms.weights, norms.spread, timeline), list[Fault]()
     gains, share, per_day = sides.gains(_SHIFTS), sides.shares(), DAY // timeline.step

@@ -16,7 +16,7 @@ from windspread.models.frame import last_before_end, site_forecasts
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class FleetTimeline:
     """The arrays are [time, site], and NaN where nothing is known. Each search erases or repairs what it finds."""
 
     first: int
