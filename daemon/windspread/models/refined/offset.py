@@ -15,14 +15,14 @@ from windspread.maths.quantile_tables import look_up
 from windspread.models.frame import Frame
 from windspread.models.refined.dependence import Dependence
 
-_LEAST_SHARE, _MOST_SHARE = 0.05, 0.3
+LEAST_SHARE, _MOST_SHARE = 0.05, 0.3
 # A history shorter than a year has not seen the coming season. That matters most to a wide fleet: the errors that its
 # history does show average away in the total, and a bias does not.
-_NEW_SEASON_SHARE, _DAYS, _SITES = 0.11, [330, 360], [3, 12]
+_NEW_SEASON_SHARES, _SITES, _DAYS = [0.04, 0.09], [3, 12], [330, 360]
 # Mean leads over which an offset sets in. At shorter ones the latest errors show it.
 _LEAD_HOURS = [6, 16]
-# How far a past update's energy should lie from its paths', as a normal score. On new days it is a tenth further.
-_WANTED_MISS = 0.9
+# How far a past update's energy should lie from its paths', as a normal score. On new days it lies further.
+_WANTED_MISS = 0.92
 _PATHS, _MOST_CELLS, _PRIOR_UPDATES = 32, 20_000, 20
 # Seconds between the steps from which an update's energy is reckoned.
 _SPACING = 3 * HOUR
@@ -32,10 +32,10 @@ def _remoteness(rows: Forecasts) -> float:
     return float(np.interp(np.mean(rows.start - rows.issued) / HOUR, _LEAD_HOURS, [0, 1]))
 
 
-def usual_offset(rows: Forecasts) -> float:
-    """Return the share for a history of this length, these sites and these leads."""
-    exposure = np.interp(np.ptp(rows.start) / DAY, _DAYS, [1, 0]) * np.interp(rows.mw.shape[1], _SITES, [0, 1])
-    return _LEAST_SHARE + float(exposure) * _remoteness(rows) * (_NEW_SEASON_SHARE - _LEAST_SHARE)
+def new_season_offset(rows: Forecasts) -> float:
+    """Return the share to add for a history of this length, these sites and these leads."""
+    unseen = np.interp(np.ptp(rows.start) / DAY, _DAYS, [1, 0])
+    return float(unseen * np.interp(rows.mw.shape[1], _SITES, _NEW_SEASON_SHARES)) * _remoteness(rows)
 
 
 def _drawn(dependence: Dependence, mixtures: CensoredMixture, rows: Forecasts, step: int) -> Floats:
@@ -50,16 +50,16 @@ def _drawn(dependence: Dependence, mixtures: CensoredMixture, rows: Forecasts, s
     return paths
 
 
-def needed_offset(dependence: Dependence, share: float, mixtures: CensoredMixture, updates: Frame) -> float:
-    """Return the share, at least the dependence's own `share`, with which paths hold the energy of past updates.
+def needed_offset(dependence: Dependence, mixtures: CensoredMixture, updates: Frame) -> float:
+    """Return the share with which paths hold the energy of past updates.
 
-    `mixtures` [row, site] are those of the updates' rows.
+    `dependence` has the `LEAST_SHARE`, and `mixtures` [row, site] are those of the updates' rows.
     """
     fleet, most = updates.past.fleet, _MOST_CELLS // updates.forecast.shape[1]
     lots = np.where(updates.rows.start % _SPACING < fleet.step, updates.lots(whole_updates=True), 1)
     kept = lots < (np.partition(lots, most)[most] if len(lots) > most else 1)
     if not (kept.any() and _remoteness(updates.rows)):
-        return share
+        return LEAST_SHARE
     rows, actual = updates.rows[kept], updates.outcome[kept]
     weights = np.where(np.isnan(actual), 0, rows.capacity_mw * np.where(fleet.demand, -1, 1))
     paths, firsts = _drawn(dependence, mixtures[kept], rows, fleet.step), np.unique(rows.issued, return_index=True)[1]
@@ -72,5 +72,5 @@ def needed_offset(dependence: Dependence, share: float, mixtures: CensoredMixtur
     # The variance of the energy grows in a line with the share, up to that of errors which all move as one.
     as_one = np.add.reduceat((paths.std(axis=-1) * np.abs(weights)).sum(axis=1), firsts) ** 2
     ratio = min(drawn.var(axis=1).sum() / (as_one.sum() + 1e-12), 0.9)
-    more = _remoteness(updates.rows) * max(lacking, 0) * (1 - share) * ratio / (1 - ratio)
-    return float(min(share + more, _MOST_SHARE))
+    more = _remoteness(updates.rows) * max(lacking, 0) * (1 - LEAST_SHARE) * ratio / (1 - ratio)
+    return float(min(LEAST_SHARE + more, _MOST_SHARE))

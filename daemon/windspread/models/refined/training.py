@@ -14,7 +14,7 @@ from windspread.models.refined.dependence_fit import fit_dependence, normal_scor
 from windspread.models.refined.features import FeatureView
 from windspread.models.refined.imputation import fit_forecasts
 from windspread.models.refined.margins import Margins
-from windspread.models.refined.offset import needed_offset, usual_offset
+from windspread.models.refined.offset import LEAST_SHARE, needed_offset, new_season_offset
 from windspread.models.refined.parts_fit import FitPlan, fit_all_margins
 from windspread.models.refined.predictor import RefinedPredictor
 from windspread.models.refined.sources import choose_sources, site_means
@@ -45,8 +45,8 @@ def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
     weights = size * frame.rows.capacity_mw[-1] * np.where(frame.past.fleet.demand, -1, 1)
     scores = normal_scores(mixtures, updates.outcome)
     with_offset = partial(fit_dependence, scores, weights, updates.rows, step, frame.past.kinds)
-    dependence = with_offset(usual := usual_offset(frame.rows))
-    if (needed := needed_offset(dependence, usual, mixtures, updates)) > usual:
-        dependence = with_offset(needed)
+    dependence = with_offset(LEAST_SHARE)
+    if (share := needed_offset(dependence, mixtures, updates) + new_season_offset(frame.rows)) > LEAST_SHARE:
+        dependence = with_offset(share)
     predictor = RefinedPredictor(sources, fit.final, fit_forecasts(sample), record, dependence, fit_ceiling(frame.past))
     return Trained(predictor, fit.converged, HoldoutScores.of(tried, held_out))
