@@ -100,6 +100,19 @@ def test_a_rescaled_meter_is_named_with_its_factor_until_it_is_mended(fleet, fac
     assert not named(history, 18)
 
 
+def test_a_mild_factor_is_undone_as_its_evidence_grows_and_a_gross_one_at_once():
+    def shares(factor):
+        history = readings(sound(), EVER, times(factor), SITE)
+        norms = fitted_norms(history)
+        found = [fault for days in range(1, 15) for fault in reviewed(history, days, norms).faults]
+        return [np.log(fault.value) / np.log(fault.measured) for fault in found]
+
+    mild = shares(0.65)
+    assert mild[0] < 0.5
+    assert mild[-1] == 1
+    assert set(shares(0.1)) == {1}
+
+
 @any_fleet
 @pytest.mark.parametrize("factor", [1.25, 0.6])
 def test_a_biased_forecast_is_named(fleet, factor):

@@ -35,9 +35,10 @@ class Fault:
     site: int  # its position in the fleet
     start: int
     end: int  # `OPEN_END` while it lasts
-    value: float | None = None  # as in `Condition`
+    value: float | None = None  # as in `Condition`; of a factor, only as much as is undone
     in_forecast: bool = False  # the forecasts are at fault, and the readings are sound
     issued: int | None = None  # the one update that it concerns, if it is not all of them
+    measured: float | None = None  # the whole factor, where `value` may be nearer to 1
 
     @property
     def lasts(self) -> bool:
@@ -46,16 +47,18 @@ class Fault:
 
 def describe(fault: Fault, site: str, since: int) -> Condition:
     """Return the fault as an operator is told of it."""
-    return Condition(fault.code, site, since, f"{site}: since {format_time(since)}, {_advice(fault)}", fault.value)
+    value = fault.measured or fault.value
+    return Condition(
+        fault.code, site, since, f"{site}: since {format_time(since)}, {_advice(fault, value or 0)}", value
+    )
 
 
-def _advice(fault: Fault) -> str:
-    value = fault.value or 0.0
+def _advice(fault: Fault, value: float) -> str:
     if fault.code == "scale_changed":
         factor = f"{value:g}" + (f" (1/{1 / value:.3g})" if 0 < value < 0.4 else "")
         suspect = "the forecast's unit and capacity" if fault.in_forecast else "the meter's unit, and for lost turbines"
         return (
-            f"output has been {factor} times what the forecast used to mean, and the band is rescaled to match; "
+            f"output has been {factor} times what the forecast used to mean, and the band follows as evidence grows; "
             f"check {suspect}, or set the wrong values aside with `windspread mark`"
         )
     return {

@@ -82,7 +82,7 @@ def repaired_actuals(
         if fault.code == "output_zero" and (count := int((~np.isnan(values)).sum())) * timeline.step >= _LONGEST_STOP:
             left_out["zeros"] += count
             values[:] = np.nan
-        elif fault.code == "scale_changed" and not fault.in_forecast:
+        elif fault.code == "scale_changed" and not fault.in_forecast and fault.value != 1:
             values /= fault.value or 1
             # The change came at some time within a block, so the readings near it may be of either scale.
             for edge in (fault.start, fault.end):

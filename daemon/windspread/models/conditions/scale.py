@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from windspread.domain.marks import OPEN_END
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
 from windspread.models.conditions.condition import Fault
@@ -39,6 +40,11 @@ _UNSEEN_EXCESS = 0.2
 # Ice, snow and a stable sky can hold output this far down, in logs, for days. Such a factor needs more evidence.
 # Cloud does twice as much to solar.
 _WEATHER, _WEATHER_COST = 0.55, 4.0
+# Weather and passing repairs end without notice, and a model follows them by itself. So a factor is wholly undone only
+# on this much evidence beyond its cost, or on less if its log is larger than the second.
+_SURE, _GROSS = 20.0, 0.75
+# The newest evidence against a lasting factor may be its end, so it counts this many times more.
+_RECENT_DOUBT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,6 +205,13 @@ def _states(norms: RatioNorms, site: int, means: _Means, sum_fed: bool) -> tuple
     return np.concatenate([meter, 0 * feed, growth]), np.concatenate([0 * meter, feed, -growth])
 
 
+def _share_undone(evidence: Floats, sound: Floats, cost: float, factor: float, lasts: bool) -> float:
+    """Return the share of a factor's log to undo, from its evidence [block] and that of `sound` [state, block]."""
+    lead = (evidence - sound)[:, ::-1].cumsum(axis=1).min(axis=0)
+    surplus = lead[-1] - cost + lasts * _RECENT_DOUBT * min(lead.min(), 0)
+    return float(np.clip(surplus / _SURE * max(abs(np.log(factor)) / _GROSS, 1) ** 2, 0, 1))
+
+
 def find_rescaled(timeline: FleetTimeline, norms: RatioNorms) -> list[Fault]:
     """Return the spans of `scale_changed`, and undo them on the timeline."""
     means, size, faults = _Means.of(timeline), timeline.steps_in(BLOCK), []
@@ -220,7 +233,9 @@ def find_rescaled(timeline: FleetTimeline, norms: RatioNorms) -> list[Fault]:
             blame = bool(in_forecast[state])
             factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)
             span = timeline.moment(first * size), timeline.moment(end * size)
-            faults.append(Fault("scale_changed", site, *span, factor, blame))
+            part = evidence[:, first:end]
+            share = _share_undone(part[state], part[: len(sound)], cost[state], factor, span[1] == OPEN_END)
+            faults.append(Fault("scale_changed", site, *span, factor**share, blame, measured=factor))
             if blame:
                 timeline.forecast[first * size : end * size, site] *= factor
             else:
