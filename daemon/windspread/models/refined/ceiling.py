@@ -11,7 +11,7 @@ from windspread.models.frame import Past
 _REACHED_FOR, _LEAST_READINGS = 2 * HOUR, 3
 # The highest level is a ceiling, and not just the best wind so far, if output stayed this near it for this long.
 _NEAR, _NEAR_FOR = 0.96, 24 * HOUR
-_LEAST_RISE, _MOST_RISE = 1.03, 1.25
+_LEAST_RISE, _MOST_RISE = 1.05, 1.25
 
 
 def _reached(past: Past, seconds: int) -> Floats:

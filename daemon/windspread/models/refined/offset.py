@@ -18,11 +18,11 @@ from windspread.models.refined.dependence import Dependence
 LEAST_SHARE, _MOST_SHARE = 0.05, 0.3
 # A history shorter than a year has not seen the coming season. That matters most to a wide fleet: the errors that its
 # history does show average away in the total, and a bias does not.
-_NEW_SEASON_SHARES, _SITES, _DAYS = [0.04, 0.09], [3, 12], [330, 360]
+_NEW_SEASON_SHARES, _SITES, _DAYS = [0.02, 0.08], [3, 12], [330, 360]
 # Mean leads over which an offset sets in. At shorter ones the latest errors show it.
 _LEAD_HOURS = [6, 16]
-# How far a past update's energy should lie from its paths', as a normal score. On new days it lies further.
-_WANTED_MISS = 0.92
+# How far a past update's energy should lie from its paths', as a normal score. On new days it is a tenth further.
+_WANTED_MISS = 0.9
 _PATHS, _MOST_CELLS, _PRIOR_UPDATES = 32, 20_000, 20
 # Seconds between the steps from which an update's energy is reckoned.
 _SPACING = 3 * HOUR
