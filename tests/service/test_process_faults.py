@@ -52,7 +52,7 @@ def test_50_kills_under_traffic_and_refits_lose_nothing(stage, tmp_path):
             children += psutil.Process(scene.daemon.process.pid).children()
             scene.daemon.kill()
             feeder.join()
-            scene.daemon.start(ready=False)
+            scene.daemon.start(ready=False, forked=True)
             wait_until(lambda starts=day + 2: scene.daemon.log.count("connected to the broker") == starts)
 
         sent = {f"{day}.{index}" for day in range(50) for index in range(3)}

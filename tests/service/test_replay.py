@@ -98,16 +98,17 @@ def test_real_wind_goes_from_init_to_live_coverage(mosquitto, tmp_path):
     fleets = yaml.safe_load((tmp_path / "init.yaml").read_text())["fleets"]
 
     line = [program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(mosquitto.port), "-q", "1"]
-    topics = ["-t", "+/+/distribution/#", "-t", "+/+/scenarios/#"]
+    topics = ["-t", "+/+/distribution/day_ahead/#", "-t", "+/+/scenarios/day_ahead"]
     with (tmp_path / "heard").open("w") as heard, Daemon(tmp_path, mosquitto.mqtt, fleets=fleets) as daemon:
         subscriber = subprocess.Popen([*line, *topics], stdout=heard)
         try:
             assert daemon.command("import", tmp_path / "first.csv").returncode == 0
             daemon.start()
             assert daemon.command("replay", tmp_path / "rest.csv", "--refit-every", "5d").returncode == 0
-            daemon.wait_metric("scored_values_total", len(live))
+            daemon.wait_metric("scored_values_total", len(live), product="day_ahead")
             wait_until(lambda: (tmp_path / "heard").read_text().count('"reserve"') == 12 * 5)
-            coverage = daemon.metric("coverage_ratio", band="0.9")
+            coverage = daemon.metric("coverage_ratio", band="0.9", product="day_ahead")
+            assert daemon.metric("scored_values_total", product="live") > 0
         finally:
             subscriber.terminate()
             subscriber.wait()

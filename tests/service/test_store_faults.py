@@ -84,9 +84,13 @@ def test_a_damaged_database_is_named_and_left_alone(stage, mosquitto):
 def test_no_answer_is_made_from_damaged_history(stage, mosquitto):
     scene = stage(mosquitto)
     change(scene, "UPDATE updates SET data = zeroblob(length(data)) WHERE rowid = 20")
-    scene.daemon.start()
+    scene.daemon.start(ready=False)
+    wait_until(lambda: "connected to the broker" in scene.daemon.log)
     scene.client.publish(FORECAST, update())
+    scene.daemon.wait_metric("messages_total", 1, kind="forecast", outcome="accepted")
     assert "damaged" in scene.notice("store_failed")["message"]
+    wait_until(lambda: scene.daemon.get("/readyz")[0] == 503)
+    assert scene.daemon.stop() == 0
     assert not scene.client.on(TOTAL)
     assert scene.daemon.command("backup", "--out", scene.daemon.folder / "backup").returncode == 1
     assert not list((scene.daemon.folder / "backup").glob("*/*"))
