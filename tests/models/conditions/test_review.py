@@ -10,10 +10,11 @@ from benchmarks.doctoring import forecasts, grown, late, readings, repeated, tim
 from tests.support.histories import FIRST, Feed, world
 from windspread.domain.fleet import Fleet
 from windspread.domain.marks import OPEN_END, Mark
+from windspread.domain.simulation import simulate
 from windspread.domain.times import DAY, HOUR
 from windspread.models.base import CONTEXT
 from windspread.models.conditions import incremental
-from windspread.models.conditions.review import review, sound_history
+from windspread.models.conditions.review import conditions, review, sound_history
 
 PRODUCT, START, SITE = "day_ahead", FIRST + 100 * DAY, 1
 EVER = START, OPEN_END
@@ -78,6 +79,25 @@ def test_sound_data_is_neither_named_nor_changed(history):
     np.testing.assert_array_equal(
         found.actuals.mw, history.since(found.actuals.start[0]).actuals.mw[: len(found.actuals)]
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_weeks_of_a_sound_fleet_raise_no_alarm(seed):
+    history = simulate(6, 22, seed=seed)
+    fleet, first = Fleet.from_history(history), int(history.actuals.start[0])
+    assert not any(conditions(history, fleet, PRODUCT, first + days * DAY, None) for days in range(1, 22))
+
+
+def test_a_gross_fault_is_named_in_the_first_weeks_too():
+    history = sound().since(START - 15 * DAY)
+    assert only("scale_changed", readings(history, EVER, times(0.1), SITE), 2)
+    assert only("output_zero", readings(history, EVER, times(0), SITE), 1)
+    assert only("forecast_zeros", forecasts(history, EVER, times(0), SITE), 0)
+
+
+def test_a_fit_does_not_take_zero_forecasts_that_still_last_for_a_habit():
+    history = grown(forecasts(sound(), EVER, times(0), SITE), (START, START + 5 * DAY), 0, SITE)
+    assert ("forecast_zeros", SITE) in named(history, 7, fitted_norms(history, 5))
 
 
 @any_fleet

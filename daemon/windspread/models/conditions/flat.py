@@ -18,11 +18,15 @@ from windspread.models.frame import site_forecasts
 
 # Per unit: a site that stands still reads under the first, and the others are clearly not a calm, or not night.
 _IDLE, _WINDY, _DAYLIGHT = 0.002, 0.1, 0.02
+# Per unit: a forecast that has sunk under this may well go on to zero.
+_FADED = 0.02
 # Zero readings are a fault after this long under a windy forecast, and this many hours at full load were missed.
 _ZERO_OUTPUT_AFTER, _MISSED_OUTPUT = 6 * HOUR, 1.4 * HOUR
 # No forecast misses a calm for this long, so such a run is never taken as a site's habit.
 _SURELY_OUT = 30 * HOUR
 _ZERO_FORECAST_AFTER, _BELIED_AFTER = 3 * HOUR, 16 * HOUR
+# A short history may not have met a calm. Zeros this long pass for one at first, and less so over these days.
+_UNSEEN_CALM, _DAYS_TO_A_CALM = 24 * HOUR, 50
 
 
 def _runs(inside: Bools, counted: Bools, least: Floats | float) -> Iterator[tuple[int, slice, int]]:
@@ -67,9 +71,15 @@ def run_norms(timeline: FleetTimeline) -> RunNorms:
     for site, _, windy, missed in _zero_outputs(timeline, _ZERO_OUTPUT_AFTER / 3):
         longest[site, 0] = missed if windy.sum() * timeline.step < _SURELY_OUT else 0
         longest[site].sort()
-    zero_forecast, telling = np.zeros(len(longest)), _telling_zeros(timeline)
+    zero_forecast = timeline.wind * _UNSEEN_CALM * np.maximum(1 - timeline.paired_days() / _DAYS_TO_A_CALM, 0)
+    telling = _telling_zeros(timeline)
     for site, times, count in _runs(timeline.forecast == 0, telling, 1):
-        if 2 * (timeline.reading[times, site][telling[times, site]] <= _WINDY).sum() > count:
+        reading = timeline.reading[times, site][telling[times, site]]
+        # A run that has not ended, or that has met much wind, may be the very fault.
+        settled = (timeline.forecast[times.stop :, site] > 0).any() and (
+            reading > _WINDY
+        ).sum() * timeline.step < _BELIED_AFTER
+        if settled and 2 * (reading <= _WINDY).sum() > count:
             zero_forecast[site] = max(zero_forecast[site], count * timeline.step)
     # One or two long runs of zero readings are outages. A third shows what this forecast does in a calm.
     return RunNorms(longest[:, 1].copy(), zero_forecast)
@@ -132,8 +142,9 @@ def find_zero_forecasts(timeline: FleetTimeline, usual: Floats) -> list[Fault]:
         times = run.start + np.flatnonzero(telling[run, site])
         windy, calm = (timeline.reading[times, site] > _WINDY).sum(), (timeline.reading[times, site] <= _WINDY).sum()
         # A calm comes gradually. Zeros that stand for missing values begin at once.
-        sudden = timeline.forecast[max(run.start - 1, 0), site] > 2 * _WINDY
-        strange = sudden or count * step > 3 * usual[site] + _ZERO_FORECAST_AFTER
+        before = timeline.forecast[max(run.start - 1, 0), site]
+        faded = usual[site] > 0 and before < _FADED and calm > 0 and not windy
+        strange = before > 2 * _WINDY or (count * step > 3 * usual[site] + _ZERO_FORECAST_AFTER and not faded)
         if (strange and calm <= max(windy, count / 2)) or windy * step >= max(_BELIED_AFTER, usual[site]):
             span = timeline.moment(times[0]), timeline.moment(times[-1]) + step
             faults.append(Fault("forecast_zeros", site, *span, in_forecast=True))

@@ -22,6 +22,11 @@ _LEVELS, _DEGREES = 24, 4
 # Below this share of the top, ratios that scatter this much are noise, which can only end a fault.
 _CALM, _NOISE = 0.08, 0.5
 _LEAST_SPREAD, _LEAST_DRIFT, _MOST_DRIFT = 0.05, 0.11, 0.36
+_DRIFT_IN_SPREADS = 0.6
+# The sound states, in drifts.
+_SOUND = np.array([0, -1, -0.5, 0.5, 1])
+# A history shows how high a site goes only once it has this many days. Until then, capacity stands in for that.
+_DAYS_TO_THE_TOP = 90
 # One series passing its top by this much, in logs, while the other stays under its own, counts so much against a state.
 _TOP_MARGIN, _TOP_EVIDENCE = 0.04, 3.5
 # The share by which the nearest log factor that is tried may be off.
@@ -41,10 +46,10 @@ _UNSEEN_EXCESS = 0.2
 # Cloud does twice as much to solar.
 _WEATHER, _WEATHER_COST = 0.55, 4.0
 # Weather and passing repairs end without notice, and a model follows them by itself. So a factor is wholly undone only
-# on this much evidence beyond its cost, or on less if its log is larger than the second.
-_SURE, _GROSS = 20.0, 0.75
-# The newest evidence against a lasting factor may be its end, so it counts this many times more.
-_RECENT_DOUBT = 4.0
+# on this much evidence beyond its cost. Between these sizes of its log, it becomes too large for weather.
+_SURE, _GROSS = 20.0, (0.9, 1.8)
+# As the newest evidence against a lasting factor goes from one to the other, it has more likely ended.
+_DOUBT = (1.0, 4.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +105,12 @@ def ratio_norms(timeline: FleetTimeline) -> RatioNorms:
     off = np.abs(gains - usual)
     odd = off > np.clip(5 * median(np.where(off < _MILD, off, np.nan)), _LEAST_DRIFT, 1.5 * _MILD)
     share = np.where(np.repeat(odd, 7 * per_day, axis=0)[-ratio.shape[1] :].T, 0, means.share)
-    top_forecast, top_output = (
-        np.exp(np.nan_to_num(np.fmax.reduce(earlier_half(np.where(share > 0, each, np.nan).T))))
-        for each in (means.forecast, means.output)
-    )
+    days = timeline.paired_days()
+    highs = [
+        np.fmax.reduce(earlier_half(np.where(share > 0, each, np.nan).T)) for each in (means.forecast, means.output)
+    ]
+    highest, shown = np.nan_to_num(highs), np.minimum(days / _DAYS_TO_THE_TOP, 1)
+    top_forecast, top_output = np.exp(np.maximum(highest, shown * highest))
     top_forecast = np.maximum(top_forecast, top_output)
     level = _level(means.forecast, top_forecast[:, None])
     # Errors grow about as the root of the forecast, so ratios scatter most in a calm.
@@ -157,11 +164,17 @@ def _most_evidence(norms: RatioNorms, sites: Ints, output: Floats, forecast: Flo
     return np.where(calm & (output < np.log(4 * _CALM * norms.top_output[sites, None])), np.float32(0), np.inf)
 
 
+def _drift(norms: RatioNorms, sites: Ints, spread: Floats) -> Floats:
+    """Return the ordinary drift [site, block]. Ratios that scatter little, as at full power, drift little."""
+    return np.asarray(np.minimum(norms.drift[sites, None], np.maximum(_DRIFT_IN_SPREADS * spread, _LEAST_DRIFT)))
+
+
 def _evidence(norms: RatioNorms, site: int, means: _Means, on_output: Floats, on_forecast: Floats) -> Floats:
     """Return log likelihoods [state, block] against the first state, of log factors [state] on both series."""
     sites, degrees = np.array([site]), norms.degrees[site]
     output, forecast = means.output[sites] - on_output[:, None], means.forecast[sites] + on_forecast[:, None]
     miss, spread = _misses(norms, sites, output, forecast)
+    miss[: len(_SOUND)] = miss[0] - _SOUND[:, None] * _drift(norms, sites, spread[:1])
     fit = -(degrees + 1) / 2 * np.log1p((miss / spread) ** 2 / degrees) - np.log(spread)
     fit = fit * norms.independence[site] - _over_the_top(
         _past_tops(norms, sites, means), on_output[:, None], on_forecast[:, None]
@@ -175,6 +188,7 @@ def _suspects(norms: RatioNorms, means: _Means, cost: float) -> Ints:
     sites, degrees, drift = np.arange(len(norms.drift)), norms.degrees[:, None], norms.drift[:, None]
     miss, spread = _misses(norms, sites, means.output, means.forecast)
     beyond = np.array([miss, -miss])[:, None] - drift - _SCREENED[:, None, None]  # [direction, size, site, block]
+    beyond[:, 0] += drift - _drift(norms, sites, spread)
     # The largest factor stands for all that are larger still.
     np.minimum(beyond[:, -1], 0, out=beyond[:, -1])
     # A t's likelihood is a power of this.
@@ -208,8 +222,8 @@ def _states(norms: RatioNorms, site: int, means: _Means, sum_fed: bool) -> tuple
 def _share_undone(evidence: Floats, sound: Floats, cost: float, factor: float, lasts: bool) -> float:
     """Return the share of a factor's log to undo, from its evidence [block] and that of `sound` [state, block]."""
     lead = (evidence - sound)[:, ::-1].cumsum(axis=1).min(axis=0)
-    surplus = lead[-1] - cost + lasts * _RECENT_DOUBT * min(lead.min(), 0)
-    return float(np.clip(surplus / _SURE * max(abs(np.log(factor)) / _GROSS, 1) ** 2, 0, 1))
+    share = np.clip((lead[-1] - cost) / _SURE, 0, 1) * (np.interp(-lead.min(), _DOUBT, [1, 0]) if lasts else 1)
+    return float(min(share + np.interp(abs(np.log(factor)), _GROSS, [0, 1]), 1))
 
 
 def find_rescaled(timeline: FleetTimeline, norms: RatioNorms) -> list[Fault]:
@@ -217,7 +231,7 @@ def find_rescaled(timeline: FleetTimeline, norms: RatioNorms) -> list[Fault]:
     means, size, faults = _Means.of(timeline), timeline.steps_in(BLOCK), []
     fault_cost = fault_cost_in(len(means.share))
     for site in _suspects(norms, means, fault_cost).tolist():
-        sound = norms.drift[site] * np.array([0, -1, -0.5, 0.5, 1])
+        sound = norms.drift[site] * _SOUND
         on_output, on_forecast = _states(norms, site, means, timeline.sum_fed[site])
         on_output, on_forecast = np.concatenate([sound, on_output]), np.concatenate([0 * sound, on_forecast])
         factors, in_forecast = on_output + on_forecast, on_forecast != 0

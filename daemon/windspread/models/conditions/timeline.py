@@ -61,6 +61,10 @@ class FleetTimeline:
         """Return the index of a fault's span in the arrays."""
         return slice(*(max(each - self.first, 0) // self.step for each in (fault.start, fault.end))), fault.site
 
+    def paired_days(self) -> Floats:
+        """Return the days [site] that have both readings and forecasts."""
+        return np.asarray((~np.isnan(self.reading + self.forecast)).sum(axis=0) * self.step / DAY)
+
     def steps_in(self, seconds: int) -> int:
         """Return the most steps, and at least one, that fit in so long and divide a day."""
         count = max(seconds // self.step, 1)
