@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.timing import show
 
-NAMES = ("answers", "serving", "release", "live", "meters", "fits", "scaling", "reading")
+NAMES = ("answers", "serving", "release", "live", "meters", "fits", "inputs", "scaling", "reading")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

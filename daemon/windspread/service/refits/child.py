@@ -1,18 +1,14 @@
 """The process that fits models, so that answers never wait for a fit and the daemon never loads scikit-learn."""
 
-import os
-import signal
-import sys
-import threading
 import traceback
 from contextlib import suppress
-from multiprocessing.connection import Connection
 
 from windspread.domain.following import with_followed
 from windspread.domain.history import FleetHistory
 from windspread.errors import TooLittleHistoryError, WindspreadError
 from windspread.models.base import CONTEXT
 from windspread.models.packing import pack
+from windspread.service.child_process import connection_to_daemon
 from windspread.service.refits.fitter import FitJob, FitResult
 from windspread.store.history import HistoryStore
 from windspread.store.store import open_store
@@ -51,19 +47,12 @@ def _attempt(job: FitJob) -> FitResult:
         return FitResult("failed", f"the fit crashed ({error!r})", trace=traceback.format_exc())
 
 
-def _end_with_the_daemon() -> None:
-    # The daemon holds the other end of standard input, so this returns once it is gone, even by SIGKILL.
-    os.read(sys.stdin.fileno(), 1)
-    os.killpg(0, signal.SIGKILL)
-
-
-def main(descriptor: int) -> None:
-    threading.Thread(target=_end_with_the_daemon, daemon=True).start()
-    connection = Connection(descriptor)
+def main() -> None:
+    connection = connection_to_daemon()
     with suppress(EOFError, OSError):
         while True:
             connection.send(_attempt(connection.recv()))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main()

@@ -1,15 +1,9 @@
 """Runs one fit at a time in a child process, within a time limit."""
 
-import os
-import signal
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from multiprocessing import Pipe
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
@@ -19,6 +13,7 @@ from windspread.domain.times import format_duration
 from windspread.errors import InputError
 from windspread.models.base import FittedModel
 from windspread.models.packing import unpack
+from windspread.service.child_process import ChildProcess
 
 # An idle child is kept this long, so that a row of fits pays for one start.
 _LINGER = 2.0
@@ -49,43 +44,24 @@ class FitResult:
     seconds: float = 0
 
 
-class _Child:
+class _Child(ChildProcess):
     def __init__(self, urgent: bool) -> None:
+        super().__init__("windspread.service.refits.child", 0 if urgent else _NICENESS)
         self.urgent = urgent
-        self._connection, theirs = Pipe()
-        with theirs:
-            command = [sys.executable, "-P", "-m", "windspread.service.refits.child", str(theirs.fileno())]
-            # In a process group of its own, so that its workers can be ended with it.
-            self._process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, pass_fds=[theirs.fileno()], process_group=0
-            )
-        if not urgent:
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PGRP, self._process.pid, os.nice(0) + _NICENESS)
 
     def run(self, job: FitJob) -> FitResult:
         try:
-            self._connection.send(job)
-            if not self._connection.poll(min(job.settings.time_limit, 10**6)):
+            self.connection.send(job)
+            if not self.connection.poll(min(job.settings.time_limit, 10**6)):
                 limit = format_duration(job.settings.time_limit)
                 return FitResult("failed", f"the fit passed its time limit of {limit}; raise refit.time_limit")
-            result: FitResult = self._connection.recv()
+            result: FitResult = self.connection.recv()
         except (EOFError, OSError):
             return FitResult("failed", "the fit's process ended without a result; see whether memory ran out")
         try:
             return replace(result, model=unpack(result.packed)) if result.packed else result
         except InputError as error:
             return FitResult("failed", f"its result cannot be read ({error}); after an upgrade, restart the daemon")
-
-    def kill(self) -> None:
-        with suppress(ProcessLookupError, PermissionError):
-            if self._process.returncode is None:
-                os.killpg(self._process.pid, signal.SIGKILL)
-
-    def close(self) -> None:
-        self.kill()
-        self._process.communicate()
-        self._connection.close()
 
 
 class Fitter:
