@@ -32,10 +32,13 @@ def _remoteness(rows: Forecasts) -> float:
     return float(np.interp(np.mean(rows.start - rows.issued) / HOUR, _LEAD_HOURS, [0, 1]))
 
 
-def new_season_offset(rows: Forecasts) -> float:
+def new_season_offset(frame: Frame) -> float:
     """Return the share to add for a history of this length, these sites and these leads."""
+    rows = frame.rows
     unseen = np.interp(np.ptp(rows.start) / DAY, _DAYS, [1, 0])
-    return float(unseen * np.interp(rows.mw.shape[1], _SITES, _NEW_SEASON_SHARES)) * _remoteness(rows)
+    # A site that is forecast only within a sum owes its spread mostly to the unknown split, which cancels in the sum.
+    own = 1 - np.mean(frame.past.sum_fed)
+    return float(unseen * own * np.interp(rows.mw.shape[1], _SITES, _NEW_SEASON_SHARES)) * _remoteness(rows)
 
 
 def _drawn(dependence: Dependence, mixtures: CensoredMixture, rows: Forecasts, step: int) -> Floats:

@@ -46,7 +46,7 @@ def train(frame: Frame, previous: Predictor | None, jobs: int) -> Trained:
     scores = normal_scores(mixtures, updates.outcome)
     with_offset = partial(fit_dependence, scores, weights, updates.rows, step, frame.past.kinds)
     dependence = with_offset(LEAST_SHARE)
-    if (share := needed_offset(dependence, mixtures, updates) + new_season_offset(frame.rows)) > LEAST_SHARE:
+    if (share := needed_offset(dependence, mixtures, updates) + new_season_offset(frame)) > LEAST_SHARE:
         dependence = with_offset(share)
     predictor = RefinedPredictor(sources, fit.final, fit_forecasts(sample), record, dependence, fit_ceiling(frame.past))
     return Trained(predictor, fit.converged, HoldoutScores.of(tried, held_out))
