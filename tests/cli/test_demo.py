@@ -67,6 +67,9 @@ def test_the_demo_shows_bands_actuals_and_refits_and_ctrl_c_ends_it(tmp_path):
             assert process.wait(60) == 0
     assert all_ended(children)
     assert "Traceback" not in (tmp_path / "out").read_text()
+    opening = re.findall("intraday: answer.*", (tmp_path / "out").read_text())[:8]
+    assert len(opening) == 8
+    assert not [line for line in opening if "warnings" in line]
     assert not list((tmp_path / "tmp").iterdir())
 
 

@@ -122,7 +122,8 @@ def _play(demo: _DemoFleet, live: range, running: DemoProcesses) -> None:
         replay.listen(HOUR, lambda: progress.online and progress.fits)
         replay.listen(_OTHER_FITS_TIMEOUT, lambda: len(progress.fits) == len(fleet.products))
         run_in = _RUN_IN_STEPS * fleet.step
-        replay.play(_messages(demo, fleet, mqtt, live[:run_in]), Tempo())
+        # Without the meter, whose process would lag so fast a feed and leave every answer with stale actuals.
+        replay.play(posts(demo.history, fleet, mqtt, live[:run_in], bundle=False), Tempo())
         replay.play(_messages(demo, fleet, mqtt, live[run_in:]), Tempo(_STEPS_A_SECOND * fleet.step))
 
 
