@@ -30,7 +30,7 @@ _SHARED_BY_NEIGHBOURS = ("error", "error_6h", "trend", "trend_before", "forecast
 _UNUSED = {"wind": ("day_", "week_", "sun", "kind_"), "solar": ("week_", "kind_"), "demand": ("sun",)}
 # Features take several times their own memory to compute, so many cells go in pieces. Each piece reads the whole
 # series again, hence the limit on their number.
-_PIECE_CELLS, _MOST_PIECES = 200_000, 12
+_PIECE_CELLS, _FEWEST_PIECES, _MOST_PIECES = 100_000, 4, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -281,7 +281,7 @@ def _features(view: FeatureView) -> Features:
 def features(view: FeatureView) -> Features:
     """Return the features of all rows. Those of many cells are computed in runs of updates, and kept to 3 digits."""
     issued, sites = view.frame.rows.issued, len(view.frame.past.kinds)
-    if (count := min(len(issued) * sites // _PIECE_CELLS, _MOST_PIECES)) < 2:
+    if (count := min(len(issued) * sites // _PIECE_CELLS, _MOST_PIECES)) < _FEWEST_PIECES:
         return _features(view)
     firsts = np.unique(np.searchsorted(issued, issued[np.arange(count) * len(issued) // count]))
     values = None
