@@ -131,7 +131,9 @@ def _messages(demo: _DemoFleet, fleet: Fleet, mqtt: MqttSettings, span: range) -
     if not demo.metered:
         return posts(demo.history, fleet, mqtt, span, bundle=False)
     others = posts(without_actuals(demo.history, demo.metered), fleet, mqtt, span, bundle=False)
-    return heapq.merge(turbine_samples(demo.history, demo.metered, span), others, key=lambda each: each.moment)
+    # From the start of the first interval that ends within the span.
+    sampled = range((span.start - 1) // fleet.step * fleet.step, span.stop)
+    return heapq.merge(turbine_samples(demo.history, demo.metered, sampled), others, key=lambda each: each.moment)
 
 
 def _hints(running: DemoProcesses, topics: Topics, area: str) -> list[tuple[str, str]]:

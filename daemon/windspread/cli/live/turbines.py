@@ -33,11 +33,11 @@ def without_actuals(history: FleetHistory, site: str) -> FleetHistory:
 
 
 def turbine_samples(history: FleetHistory, site: str, span: range) -> Iterator[TimedMessage]:
-    """The samples of the intervals that end within `span`, in order. Their mean over each is the site's actual."""
-    ends = history.actuals.start + history.step
-    actuals = history.actuals[(ends >= span.start) & (ends < span.stop)]
-    for start, mw in zip(actuals.start.tolist(), actuals.mw[:, history.sites.index(site)].tolist(), strict=True):
-        for moment in range(start, start + history.step, _SAMPLE_EVERY):
+    """The samples taken within `span`, in order. Their mean over each interval is the site's actual."""
+    for start, mw in zip(
+        history.actuals.start.tolist(), history.actuals.mw[:, history.sites.index(site)].tolist(), strict=True
+    ):
+        for moment in filter(span.__contains__, range(start, start + history.step, _SAMPLE_EVERY)):
             for number, share in enumerate(_SHARES, 1):
                 sample = {"ts": format_time(moment), "kw": round(1000 * mw * share, 1)}
                 yield TimedMessage(moment, Message(f"plant/{site}/t{number}", to_json(sample)))
