@@ -256,6 +256,14 @@ def test_an_update_without_a_new_reading_is_not_searched_for_again(monkeypatch):
 def test_what_is_remembered_is_bounded(monkeypatch):
     monkeypatch.setattr(incremental, "_last", {})
     monkeypatch.setattr(incremental, "_MOST_BYTES", 120_000)
-    for days in range(-6, 0):
-        reviewed(sound(), 0, fitted_norms(sound(), days))
+    known, norms = sound().known_at(START).since(START - CONTEXT), fitted_norms(sound())
+    for name in "abcdef":
+        review(known, replace(Fleet.from_history(known), name=name), PRODUCT, norms, START)
     assert 0 < len(incremental._last) < 6
+
+
+def test_a_refit_leaves_no_search_of_the_old_model_behind(monkeypatch):
+    monkeypatch.setattr(incremental, "_last", {})
+    for days in range(-3, 0):
+        reviewed(sound(), 0, fitted_norms(sound(), days))
+    assert len(incremental._last) == 1

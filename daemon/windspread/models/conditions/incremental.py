@@ -27,6 +27,7 @@ _OVERLAP, _WEEK = 10 * DAY, 7 * DAY
 # What is remembered is bounded: so many searches, whose histories hold so many bytes in all.
 _MOST_SEARCHES, _MOST_BYTES = 512, 64_000_000
 _Arrays = tuple[Floats | Ints, ...]
+_Key = tuple[str, str, str]  # fleet, product and feed
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,8 @@ class _Remembered:
     size: int  # of the arrays, in bytes
 
 
-# The last search by each set of norms, oldest first. It changes no result, only the time that one takes.
-_last, _lock = dict[bytes, _Remembered](), threading.Lock()
+# The last search for each key, oldest first. It changes no result, only the time that one takes.
+_last, _lock = dict[_Key, _Remembered](), threading.Lock()
 
 
 def search_start(norms: Norms, moment: int) -> int:
@@ -48,7 +49,7 @@ def search_start(norms: Norms, moment: int) -> int:
     return max(earliest, norms.sound_until - _OVERLAP if moment >= norms.sound_until else latest)
 
 
-def _remember(key: bytes, searched: _Remembered) -> None:
+def _remember(key: _Key, searched: _Remembered) -> None:
     with _lock:
         _last.pop(key, None)
         _last[key] = searched
@@ -64,26 +65,27 @@ def _same(ours: Floats | Ints, theirs: Floats | Ints) -> bool:
     return bool((ours.view(bits) == theirs.view(bits)).all())
 
 
-def _measured(actuals: Actuals, rows: Forecasts, fleet: Fleet, norms: Norms) -> _Remembered:
-    settings = fleet.step, fleet.kinds, fleet.regions, tuple(rows.sums)
+def _measured(actuals: Actuals, rows: Forecasts, fleet: Fleet, product: str, norms: Norms) -> _Remembered:
+    key = fleet.name, product, norms.feed
+    settings = norms.digest, fleet.step, fleet.kinds, fleet.regions, tuple(rows.sums)
     tables = actuals.start, actuals.mw, actuals.capacity_mw, actuals.curtailed
     arrays: _Arrays = *tables, rows.issued, rows.start, rows.mw, rows.capacity_mw, *rows.sums.values()
-    last = _last.get(norms.digest)
+    last = _last.get(key)
     if last is None or last.settings != settings or not all(map(_same, last.arrays, arrays)):
         findings = search(actuals, rows, fleet, norms.feed, norms)[0]
         zeros = OpenZeros.of(findings.timeline, int(actuals.start[-1]), norms.runs.zero_forecast)
         # Copies, so that a view keeps no longer history alive.
         kept = tuple(each.copy() for each in arrays)
         last = _Remembered(settings, kept, findings, zeros, sum(each.nbytes for each in kept))
-        _remember(norms.digest, last)
+        _remember(key, last)
     return last
 
 
-def search_by(norms: Norms, actuals: Actuals, rows: Forecasts, fleet: Fleet) -> Findings:
+def search_by(norms: Norms, actuals: Actuals, rows: Forecasts, fleet: Fleet, product: str) -> Findings:
     """Return the findings by a model's norms. They depend on the arguments alone, whatever was searched before."""
     old = int(rows.issued.searchsorted(actuals.start[-1] + fleet.step)) if len(actuals) else 0
     if old:
-        last, new = _measured(actuals, rows[:old], fleet, norms), rows[old:]
+        last, new = _measured(actuals, rows[:old], fleet, product, norms), rows[old:]
         if not len(new) or _add_nothing(new, rows, last, fleet, norms):
             return last.findings
     return search(actuals, rows, fleet, norms.feed, norms)[0]

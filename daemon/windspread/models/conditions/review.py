@@ -41,7 +41,7 @@ def review(
         if not len(rows := part.product(feed)):
             continue
         if usual:
-            found = search_by(usual, part.actuals, rows, fleet)
+            found = search_by(usual, part.actuals, rows, fleet, product)
         else:
             found, usual = search(part.actuals, rows, fleet, feed, None)
         measured.append(usual)
