@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from windspread.domain.times import DAY
+from windspread.maths.arrays import blocks
 from windspread.maths.censored import CensoredMixture
+from windspread.maths.quantile_tables import SCORES
 from windspread.models.base import Predictor
 from windspread.models.frame import Frame
 
 _MOST_HELD_OUT = 21 * DAY
 _HELD_OUT_SHARE = 0.2
 _MOST_VALUES = 30_000
-# CRPS takes a table of quantiles for each value, which at once would be a large fleet's peak of memory.
-_SCORED_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,10 @@ class HoldoutScores:
     def of(cls, marginals: CensoredMixture, frame: Frame) -> "HoldoutScores":
         paired = ~np.isnan(frame.outcome if np.isfinite(frame.outcome).any() else frame.actual)
         mixtures, actual = marginals[paired], frame.actual[paired]
-        pieces = (slice(first, first + _SCORED_AT_ONCE) for first in range(0, max(len(actual), 1), _SCORED_AT_ONCE))
-        crps = np.concatenate([mixtures[piece].crps(actual[piece]) for piece in pieces])
+        # CRPS takes a table of quantiles for each value, which at once would be a large fleet's peak of memory.
+        crps = np.empty(len(actual))
+        for block in blocks(len(actual), len(SCORES)):
+            crps[block] = mixtures[block].crps(actual[block])
         each = (mixtures.log_likelihood(actual), crps, mixtures.coverage(actual, 0.9))
         return cls(*(float(values.mean()) for values in each))
 
