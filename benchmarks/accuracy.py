@@ -2,7 +2,8 @@
 
     python -m benchmarks.accuracy HISTORY... [--from DATE] [--follow PRODUCT]
 
-A HISTORY is a table or a folder of tables. One with demand is scored on its net load. With --follow, the product that
+A HISTORY is a table or a folder of tables. Without --from, it is answered from half way, or from its day in
+`benchmarks/histories.py`. One with demand is scored on its net load. With --follow, the product that
 follows PRODUCT is scored for 60 days, at each of six hours ahead. windspread runs through its command line. Its outputs
 and all scores are kept in --out, where a later call finds the scores again: empty it after a change.
 """
@@ -21,6 +22,7 @@ import pandas as pd
 
 from benchmarks import accuracy_peers as peers
 from benchmarks.accuracy_scores import path_scores, quantile_scores
+from benchmarks.histories import FIRST_DAY
 from windspread.domain.fleet import Fleet
 from windspread.domain.following import following_rows, newest_before, with_followed
 from windspread.domain.history import FleetHistory
@@ -30,17 +32,6 @@ from windspread.readers.reader import read_history
 
 OURS, LIVE, PATH_PRODUCT, PATHS = "windspread", "live", "day_ahead", 200
 LIVE_DAYS, LIVE_HOURS = 60, 6
-# Where the figures in docs/benchmarks.md start. Any other history is answered from half way.
-FIRST_DAY = {
-    "belgium": "2021-01-01",
-    "belgium_zones": "2023-03-16",
-    "bpa": "2013-06-01",
-    "dk2_offshore": "2020-07-01",
-    "germany": "2018-10-01",
-    "nrel118": "2024-07-01",
-    "rts_gmlc": "2020-07-01",
-    "spain": "2018-01-01",
-}
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ import pandas as pd
 
 from benchmarks.cases import Case
 from benchmarks.doctoring import forecasts, grown, late, readings, repeated, times
+from benchmarks.histories import FIRST_DAY
 from benchmarks.timing import Row, against, medians, show
 from windspread.domain.fleet import Fleet
 from windspread.domain.marks import OPEN_END
@@ -38,17 +39,10 @@ PRODUCT, WEEKS = "day_ahead", 4
 FIRST, CLOCK_CHANGE = parse_time("2021-10-19T22:00:00Z"), parse_time("2021-10-31T01:00:00Z")
 # Products that are issued more often are answered at every so many updates, which visits each hour of the day in turn.
 MOST_UPDATES, EVERY = 800, 25
-FIRST_DAY = {
-    "history/rts_gmlc": "2020-07-01",
-    "history/nrel118": "2024-07-01",
-    "history/bpa": "2013-06-01",
-    "history/belgium": "2021-01-01",
-    "history/belgium_zones": "2023-03-16",
-    "history/dk2_offshore": "2020-07-01",
-    "netload/germany": "2018-10-01",
-    "netload/spain": "2018-01-01",
-    "netload/nrel118": "2024-07-01",
-}
+HISTORIES = (
+    *(f"history/{name}" for name in ("rts_gmlc", "nrel118", "bpa", "belgium", "belgium_zones", "dk2_offshore")),
+    *(f"netload/{name}" for name in ("germany", "spain", "nrel118")),
+)
 # Read off the data, and so not false alarms: site, code, first and last day. See docs/conditions.md.
 REAL_FAULTS = {
     "history/belgium": [("be", "scale_changed", "2021-05-26", "2021-06-21")],
@@ -165,8 +159,8 @@ def _unwatched():
 
 
 def undoctored(folder):
-    for name, day in FIRST_DAY.items():
-        history, first = _read(folder / f"{name}.csv.gz"), parse_time(day, assume_utc=True)
+    for name in HISTORIES:
+        history, first = _read(folder / f"{name}.csv.gz"), parse_time(FIRST_DAY[Path(name).name], assume_utc=True)
         for product in history.forecasts:
             watched = pd.DataFrame(walk(history, product, first, OPEN_END, 30 * DAY))
             with _unwatched():
