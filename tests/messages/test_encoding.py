@@ -1,5 +1,7 @@
 import io
 import json
+import re
+from decimal import Decimal
 from dataclasses import replace
 
 import numpy as np
@@ -39,25 +41,26 @@ def packet_bytes(message):
 
 @given(st.lists(CAPACITIES, min_size=1, max_size=4), st.integers(1, 3), st.integers(1, 5))
 @settings(max_examples=150)
-def test_paths_are_rounded_in_bounds_and_written_as_orjson_would(capacities, steps, count):
+def test_paths_are_rounded_in_bounds_and_written_as_orjson_would_without_exponents(capacities, steps, count):
     capacity = np.tile(capacities, (steps, 1))
     shares = np.random.default_rng(count).uniform(-0.3, 1.3, (count, *capacity.shape)).clip(-0.0, 1)
     mw = (shares * capacity).astype(np.float32)
-    for form in (JsonFormat(capacity), NpyFormat(capacity)):
-        payload = form.part(b'{"a":1}', mw)
+    for form in (JsonFormat(mw, capacity), NpyFormat(mw, capacity)):
+        payload = form.part(b'{"a":1}', slice(None))
         found = values_of(payload).astype(float)
         assert len(payload) <= len(b'{"a":1}') + form.fixed + count * form.each
         assert (found <= capacity * (1 + 1e-12)).all()
         assert not np.signbit(found).any()
         assert (abs(found - mw) <= np.minimum(0.01, capacity / 1000) + 2e-7 * capacity).all()
-    payload = JsonFormat(capacity).part(b'{"a":1}', mw)
-    assert payload == orjson.dumps(json.loads(payload))
+    payload = JsonFormat(mw, capacity).part(b'{"a":1}', slice(None))
+    theirs = orjson.dumps(json.loads(payload))
+    assert payload == re.sub(rb"[\d.]+e-\d+", lambda found: f"{Decimal(found[0].decode()):f}".encode(), theirs)
 
 
 @pytest.mark.parametrize(("capacity", "decimals"), [(0.01, 5), (0.999, 4), (9.999, 3), (1024.5, 2)])
 def test_every_entry_of_the_table_is_right(capacity, decimals):
     mw = np.arange(round(capacity * 10**decimals) + 1).reshape(-1, 1, 1) / 10**decimals
-    assert_array_equal(orjson.loads(JsonFormat(np.array([[capacity]])).part(b'{"a":1}', mw))["mw"], mw)
+    assert_array_equal(orjson.loads(JsonFormat(mw, np.array([[capacity]])).part(b'{"a":1}', slice(None)))["mw"], mw)
 
 
 def test_a_capacity_is_rounded_down_only_where_it_must_be():

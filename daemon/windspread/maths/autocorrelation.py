@@ -10,13 +10,21 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from windspread.kernels.calling import Kernel
 from windspread.maths.arrays import Floats, Ints, blocks
-from windspread.maths.sampling import standard_normals
+from windspread.maths.sampling import NORMALS, random_picks
 
 RATES = 256
 # In steps. Just after a measurement most of a step's error is new, so the series forgets faster there.
 LEADS = np.array([0, 1, 2, 4, 8, 16, 32, 64])
 _RATE_SCORES = ndtri((np.arange(RATES) + 0.5) / RATES)
+# Haste at the first step, which keeps nothing and so has the full variance.
+_AT_ONCE = 1e30
+_autoregress = Kernel(
+    "autoregress",
+    *("uint16[step, 2, series, path]", "float32[65536]", "uint8[step, path]", "float32[2, 256]", "float32[step]"),
+    *("float32[2]", "float32[2, series, path]", "float32[step, all, path]", "first"),
+)
 
 
 def step_correlations(mean: float, gustiness: float) -> Floats:
@@ -41,26 +49,15 @@ class Autoregression:
 
     @cached_property
     def _log_kept(self) -> Floats:
-        """[part, rate]. It is bounded, since denormal numbers are very slow."""
-        return np.asarray(np.log(np.maximum([self.fast, self.slow], 1e-30)), np.float32)
+        """[part, rate]. It is below 0, so that enough haste forgets everything."""
+        return np.asarray(np.log(np.clip([self.fast, self.slow], 1e-30, 1 - 1e-15)), np.float32)
 
-    def _by_rate(self, leads: Ints) -> Floats:
-        """Return [2, step, part, rate]: the share of its last value that each part keeps, and its noise's size."""
+    def draw(self, rates: Ints, leads: Ints, out: Floats, series: range, rng: np.random.Generator) -> None:
+        """Fill these series of out [step, series, path], float32. They are independent, but share rates [step, path]."""
         haste = np.interp(leads - 1, LEADS, self.haste).astype(np.float32)
-        kept = np.exp(self._log_kept * haste[:, None, None])
-        kept[0] = 0
-        shares = np.array([[1 - self.slow_share], [self.slow_share]], np.float32)
-        return np.stack([kept, np.sqrt(shares * (1 - kept * kept))])
-
-    def draw(self, rates: Ints, leads: Ints, out: Floats, rng: np.random.Generator) -> None:
-        """Fill out [step, series, path], float32, with independent series that share their rates [step, path]."""
-        last, by_rate = np.zeros((2, *out.shape[1:]), np.float32), self._by_rate(leads).reshape(2, -1)
-        firsts = RATES * np.arange(2 * len(out)).reshape(-1, 2, 1, 1)
-        for steps in blocks(len(out), last.size + 4 * out.shape[2]):
-            kept, fresh = by_rate.take(firsts[steps] + rates[steps, None, None], axis=1, mode="wrap")
-            parts = standard_normals(rng, (len(kept), *last.shape))
-            parts *= fresh
-            for share, now in zip(kept, parts, strict=True):
-                now += share * last
-                last = now
-            np.add(parts[:, 0], parts[:, 1], out=out[steps])
+        haste[0] = _AT_ONCE
+        shares = np.array([1 - self.slow_share, self.slow_share], np.float32)
+        last = np.zeros((2, len(series), out.shape[2]), np.float32)
+        for at in blocks(len(out), last.size // 4):
+            picks = random_picks(rng, len(rates[at]) * last.size).reshape(len(rates[at]), *last.shape)
+            _autoregress(picks, NORMALS, rates[at], self._log_kept, haste[at], shares, last, out[at], series.start)

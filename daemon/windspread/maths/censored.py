@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 
 from windspread.maths.arrays import Bools, Floats
 from windspread.maths.quantile_tables import SCORES, tabulate
-from windspread.maths.quantiles import mixture_quantiles, normal_pdf
+from windspread.maths.quantiles import mixture_moments, mixture_quantiles, normal_pdf
 from windspread.maths.scores import pinball
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
@@ -84,34 +84,27 @@ class CensoredMixture:
         return np.where(np.isnan(values), np.nan, share)
 
     @cached_property
-    def _by_component(self) -> tuple[Floats, Floats, Floats]:
-        """Weights, means and spreads as [component, cell], per unit."""
+    def _by_cell(self) -> tuple[Floats, Floats, Floats]:
+        """Weights, means and spreads as [cell, component], per unit."""
         upper = np.where(self.upper > 0, self.upper, 1)[..., None]
         parts = (self.weights, self.means / upper, self.stds / upper)
-        weights, means, stds = (np.ascontiguousarray(part.reshape(-1, part.shape[-1]).T, float) for part in parts)
+        weights, means, stds = (np.ascontiguousarray(part.reshape(-1, part.shape[-1]), float) for part in parts)
         return weights, means, stds
 
     @cached_property
     def table(self) -> Floats:
         """The quantile functions [cell, score], per unit, as `maths.quantile_tables` holds them."""
-        return tabulate(*self._by_component)
+        return tabulate(*self._by_cell)
 
     def quantiles(self, levels: Floats) -> Floats:
         """Return quantiles [level, ...] at ascending levels, in the unit of `upper`."""
-        found = mixture_quantiles(*self._by_component, self.table, np.asarray(levels, float))
+        found = mixture_quantiles(*self._by_cell, self.table, np.array(levels, float))
         return found.reshape(len(levels), *self.upper.shape) * self.upper
 
     def moments(self) -> tuple[Floats, Floats]:
         """Mean and standard deviation, with the mass on the bounds."""
-        low, high, upper = self._scores(0.0), self._scores(self.upper), self.upper[..., None]
-        above = ndtr(-high)
-        between = 1 - above - ndtr(low)
-        at_low, at_high = self.stds * normal_pdf(low), self.stds * normal_pdf(high)
-        first = self.means * between + at_low - at_high + upper * above
-        second = (self.means**2 + self.stds**2) * between + self.means * (at_low - at_high)
-        second += upper * (upper * above - at_high)
-        mean = np.clip((self.weights * first).sum(axis=-1), 0, self.upper)
-        return mean, np.sqrt(np.maximum((self.weights * second).sum(axis=-1) - mean**2, 0))
+        mean, std = mixture_moments(*self._by_cell).reshape(2, *self.upper.shape) * self.upper
+        return mean, std
 
     def crps(self, values: Floats) -> Floats:
         """Continuous ranked probability score, as twice the pinball loss summed over the table's levels.

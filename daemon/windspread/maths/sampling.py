@@ -9,7 +9,12 @@ from windspread.maths.arrays import Floats, Ints, blocks
 
 # Points in the fixed sample from which sums of sites are read.
 FIXED_POINTS = 4096
-_NORMALS = ndtri((np.arange(2**16) + 0.5) / 2**16).astype(np.float32)
+NORMALS = ndtri((np.arange(2**16) + 0.5) / 2**16).astype(np.float32)
+
+
+def random_picks(rng: np.random.Generator, count: int) -> Ints:
+    """Return so many random places in `NORMALS`, as uint16."""
+    return np.asarray(rng.bit_generator.random_raw(-(-count // 4)).astype("<u8", copy=False).view("<u2")[:count])
 
 
 def standard_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
@@ -17,8 +22,7 @@ def standard_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats
     values = np.empty(shape, np.float32)
     flat = values.reshape(-1)
     for block in (flat[at] for at in blocks(len(flat), 1)):
-        bits = rng.bit_generator.random_raw(-(-len(block) // 4)).astype("<u8", copy=False).view("<u2")
-        _NORMALS.take(bits[: len(block)], out=block, mode="wrap")
+        NORMALS.take(random_picks(rng, len(block)), out=block, mode="wrap")
     return values
 
 

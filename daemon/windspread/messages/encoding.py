@@ -76,7 +76,7 @@ class AnswerEncoder:
         if not len(mw):
             return iter(())
         self._check_finite(topic, np.array([mw.min(), mw.max()]))
-        form = (JsonFormat if encoding == "json" else NpyFormat)(self._outlook.update.capacity_mw)
+        form = (JsonFormat if encoding == "json" else NpyFormat)(mw, self._outlook.update.capacity_mw)
         sites, seed = self._outlook.sites, self._outlook.seed
 
         def head(part: int, parts: int, rows: slice) -> bytes:
@@ -85,7 +85,7 @@ class AnswerEncoder:
 
         fixed = form.fixed + len(head(len(mw), len(mw), slice(0)))
         runs = self._runs(topic, len(mw), fixed, form.each + (_PROBABILITY_BYTES if weights else 0))
-        return (form.part(head(part, len(runs), rows), mw[rows]) for part, rows in enumerate(runs))
+        return (form.part(head(part, len(runs), rows), rows) for part, rows in enumerate(runs))
 
     def _runs(self, topic: str, count: int, fixed_bytes: int, bytes_each: int) -> list[slice]:
         length = (payload_room(topic, self._max_bytes) - fixed_bytes) // bytes_each

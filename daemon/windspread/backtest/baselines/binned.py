@@ -53,5 +53,4 @@ class Binned:
         scores = (self.root @ rng.standard_normal((steps, sites, count))).astype(np.float32)
         for step in range(1, steps):
             scores[step] = self.carry * scores[step - 1] + np.sqrt(1 - self.carry**2) * scores[step]
-        look_up(self.marginals(question).table.reshape(steps * sites, -1), scores.reshape(steps * sites, count))
-        return scores.transpose(2, 0, 1)
+        return look_up(self.marginals(question).table.reshape(steps * sites, -1), scores).transpose(2, 0, 1)

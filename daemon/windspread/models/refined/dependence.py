@@ -12,7 +12,7 @@ import numpy as np
 from windspread.maths.arrays import Floats, Ints, blocks
 from windspread.maths.autocorrelation import RATES, Autoregression
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.quantile_tables import TableSum, look_up
+from windspread.maths.quantile_tables import add_up, look_up
 from windspread.maths.sampling import fixed_normals
 
 _BAND_SITES = 72
@@ -25,14 +25,16 @@ class Dependence:
     local: Autoregression
 
     @cached_property
-    def table_sum(self) -> TableSum:
-        return _table_sum(self.loadings)
+    def fixed_scores(self) -> Floats:
+        return _fixed_scores(self.loadings)
 
-    def draw_modes(self, leads: Ints, out: Floats, rng: np.random.Generator) -> None:
-        """Fill `out` [step, mode, path] with standard normal series, for steps at these leads."""
-        rates = rng.integers(RATES, size=(len(leads), out.shape[2]), dtype=np.uint8)
-        self.common.draw(rates, leads, out[:, :1], rng)
-        self.local.draw(rates, leads, out[:, 1:], rng)
+    def draw_modes(self, leads: Ints, count: int, rng: np.random.Generator) -> Floats:
+        """Return standard normal series [step, mode, path], float32, for steps at these leads."""
+        modes = np.empty((len(leads), len(self.loadings), count), np.float32)
+        rates = rng.integers(RATES, size=(len(leads), count), dtype=np.uint8)
+        self.common.draw(rates, leads, modes, range(1), rng)
+        self.local.draw(rates, leads, modes, range(1, len(self.loadings)), rng)
+        return modes
 
     @cached_property
     def _bands(self) -> list[Floats]:
@@ -67,8 +69,9 @@ class Dependence:
         return np.asarray(root @ left @ right, np.float32)
 
 
-def _table_sum(loadings: Floats) -> TableSum:
-    return TableSum.of(loadings @ fixed_normals(len(loadings))[:, ::2].copy())
+def _fixed_scores(loadings: Floats) -> Floats:
+    """Return the sites' scores [site, pair] at the first point of each pair in the fixed sample."""
+    return np.asarray(loadings @ fixed_normals(len(loadings))[:, ::2].copy(), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,23 +85,18 @@ class RefinedPrediction:
     def paths(self, count: int, rng: np.random.Generator) -> Floats:
         # The second half has the first half's scores with the other sign. That halves the drawing, steadies the mean,
         # and leaves quantiles and ramp chances as exact as independent paths would.
-        paths, half = np.empty((*self.marginals.upper.shape, count), np.float32), (count + 1) // 2
-        self.dependence.draw_modes(self.leads, paths[..., :half], rng)
-        drawn = paths[..., :half]
+        drawn = self.dependence.draw_modes(self.leads, (count + 1) // 2, rng)
         if self.gap_loadings:
             own = {step: loadings for steps, loadings in self.gap_loadings.items() for step in steps}
             for step, modes in enumerate(drawn):
                 modes[:] = own.get(step, self.dependence.loadings) @ modes
         else:
             self.dependence.mix(drawn)
-        np.negative(drawn[..., : count - half], out=paths[..., half:])
-        look_up(self.marginals.table, paths.reshape(-1, count))
-        return paths
+        return look_up(self.marginals.table, drawn, count)
 
     def sums(self, shares: Floats) -> Floats:
-        tables = self.marginals.table.astype(np.float32).clip(0, 1).reshape(*shares.shape, -1)
-        tables *= shares.astype(np.float32)[..., None]
-        sums = self.dependence.table_sum.sums(tables)
+        tables = self.marginals.table.reshape(*shares.shape, -1)
+        sums = add_up(tables, shares, self.dependence.fixed_scores)
         for steps, loadings in self.gap_loadings.items():
-            sums[list(steps)] = _table_sum(loadings).sums(tables[list(steps)])
+            sums[list(steps)] = add_up(tables[list(steps)], shares[list(steps)], _fixed_scores(loadings))
         return sums

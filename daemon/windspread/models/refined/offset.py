@@ -45,12 +45,9 @@ def _drawn(dependence: Dependence, mixtures: CensoredMixture, rows: Forecasts, s
     """Return paths [row, site, path], per unit, for rows in order of issue and start."""
     _, firsts, update = np.unique(rows.issued, return_index=True, return_inverse=True)
     place = (rows.start - rows.start[firsts][update]) // step
-    modes = np.empty((place.max() + 1, len(dependence.loadings), len(firsts) * _PATHS), np.float32)
     lead = int(np.median(rows.start[firsts] - rows.issued[firsts])) // step
-    dependence.draw_modes(lead + np.arange(len(modes)), modes, np.random.default_rng(0))
-    paths = np.ascontiguousarray(dependence.loadings @ modes.reshape(*modes.shape[:2], -1, _PATHS)[place, :, update])
-    look_up(mixtures.table, paths.reshape(-1, _PATHS))
-    return paths
+    modes = dependence.draw_modes(lead + np.arange(place.max() + 1), len(firsts) * _PATHS, np.random.default_rng(0))
+    return look_up(mixtures.table, dependence.loadings @ modes.reshape(*modes.shape[:2], -1, _PATHS)[place, :, update])
 
 
 def needed_offset(dependence: Dependence, mixtures: CensoredMixture, updates: Frame) -> float:
