@@ -1,8 +1,8 @@
 import io
 import json
 import re
-from decimal import Decimal
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 import orjson

@@ -37,7 +37,7 @@ def compile_to(target: Path, compiler: list[str], more_flags: Sequence[str] = ()
 
 
 def build(*, zig: bool = False) -> Path:
-    """Compile the library in place of any older one, and return its path. `zig` takes the ziglang package's compiler."""
+    """Compile the library in place of any older one, and return its path. `zig` uses the ziglang package."""
     # Zig would otherwise use every instruction of this processor, which another host may lack.
     compiler = [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"] if zig else host_compiler()
     if compiler is None:

@@ -53,7 +53,7 @@ class Autoregression:
         return np.asarray(np.log(np.clip([self.fast, self.slow], 1e-30, 1 - 1e-15)), np.float32)
 
     def draw(self, rates: Ints, leads: Ints, out: Floats, series: range, rng: np.random.Generator) -> None:
-        """Fill these series of out [step, series, path], float32. They are independent, but share rates [step, path]."""
+        """Fill these series of out [step, series, path], float32: independent, but with the same rates [step, path]."""
         haste = np.interp(leads - 1, LEADS, self.haste).astype(np.float32)
         haste[0] = _AT_ONCE
         shares = np.array([1 - self.slow_share, self.slow_share], np.float32)
