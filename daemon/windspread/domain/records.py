@@ -143,6 +143,15 @@ class Forecasts:
         """The rows issued from `first` to `last`, both included. Nothing is copied."""
         return self[np.searchsorted(self.issued, first) : np.searchsorted(self.issued, last, "right")]
 
+    def are(self, update: Update) -> bool:
+        """Whether these are the rows of that update, bit for bit."""
+        ours, theirs = (
+            [each.start, each.mw, each.capacity_mw, *each.sums.values(), *each.inputs.values()]
+            for each in (self, Forecasts.of(update))
+        )
+        named = [*self.sums] == [*update.sums] and [*self.inputs] == [*update.inputs]
+        return named and all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True))
+
     def merged(self, update: Update) -> "Forecasts":
         """These with one more update, which replaces whole any that was issued at the same moment."""
         first, end = np.searchsorted(self.issued, [update.issued, update.issued + 1])

@@ -1,7 +1,9 @@
 """Calls a kernel with NumPy arrays. Other threads run meanwhile."""
 
 import ctypes
-from functools import cache
+import re
+from collections.abc import Sequence
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ from numpy.typing import NDArray
 
 from windspread.errors import WindspreadError
 from windspread.kernels.build import build, library_path
+
+_Form = tuple[np.dtype[Any], tuple[int, ...]]
 
 
 @cache
@@ -22,51 +26,46 @@ def library() -> ctypes.CDLL:
 
 
 class Kernel:
-    """A C function, which returns -1 to refuse. A parameter is a count, or an array such as `float32[cell, draw]`.
+    """A C function that takes arrays, each declared like `float32[cell, draw]`, then counts. It returns -1 to refuse.
 
     C checks no bounds, so this does: an array must be contiguous and of its type, and a name must stand for one length
-    throughout. The lengths are passed after the parameters, in the order in which their names first appear.
+    throughout. The lengths are passed last, in the order in which their names first appear.
     """
 
-    def __init__(self, name: str, *parameters: str) -> None:
-        self._name = name
-        self._parameters = [(each, *_array_type(each)) for each in parameters]
+    def __init__(self, name: str, *arrays: str, counts: int = 0) -> None:
+        self._name, self._arrays, self._counts = name, arrays, counts
 
     def __call__(self, *arguments: Any) -> int:
-        values: list[int] = []
+        arrays, counts = arguments[: len(self._arrays)], arguments[len(self._arrays) :]
+        function, lengths = _bound(self, *[(each.dtype, each.shape) for each in arrays])
+        if len(counts) != self._counts or (result := function(*map(_address, arrays), *counts, *lengths)) < 0:
+            raise ValueError(f"{self._name} cannot work on {counts} and shapes {[each.shape for each in arrays]}")
+        return int(result)
+
+    def bind(self, given: Sequence[_Form]) -> tuple[Any, tuple[int, ...]]:
+        """Return the function, and the lengths of the named axes in arrays of these types and shapes."""
         lengths: dict[str, int] = {}
-        for (declared, dtype, axes), argument in zip(self._parameters, arguments, strict=True):
-            if dtype is None:
-                values.append(argument)
-            elif _fits(argument, dtype, axes, lengths):
-                values.append(argument.ctypes.data)
-            else:
-                given = f"{argument.dtype}{list(argument.shape)}"
-                raise ValueError(f"{self._name} takes a contiguous {declared}, not this {given}, with {lengths}")
-        result: int = _function(self._name, len(values) + len(lengths))(*values, *lengths.values())
-        if result < 0:
-            raise ValueError(f"{self._name} cannot work on these arguments, with {lengths}")
-        return result
+        for declared, (dtype, shape) in zip(self._arrays, given, strict=True):
+            kind, *axes = re.findall(r"\w+", declared)
+            pairs = zip(axes, shape, strict=False)
+            wanted = tuple(int(axis) if axis.isdigit() else lengths.setdefault(axis, size) for axis, size in pairs)
+            if dtype != kind or len(shape) != len(axes) or shape != wanted:
+                raise ValueError(f"{self._name} takes {declared}, not {dtype}{list(shape)}, with {lengths}")
+        # An address and a count are both one word.
+        words = [ctypes.c_ssize_t] * (len(given) + self._counts + len(lengths))
+        return ctypes.CFUNCTYPE(ctypes.c_ssize_t, *words)((self._name, library())), tuple(lengths.values())
 
 
-@cache
-def _function(name: str, parameters: int) -> Any:
-    # An address and a count are both one word.
-    return ctypes.CFUNCTYPE(ctypes.c_ssize_t, *[ctypes.c_ssize_t] * parameters)((name, library()))
+@lru_cache(maxsize=1024)
+def _bound(kernel: Kernel, *given: _Form) -> tuple[Any, tuple[int, ...]]:
+    return kernel.bind(given)
 
 
-def _array_type(declared: str) -> tuple[np.dtype[Any] | None, list[str | int]]:
-    """Return the type and the axes, each a name or a fixed length. A count has no type."""
-    kind, bracket, axes = declared.rstrip("]").partition("[")
-    if not bracket:
-        return None, []
-    return np.dtype(kind), [int(axis) if axis.isdigit() else axis for axis in axes.split(", ")]
-
-
-def _fits(array: NDArray[Any], dtype: np.dtype[Any], axes: list[str | int], lengths: dict[str, int]) -> bool:
-    if array.dtype != dtype or array.ndim != len(axes) or not array.flags.c_contiguous:
-        return False
-    for axis, length in zip(axes, array.shape, strict=True):
-        if length != (lengths.setdefault(axis, length) if isinstance(axis, str) else axis):
-            return False
-    return True
+def _address(array: NDArray[Any]) -> int:
+    try:
+        # Several times quicker than `array.ctypes`, but only for what is writable and not empty.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):
+        if not array.flags.c_contiguous:
+            raise ValueError("a kernel takes only contiguous arrays") from None
+        return array.ctypes.data

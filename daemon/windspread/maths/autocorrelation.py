@@ -23,7 +23,8 @@ _AT_ONCE = 1e30
 _autoregress = Kernel(
     "autoregress",
     *("uint16[step, 2, series, path]", "float32[65536]", "uint8[step, path]", "float32[2, 256]", "float32[step]"),
-    *("float32[2]", "float32[2, series, path]", "float32[step, all, path]", "first"),
+    *("float32[2]", "float32[2, series, path]", "float32[step, all, path]"),
+    counts=1,
 )
 
 

@@ -16,7 +16,8 @@ _SPARE_BYTES = 64
 _write = Kernel(
     "write_scenarios",
     *("float32[step, site, all]", "float64[step, site]", "int64[site]", "float64[site]"),
-    *("uint8[10000, 8]", "uint8[100, 8]", "uint32[step, site, 16]", "uint8[room]", "first", "wanted"),
+    *("uint8[10000, 8]", "uint8[100, 8]", "uint32[step, site, 16]", "uint8[room]"),
+    counts=2,
 )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from windspread.domain.times import HOUR
 from windspread.domain.values import SENTINELS, possible
 from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.series import long_runs
 
 REASONS = ("curtailed", "sentinel", "impossible", "zeros", "stuck")
 # A sentinel that could be real output is believed if the forecast was this near, per unit.
@@ -24,7 +25,7 @@ def frozen(mw: Floats, per_unit: Floats, other: Floats, step: int) -> Bools:
     `other` is the series that the values should follow, per unit. A missing value neither ends a run nor counts in it.
     """
     found, least = np.zeros(mw.shape, bool), max(-(-_STUCK_AFTER // step), _LEAST_READINGS)
-    times, sites, lengths = _long_runs(mw, least)
+    times, sites, lengths = long_runs(mw, least)
     if len(lengths):
         level, firsts = per_unit[times, sites], lengths.cumsum() - lengths
         contradiction = step * np.add.reduceat(np.fmax(np.abs(other[times, sites] - level) - _USUAL_ERROR, 0), firsts)
@@ -32,22 +33,6 @@ def frozen(mw: Floats, per_unit: Floats, other: Floats, step: int) -> Bools:
         stuck = ~at_a_bound | ((lengths * step >= _BOUND_STUCK_AFTER) & (contradiction >= _CONTRADICTION))
         found[times, sites] = stuck.repeat(lengths)
     return found
-
-
-def _long_runs(mw: Floats, least: int) -> tuple[Ints, Ints, Ints]:
-    """Return the times and sites [value] in all runs of at least so many equal values, and their lengths [run]."""
-    values = mw.T.ravel()
-    present = (~np.isnan(values)).nonzero()[0]
-    values = values[present]
-    begins = np.ones(len(values) + 1, bool)
-    np.not_equal(values[1:], values[:-1], out=begins[1:-1])
-    begins[present.searchsorted(len(mw) * np.arange(mw.shape[1]))] = True
-    edges = begins.nonzero()[0]
-    long = (edges[1:] - edges[:-1] >= least).nonzero()[0]
-    lengths = edges[long + 1] - edges[long]
-    places = (edges[long + 1] - lengths.cumsum()).repeat(lengths) + np.arange(lengths.sum())
-    sites, times = np.divmod(present[places], len(mw))
-    return times, sites, lengths
 
 
 def dead_forecasts(forecast: Floats, actual: Floats, step: int) -> Bools:

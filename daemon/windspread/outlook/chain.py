@@ -45,8 +45,7 @@ def _known(model: FittedModel, fleet: Fleet, update: Update, history: FleetHisto
     if fleet.products[update.product].follows:
         return known
     stored = known.product(update.product).issued_between(update.issued, update.issued)
-    is_stored = [each.digest for each in stored.updates(update.product, fleet.step)] == [update.digest]
-    return known if is_stored else known.with_update(update)
+    return known if stored.are(update) else known.with_update(update)
 
 
 def _repaired(update: Update, found: Review, fleet: Fleet) -> Update:

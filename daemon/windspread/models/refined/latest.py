@@ -3,8 +3,6 @@
 Its models are fitted for each distance from that measurement, so unlike the other features these do not fade.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from windspread.domain.times import DAY, HOUR
@@ -22,10 +20,9 @@ def _speed(level: Floats) -> Floats:
 
 def _unrest(recent: RecentErrors, changes: Floats, *spans: int) -> list[Floats]:
     """Return the log mean of changes [time, site] over each span, relative to the last month's; then the month's."""
-    present = ~np.isnan(changes)
-    *sums, (total, hours) = recent.sums(np.array([np.where(present, changes, 0), present], np.float32), *spans, MEMORY)
-    usual, prior = (total + 0.03) / (hours + 1), 0.5 * recent.series.step / HOUR
-    return [*(np.log((total / usual + prior) / (hours + prior)) for total, hours in sums), np.log(usual)]
+    total, hours = recent.totals(changes, *spans, MEMORY)
+    usual, prior = (total[-1] + 0.03) / (hours[-1] + 1), 0.5 * recent.series.step / HOUR
+    return [*np.log((total[:-1] / usual + prior) / (hours[:-1] + prior)), np.log(usual)]
 
 
 def _bends(output: Floats, forecast: Floats, error: Floats, change: Floats) -> Named:
@@ -77,7 +74,6 @@ def latest_features(recent: RecentErrors, forecast: Floats, start: Ints, ahead: 
     speed = _speed(series.actual)
     changes = np.diff(speed, axis=0, prepend=np.nan)
     spans = (step, max(HOUR, 3 * step), 8 * HOUR, 2 * DAY)
-    recent = replace(recent, spans=(*spans, MEMORY))
     unrest = _unrest(recent, np.abs(changes), *spans)
     risks = {
         **{f"unrest_{index}": 0.1 * each for index, each in enumerate(unrest)},

@@ -7,14 +7,12 @@ import numpy as np
 
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
+from windspread.maths.series import span_sums
 from windspread.models.frame import CleanedSeries
 
 # The longest stretch that any feature averages over.
 MEMORY = 30 * DAY
-_SPANS = (3 * HOUR, 6 * HOUR, DAY, 2 * DAY, 5 * DAY, 7 * DAY, 14 * DAY, MEMORY)
 _LEVELS = np.linspace(0, 1, 5, dtype=np.float32)[:, None, None]
-# Up to so many cuts, as in one answer, sums are quicker as a product of matrices.
-_FEW_CUTS = 40
 Named = dict[str, Floats]
 
 
@@ -32,7 +30,7 @@ def _nearness(level: Floats) -> Floats:
     weights = np.abs(np.where(np.isnan(level), -1, level).astype(np.float32) - _LEVELS)
     weights *= 1 - len(_LEVELS)
     weights += 1
-    return np.asarray(weights.clip(0, 1, out=weights))
+    return np.asarray(np.maximum(weights, 0, out=weights))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +39,6 @@ class RecentErrors:
 
     series: CleanedSeries
     known_until: Ints  # [row]: the moment up to which actuals had arrived
-    spans: tuple[int, ...] = _SPANS  # seconds: those that `sums` and `means` can be asked for
 
     @cached_property
     def error(self) -> Floats:
@@ -67,43 +64,23 @@ class RecentErrors:
         return np.where(index < 0, np.nan, values[np.maximum(index, 0), np.arange(values.shape[1])])
 
     @cached_property
-    def _cuts(self) -> tuple[Ints, dict[int, Ints]]:
-        """Every time at which a span begins or ends, and for each span where its beginnings [row] are among them."""
-        begins = self.last.max(axis=1) + 1 - np.array([0, *map(self._steps, self.spans)])[:, None]
-        cuts, places = np.unique(np.maximum(begins, 0), return_inverse=True)
-        return cuts, dict(zip((0, *self.spans), places.reshape(begins.shape), strict=True))
+    def _ends(self) -> Ints:
+        return np.asarray(self.last.max(axis=1) + 1)
 
-    @cached_property
-    def _ends(self) -> tuple[Ints, Ints]:
-        """The distinct ends of the rows' spans, and where each row's is among them."""
-        return np.unique(self.last.max(axis=1) + 1, return_inverse=True)
+    def sums(self, values: Floats, *spans: int) -> Floats:
+        """Return sums [span, table, row, site] of values [table, time, site] times hours, up to the last error."""
+        sums = span_sums(values, self._ends, [self._steps(span) for span in spans])
+        sums *= self.series.step / HOUR
+        return sums
 
-    @cached_property
-    def _span_weights(self) -> dict[int, Floats]:
-        """For each span, the hours [end, time] that each time between the outer cuts has in it."""
-        age = self._ends[0][:, None] - np.arange(*self._cuts[0][[0, -1]])
-        hours = (age > 0) * np.float32(self.series.step / HOUR)
-        return {span: hours * (age <= self._steps(span)) for span in self.spans}
+    def totals(self, values: Floats, *spans: int) -> Floats:
+        """Return those sums of values [time, site], and the hours that have a value, as [2, span, row, site]."""
+        return self.sums(np.array([values, ~np.isnan(values)], np.float32), *spans).swapaxes(0, 1)
 
-    def sums(self, values: Floats, *spans: int) -> list[Floats]:
-        """Return sums [..., row, site] of values [..., time, site] times hours, for each span up to the last error."""
-        cuts, places = self._cuts
-        if len(cuts) <= _FEW_CUTS:
-            weights = self._span_weights
-            found = np.array([weights[span] for span in spans])[(slice(None), *[None] * (values.ndim - 2))]
-            return list((found @ values[..., cuts[0] : cuts[-1], :]).astype(float).take(self._ends[1], axis=-2))
-        running = np.zeros((*values.shape[:-2], len(cuts), values.shape[-1]))
-        if len(cuts) > 1:
-            pieces = np.add.reduceat(values[..., : cuts[-1], :], cuts[:-1], axis=-2)
-            np.cumsum(pieces * (self.series.step / HOUR), axis=-2, dtype=float, out=running[..., 1:, :])
-        whole = running.take(places[0], axis=-2)
-        return [whole - running.take(places[span], axis=-2) for span in spans]
-
-    def means(self, values: Floats, *spans: int) -> list[Floats]:
-        """Return means [row, site] of values [time, site] over each span, drawn toward zero where it holds few."""
-        present = ~np.isnan(values)
-        sums = self.sums(np.array([np.where(present, values, 0), present], np.float32), *spans)
-        return [total / (hours + 0.1 * span / HOUR) for (total, hours), span in zip(sums, spans, strict=True)]
+    def means(self, values: Floats, *spans: int) -> Floats:
+        """Return means [span, row, site] of values [time, site], drawn toward zero where a span holds few."""
+        total, hours = self.totals(values, *spans)
+        return np.asarray(total / (hours + np.array([[[0.1 * span / HOUR]] for span in spans])))
 
 
 def fading(distance: Floats) -> list[Floats]:

@@ -98,9 +98,11 @@ class Dispatcher:
         if self.state is QueueState.REWINDING or not self.has_room:
             return
         if owed := self._queue.next_owed(self._product, self._cursor):
+            # Asked first, so that the answer has the interpreter to itself.
+            is_newest = owed.update.issued == self._queue.newest_issue(self._product)
             if self._launch(model, owed.update, output, owed.received, owed.serial):
                 self._cursor = owed.serial
-                if owed.update.issued == self._queue.newest_issue(self._product):
+                if is_newest:
                     self.restore_due = self.check_due = False
         elif (self.restore_due or self.check_due) and self.idle:
             newest = self._queue.newest(self._product)

@@ -1,0 +1,35 @@
+"""Running along series [time, site] that have gaps."""
+
+import numpy as np
+
+from windspread.kernels.calling import Kernel
+from windspread.maths.arrays import Floats, Ints
+
+_span_sums = Kernel(
+    "span_sums",
+    *("float32[table, time, site]", "int64[row]", "int64[span]"),
+    *("float64[room]", "float64[span, table, row, site]"),
+)
+_long_runs = Kernel("long_runs", "float64[time, site]", "int64[2, room]", "int64[room]", counts=1)
+
+
+def span_sums(values: Floats, ends: Ints, lengths: list[int]) -> Floats:
+    """Return sums [span, table, row, site] of values [table, time, site], in which NaN counts as 0.
+
+    Each is over so many times [span] before an end [row], or over as many as there are.
+    """
+    tables, times, sites = values.shape
+    sums, spare = np.empty((len(lengths), tables, len(ends), sites)), np.empty(times + 1)
+    _span_sums(np.ascontiguousarray(values, np.float32), ends, np.array(lengths), spare, sums)
+    return sums
+
+
+def long_runs(values: Floats, least: int) -> tuple[Ints, Ints, Ints]:
+    """Return the times and sites [value] in all runs of at least so many equal values, and their lengths [run].
+
+    A NaN neither ends a run nor counts in it.
+    """
+    cells, lengths = np.empty((2, values.size), np.int64), np.empty(values.size, np.int64)
+    lengths = lengths[: _long_runs(np.ascontiguousarray(values, float), cells, lengths, least)]
+    times, sites = cells[:, : lengths.sum()]
+    return times, sites, lengths
