@@ -1,9 +1,11 @@
 """paho's client, with a mended WebSocket write and a short way for the two packets that make up nearly all traffic.
 
-For each packet paho builds its tables of MQTT 5 properties anew, and it copies a payload five times. Anything unusual
-still goes its way. These methods are private to paho, which is why its minor version is pinned.
+For each packet paho builds its tables of MQTT 5 properties anew, makes three or more system calls to read it, and
+copies its payload five times. Anything unusual still goes its way. These methods are private to paho, which is why its
+minor version is pinned.
 """
 
+import socket
 import time
 from functools import cache
 from typing import Any, Literal
@@ -16,6 +18,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 # What follows the packet id in a PUBACK that accepts: nothing, "success", or "no matching subscribers".
 _ACCEPTED = {b"": 0, b"\x00": 0, b"\x10": 16}
+_READ_AHEAD_BYTES = 16_384
+_MORE_TO_COME = getattr(socket, "MSG_MORE", 0)
 
 
 @cache
@@ -25,6 +29,28 @@ def _acceptance(code: int) -> tuple[ReasonCode, Properties]:
 
 class PahoClient(Client):
     """It logs only errors, and a message without MQTT 5 properties has None for them."""
+
+    _unread, _may_read_ahead = memoryview(b""), False
+
+    def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
+        """Read ahead once, and handle all of that: nothing waits here while the socket looks idle."""
+        self._may_read_ahead = type(self._sock) is socket.socket
+        while not (code := super().loop_read()) and self._unread:
+            pass
+        self._unread = memoryview(b"")
+        return code
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if not self._unread:
+            if not self._may_read_ahead or bufsize > _READ_AHEAD_BYTES:
+                return super()._sock_recv(bufsize)
+            self._unread, self._may_read_ahead = memoryview(super()._sock_recv(_READ_AHEAD_BYTES)), False
+        taken, self._unread = self._unread[:bufsize], self._unread[bufsize:]
+        return taken.tobytes()
+
+    def _sock_close(self) -> None:
+        self._unread = memoryview(b"")
+        super()._sock_close()
 
     def _handle_publish(self) -> MQTTErrorCode:
         flags, packet = self._in_packet["command"], self._in_packet["packet"]
@@ -53,6 +79,9 @@ class PahoClient(Client):
             super()._easy_log(level, fmt, *args)
 
     def _sock_send(self, buf: bytes | bytearray) -> int:
+        if self._out_packet and type(self._sock) is socket.socket:
+            # Packets that wait together leave together, and wake the broker once.
+            return self._sock.send(buf, _MORE_TO_COME)
         # The WebSocket reports a partly sent frame as 0 bytes, on which paho would forget the packet and stall.
         if sent := super()._sock_send(buf):
             return sent

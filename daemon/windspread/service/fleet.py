@@ -29,8 +29,9 @@ from windspread.store.store import Store
 _BATCH = 32
 # Seconds for which a partial update waits for its other sites.
 _PARTIAL_WAIT = 5.0
-# Seconds between reviews of a fleet's conditions while many answers wait. Each answer has its own warnings anyway.
-_REVIEW_WAIT = 30.0
+# Seconds between reviews of a fleet's conditions while an answer is under way, and while many wait. Each answer has its
+# own warnings anyway.
+_REVIEW_WAIT, _REVIEW_WAIT_IN_A_CROWD = 2.0, 30.0
 
 
 class FleetService:
@@ -194,11 +195,15 @@ class FleetService:
         self._metrics.queue.labels(name, "answer").set(sum(queue.owed_counts().values()) + waiting)
         for product in self.products.values():
             product.tick()
-        if self._review_due and (not self._pools.is_crowded or time.monotonic() > self._reviewed_at + _REVIEW_WAIT):
-            self._conditions.review({product: each.refits.model for product, each in self.products.items()})
-            self._review_due, self._reviewed_at = False, time.monotonic()
+        self._review()
         self._clean_up()
         self.failures.forget_if_well()
+
+    def _review(self) -> None:
+        wait = _REVIEW_WAIT_IN_A_CROWD if self._pools.is_crowded else _REVIEW_WAIT * self._pools.is_answering
+        if self._review_due and time.monotonic() >= self._reviewed_at + wait:
+            self._conditions.review({product: each.refits.model for product, each in self.products.items()})
+            self._review_due, self._reviewed_at = False, time.monotonic()
 
     def _clean_up(self) -> None:
         if not self._cleaned_up:

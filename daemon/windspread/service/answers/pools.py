@@ -16,7 +16,7 @@ from windspread.service.answers.processes import AnswerProcesses, usable_process
 # Scenario values that the first pool takes: 1,000 paths of 10 sites and 48 steps fit. Each further one takes more.
 _SMALL, _GROWTH = 500_000, 4
 _USUAL_REDUCED = 10
-_LONGEST_GIVING_WAY, _PAUSE_IN_A_CROWD = 0.05, 0.1
+_LONGEST_GIVING_WAY, _LONGEST_PAUSE = 0.05, 0.1
 # Answers under way: in the first pool, and of one product. Past the second, several products are waiting.
 _ROOM, MOST_UNDER_WAY = 16, 6
 
@@ -70,11 +70,16 @@ class WorkerPools:
     def is_crowded(self) -> bool:
         return 0 in self._pools and self._pools[0].is_crowded
 
+    @property
+    def is_answering(self) -> bool:
+        """Whether a small answer is under way, which any other work in the interpreter would delay."""
+        return 0 in self._pools and self._pools[0].room < _ROOM
+
     def let_answers_pass(self) -> None:
-        """Pause work that can wait: for a batch that is being made, and for a moment longer if many wait."""
-        if self.is_crowded:
-            time.sleep(_PAUSE_IN_A_CROWD)
-        self.give_way(1)
+        """Pause work that can wait until no small answer is under way, but only for a moment."""
+        deadline = time.monotonic() + _LONGEST_PAUSE
+        while self.is_answering and time.monotonic() < deadline:
+            time.sleep(_LONGEST_PAUSE / 10)
 
     def stop(self) -> None:
         self.processes.stop()
