@@ -17,6 +17,7 @@ from windspread.exports.tables import INPUT_PREFIX
 from windspread.maths.arrays import Ints
 from windspread.readers.columns.numbers import looks_numeric
 from windspread.readers.formats.header import ROWS_SEARCHED, Header, Row, find_header, is_datum
+from windspread.readers.formats.plain_rows import plain_columns
 from windspread.readers.table import Column, Table, is_history_header
 from windspread.readers.vocabulary import header_type
 
@@ -126,10 +127,12 @@ def _parsed(data: bytes, skipped: int, separator: str, names: list[str], types: 
         offset = data.find(b"\n", offset) + 1 or len(data)
     if any(mark[:1] in data and b"\n" + mark in data for mark in (b"#", b"//")):  # one byte is found much faster
         data, offset = _COMMENT.sub(b"\n", b"\n" + data[offset:]), 1
+    padded = b'"' in data or f"{separator} ".encode() in data[:_TOP_BYTES]
+    if not padded and (columns := plain_columns(data, offset, separator, names, [each is float for each in types])):
+        return columns
     stream = io.BytesIO(data)
     stream.seek(offset)
     keys: dict[Any, Any] = {str(position): each for position, each in enumerate(types)}
-    padded = b'"' in data or f"{separator} ".encode() in data[:_TOP_BYTES]
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning), pd.read_csv(
             stream, sep=separator, header=None, names=list(keys), index_col=False,

@@ -57,7 +57,9 @@ class _WrittenTimes:
 
     @cached_property
     def seconds(self) -> Floats:
-        return self.stamps.day + np.nan_to_num(self.stamps.clock)
+        seconds = self.stamps.day + self.stamps.clock
+        np.copyto(seconds, self.stamps.day, where=np.isnan(seconds))
+        return seconds
 
 
 class TimelineReader:
