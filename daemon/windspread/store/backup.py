@@ -17,7 +17,7 @@ from windspread.store.published import ANSWERS_FILE, ANSWERS_MIGRATIONS, AnswerR
 from windspread.store.store import Store, open_store, store_path
 
 # SQLite keeps a database's latest transactions in files beside it.
-_PARTS = ("", "-wal", "-shm")
+_PARTS = ("", "-wal", "-shm", "-journal")
 
 
 def _verify(path: Path, fleet: Fleet) -> None:
@@ -77,7 +77,7 @@ def _source(folder: Path, fleet: Fleet) -> Path:
     source = store_path(folder, fleet.name)
     if not (source.is_file() and source.stat().st_size):
         raise InputError(f"{folder} holds no backup of fleet {fleet.name}; give a folder made by `windspread backup`")
-    if Path(f"{source}-wal").exists():
+    if any(Path(f"{source}{part}").exists() for part in ("-wal", "-journal")):
         raise InputError(f"{source} is a store in use, not a backup; make one with `windspread backup`")
     return source
 

@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -104,6 +104,25 @@ class Database:
     def writing(self, *, flush: bool = True) -> AbstractContextManager[None]:
         """All or nothing. Without `flush` it survives the end of the process, but may not survive a power cut."""
         return self._guarded(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}", "BEGIN IMMEDIATE")
+
+    @contextmanager
+    def writing_much(self) -> Iterator[None]:
+        """As `writing`. While no one else has the file open, pages are written once, and not to the log first."""
+        with self._lock:
+            patience = self.value("PRAGMA busy_timeout") / 1000
+            self.wait_for_locks(0)
+            try:
+                with suppress(StoreLockedError):
+                    self.rows("PRAGMA journal_mode = DELETE")
+            finally:
+                self.wait_for_locks(patience)
+            try:
+                with self.writing():
+                    yield
+            finally:
+                # Whoever opens the file next does the same.
+                with suppress(StoreError):
+                    self.rows("PRAGMA journal_mode = WAL")
 
     def rows(self, statement: str, *values: object) -> list[Any]:
         try:

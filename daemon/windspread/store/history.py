@@ -29,6 +29,7 @@ from windspread.store.sites import SiteStore
 EVER = 2**62
 # Intervals in one row of actuals: few enough to rewrite for each message, and enough to read a year quickly.
 _BLOCK_STEPS = 32
+_MANY_VALUES = 200_000
 
 
 @dataclass(frozen=True)
@@ -184,7 +185,8 @@ class HistoryStore:
     def add(self, history: FleetHistory) -> Imported:
         """Import a history, all or nothing. Its values replace stored ones, and its gaps erase nothing."""
         self._check_fits(history)
-        with self._database.writing():
+        values = history.actuals.mw.size + sum(rows.mw.size for rows in history.forecasts.values())
+        with self._database.writing_much() if values >= _MANY_VALUES else self._database.writing():
             sites = self._enrol(history, dict(zip(history.sites, history.latest_capacity_mw().tolist(), strict=True)))
             given, columns = history.for_sites(sites), self._sites.columns(sites)
             before = self._database.value("SELECT total_changes()")
