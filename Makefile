@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+KERNELS := daemon/windspread/kernels
 RABBITMQ := $(abspath $(VENV))/rabbitmq
 # Installed without its dependencies: it asks for paho-mqtt 1, and works with 2.
 SPARKPLUG := pysparkplug==0.6.1
@@ -17,7 +18,7 @@ create = $(PYTHON) -m venv --without-pip $(1)
 install = uv pip install --python $(1)/bin/python
 endif
 
-.PHONY: demo test lint bench accuracy soak rabbitmq wheel-check oldest-check clean
+.PHONY: demo test lint bench accuracy soak rabbitmq wheel-check kernels-check oldest-check clean
 
 demo: $(VENV)/with-run
 	@$(BIN)/windspread demo $(ARGS)
@@ -40,12 +41,23 @@ accuracy soak: $(VENV)/with-bench
 # The second broker of the tests, which skip its cases until it is there.
 rabbitmq: $(RABBITMQ)/bin/rabbitmq-server
 
-# The demo, from a built wheel installed outside the checkout.
+# The demo, from a built wheel installed outside the checkout, as on a host that has no C compiler.
 wheel-check:
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
 	$(call create,"$$away/env"); \
-	$(call install,"$$away/env") --quiet .; \
+	cp -r pyproject.toml hatch_build.py README.md daemon "$$away"; rm -f "$$away"/$(KERNELS)/*.so; \
+	CC=none $(call install,"$$away/env") --quiet "$$away"; \
 	cd "$$away"; env/bin/windspread demo --seconds 15
+
+# The tests that call the kernels most, on a build that stops at any access out of bounds or undefined behaviour.
+KERNEL_TESTS := tests/kernels tests/maths/test_censored.py tests/maths/test_quantile_tables.py \
+	tests/maths/test_autocorrelation.py tests/maths/test_series.py tests/outlook/test_ramps.py \
+	tests/messages/test_encoding.py tests/readers/formats/test_plain_rows.py
+kernels-check: $(VENV)/with-test
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; cp -r daemon "$$away"; \
+	export PYTHONPATH="$$away/daemon" CC="gcc -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover"; \
+	$(BIN)/python -c 'from windspread.kernels.build import build; build()'; \
+	LD_PRELOAD=$$(gcc -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 $(BIN)/pytest -qs $(KERNEL_TESTS)
 
 # Each dependency at its declared minimum, under the few tests that use it most.
 OLDEST_TESTS := tests/cli/test_help.py tests/cli/test_demo.py::test_seconds_end_it \

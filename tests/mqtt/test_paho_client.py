@@ -1,5 +1,8 @@
 """The short ways through the client, against paho's own."""
 
+import select
+import socket
+
 from hypothesis import example, given
 from hypothesis import strategies as st
 from paho.mqtt.client import Client, MalformedPacket
@@ -48,3 +51,21 @@ def test_an_acknowledgement_is_read_as_paho_reads_it():
     for packet in (b"\x01", b"\0\1", b"\0\2", b"\0\1\0", b"\0\1\x10", b"\0\1\x87", b"\0\1\x97\0"):
         case = MQTTProtocolVersion.MQTTv5, PUBACK, packet
         assert reaction(PahoClient, *case) == reaction(Client, *case)
+
+
+@given(st.lists(st.sampled_from([0, 1, 100, 127, 16_380, 40_000]), min_size=1, max_size=12), st.integers(1, 20_000))
+def test_however_packets_are_cut_none_waits_while_the_socket_is_idle(sizes, piece):
+    client, heard = PahoClient(CallbackAPIVersion.VERSION2, "id"), []
+    client.on_message = lambda _client, _data, message: heard.append(message.payload)
+    payloads = [bytes([index]) * size for index, size in enumerate(sizes)]
+    stream = b"".join(
+        client._pack_remaining_length(bytearray([PUBLISH]), 3 + len(each)) + b"\0\1t" + each for each in payloads
+    )
+    client._sock, broker = socket.socketpair()
+    with client._sock as ours, broker:
+        ours.setblocking(False)
+        for first in range(0, len(stream), piece := max(piece, len(stream) // 300)):
+            broker.sendall(stream[first : first + piece])
+            while select.select([ours], [], [], 0)[0]:
+                assert client.loop_read() == 0
+    assert heard == payloads

@@ -2,6 +2,7 @@
 
 import mmap
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -53,6 +54,11 @@ class ChildProcess:
         self.kill()
         self._process.__exit__(None, None, None)
         self.connection.close()
+
+
+def send_large(connection: Connection, value: object) -> None:
+    """As `connection.send`, which copies arrays and long bytes several times more."""
+    connection.send_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
 
 
 def connection_to_daemon() -> Connection:

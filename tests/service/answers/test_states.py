@@ -3,13 +3,16 @@
 from collections import deque
 from concurrent.futures import Executor, Future
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
 from tests.support.in_process import MemoryOutput
 from tests.support.scene import SCENARIOS, TOTAL, UPDATES
 from windspread.config.file import load_config
+from windspread.domain.settings import ScenarioSettings
 from windspread.messages.topics import Topics
+from windspread.service.answers import pools
 from windspread.service.answers.dispatcher import Dispatcher, QueueState
 from windspread.service.answers.history_cache import HistoryCache
 from windspread.service.answers.job import AnswerJob, AnswerState
@@ -129,3 +132,23 @@ def test_a_store_that_fails_interrupts_the_answer_and_frees_its_room(driver, fil
     assert (driver.jobs[0].state, driver.jobs[0].pool.room) == (AnswerState.INTERRUPTED, room + 1)
     driver.run()
     assert (len(driver.output.on(TOTAL)), driver.owed) == (1, 0)
+
+
+def test_work_that_can_wait_does_so_until_no_small_answer_is_under_way(monkeypatch):
+    workers, pauses = WorkerPools(), []
+    pool = workers.pool_for(UPDATES[0], ScenarioSettings())
+
+    def pause(seconds):
+        pauses.append(seconds)
+        pool.room += len(pauses) == 3
+
+    monkeypatch.setattr(pools, "time", SimpleNamespace(sleep=pause, monotonic=lambda: sum(pauses)))
+    workers.let_answers_pass()
+    assert not pauses
+    pool.room -= 1
+    workers.let_answers_pass()
+    assert len(pauses) == 3
+    pool.room -= 1
+    workers.let_answers_pass()
+    assert 0.1 <= sum(pauses[3:]) < 0.12
+    workers.stop()

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from windspread.service.answers.computation import Computation, Computed
-from windspread.service.child_process import connection_to_daemon
+from windspread.service.child_process import connection_to_daemon, send_large
 
 
 def _attempt(computation: Computation) -> Computed | None:
@@ -18,7 +18,7 @@ def main() -> None:
     with suppress(EOFError, OSError):
         connection.send(None)
         while True:
-            connection.send(_attempt(connection.recv()))
+            send_large(connection, _attempt(connection.recv()))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from windspread.service.answers.computation import Computation, Computed
-from windspread.service.child_process import ChildProcess
+from windspread.service.child_process import ChildProcess, send_large
 
 log = logging.getLogger(__name__)
 # The daemon still stores, sends and records every answer, and cannot keep more than this many busy.
@@ -80,7 +80,7 @@ class AnswerProcesses:
         except Empty:
             return computation.outlook_only()
         try:
-            child.connection.send(computation)
+            send_large(child.connection, computation)
             if not child.connection.poll(_PATIENCE):
                 raise TimeoutError
             computed: Computed | None = child.connection.recv()
