@@ -56,7 +56,9 @@ class MqttIntake:
         for name in self._busy:
             self.fleets[name].advance(shared)
         self._busy = {name for name in self._busy if not self.fleets[name].idle}
-        if self.declined and session.unacknowledged <= 1 and self.fleets[self.declined].has_room(shared):
+        # Until the broker has answered on a new connection, `declined` is still that of the last.
+        declined = self.declined if session.client.is_connected() else None
+        if declined and session.unacknowledged <= 1 and self.fleets[declined].has_room(shared):
             session.leave()
         if self._shed and time.monotonic() >= self._next_report:
             self._next_report = time.monotonic() + _REPORT_EVERY
