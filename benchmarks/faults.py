@@ -1,9 +1,10 @@
 """What faults of meters and feeds do to the answers, and what watching for them costs on sound data.
 
-    python -m benchmarks.faults DATA [doctored] [undoctored] [speed]
+    python -m benchmarks.faults DATA [doctored] [undoctored] [seasons] [speed]
 
 `doctored` puts each kind of fault into the Belgian day-ahead history, with weekly refits. `undoctored` walks every
-history with monthly refits, with and without the search for faults, and lists what it names.
+history with monthly refits, with and without the search for faults, and lists what it names. `seasons` times the
+search alone on each wind history: for factors at one site, begun all through the year, and for shifts at clock changes.
 """
 
 import argparse
@@ -28,7 +29,7 @@ from windspread.domain.times import DAY, HOUR, format_time, parse_time
 from windspread.maths.scores import pinball
 from windspread.models.base import CONTEXT
 from windspread.models.conditions import incremental, search
-from windspread.models.conditions.review import review
+from windspread.models.conditions.review import review, sound_history
 from windspread.models.fitting import refit
 from windspread.outlook.chain import outlook
 from windspread.readers.reader import read_history
@@ -43,6 +44,23 @@ HISTORIES = (
     *(f"history/{name}" for name in ("rts_gmlc", "nrel118", "bpa", "belgium", "belgium_zones", "dk2_offshore")),
     *(f"netload/{name}" for name in ("germany", "spain", "nrel118")),
 )
+FACTORS = {
+    "readings over 12": (readings, 1 / 12),
+    "over 4": (readings, 1 / 4),
+    "halved": (readings, 0.5),
+    "times 0.7": (readings, 0.7),
+    "forecasts 25% high": (forecasts, 1.25),
+}
+# A forecast above this share of capacity is windy.
+TRIALS, WINDY = 24, 0.3
+CLOCK_CHANGES = {
+    "belgium": "2020-03-29T01 2020-10-25T01 2021-03-28T01 2021-10-31T01",
+    "belgium_zones": "2023-03-26T01",
+    "bpa": "2012-11-04T09 2013-03-10T10 2013-11-03T09",
+    "dk2_offshore": "2020-03-29T01 2020-10-25T01",
+    "nrel118": "2024-03-10T10 2024-11-03T09",
+    "rts_gmlc": "2020-03-08T09 2020-11-01T09",
+}
 # Read off the data, and so not false alarms: site, code, first and last day. See docs/conditions.md.
 REAL_FAULTS = {
     "history/belgium": [("be", "scale_changed", "2021-05-26", "2021-06-21")],
@@ -175,6 +193,55 @@ def undoctored(folder):
             yield Row("CRPS changes by", 100 * (ours / theirs - 1), "%", detail, at_most=0.5)
 
 
+def _naming(history, doctored, code, site, first, days):
+    """For each of the doctored histories, when it is first named by the norms of before; None if not in these days."""
+    fleet = Fleet.from_history(history)
+    norms = sound_history(history.known_at(first - HOUR), fleet, PRODUCT).norms
+
+    def is_named(faulty, moment):
+        found = review(faulty.known_at(moment).since(moment - CONTEXT), fleet, PRODUCT, norms, moment).conditions
+        return any(each.code == code and site in (None, each.site) for each in found)
+
+    moments = range(first + DAY, first + (days + 1) * DAY, DAY)
+    return [next((moment for moment in moments if is_named(each, moment)), None) for each in doctored]
+
+
+def _windy_days(history, first):
+    """For each of `FACTORS` put on one site, the days with a windy forecast until it is named; inf if not in 14."""
+    rows, site = history.product(PRODUCT), first // DAY % len(history.sites)
+    doctored = [doctor(history, (first, OPEN_END), times(factor), site) for doctor, factor in FACTORS.values()]
+    windy = rows.start[(rows.mw[:, site] > WINDY * rows.capacity_mw[:, site]) & (rows.start >= first)]
+    named = _naming(history, doctored, "scale_changed", history.sites[site], first, 14)
+    return [(windy < moment).sum() * history.step / DAY if moment else np.inf for moment in named]
+
+
+def _days_to_a_shift(history, first):
+    shift = late(HOUR // history.step)
+    doctored = [doctor(history, (first, OPEN_END), shift) for doctor in (readings, forecasts)]
+    return [
+        (moment - first) // DAY if moment else np.inf
+        for moment in _naming(history, doctored, "clock_shifted", None, first, 28)
+    ]
+
+
+def seasons(folder):
+    print(f"| history | {' | '.join(FACTORS)} | an hour late |\n{'|---' * (len(FACTORS) + 2)}|")
+    for name, changes in CLOCK_CHANGES.items():
+        history = _read(folder / f"history/{name}.csv.gz")
+        history = replace(history, forecasts={PRODUCT: history.product(PRODUCT)})
+        span = parse_time(FIRST_DAY[name], assume_utc=True), history.actuals.start[-1] - 15 * DAY
+        windy = np.array([_windy_days(history, int(first) // DAY * DAY) for first in np.linspace(*span, TRIALS)])
+        days = np.ravel([_days_to_a_shift(history, parse_time(f"{each}:00:00Z")) for each in changes.split()])
+        cells = [f"{(each <= 2).sum()}, {np.isfinite(each).sum()}" for each in windy.T]
+        print(
+            "|",
+            " | ".join([name, *cells, f"{(days <= 7).sum()}, {(days <= 28).sum()} of {len(days)}"]),
+            "|",
+            flush=True,
+        )
+    return []
+
+
 def speed(_):
     for sites in (6, 264):
         case = Case.of(sites, 24, days=65)
@@ -192,7 +259,7 @@ def speed(_):
 
 
 def main():
-    parts = {part.__name__: part for part in (doctored, undoctored, speed)}
+    parts = {part.__name__: part for part in (doctored, undoctored, seasons, speed)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder that holds history/ and netload/")
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; all by default")

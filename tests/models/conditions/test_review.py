@@ -120,6 +120,21 @@ def test_a_rescaled_meter_is_named_with_its_factor_until_it_is_mended(fleet, fac
     assert not named(history, 18)
 
 
+def test_a_mild_factor_at_a_farm_with_poor_forecasts_is_named_by_where_it_levels_off():
+    truth = world(2, 125, span=(0.05, 1))
+    farm = replace(truth, size=np.full(truth.level.shape, 0.4)).history(day_ahead=Feed())
+    norms, lowered = fitted_norms(farm), readings(farm, EVER, times(0.7), SITE)
+    by_ratios = tuple(replace(each, ratio=replace(each.ratio, crowding=None)) for each in norms)
+
+    def days_named(history, norms):
+        return [days for days in range(24) if ("scale_changed", SITE) in named(history, days, norms)]
+
+    first = days_named(lowered, norms)[0]
+    assert first + 3 <= min(days_named(lowered, by_ratios), default=24)
+    assert named(lowered, first, norms)["scale_changed", SITE].value == pytest.approx(0.7, abs=0.02)
+    assert not days_named(farm, norms)
+
+
 def test_a_mild_factor_is_undone_as_its_evidence_grows_and_a_gross_one_at_once():
     def shares(factor):
         history = readings(sound(), EVER, times(factor), SITE)

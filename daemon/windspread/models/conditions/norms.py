@@ -20,6 +20,7 @@ class RatioNorms:
     drift: Floats  # [site]: how far the log wanders from its centre for weeks
     top_forecast: Floats  # [site], per unit
     top_output: Floats  # [site], per unit
+    crowding: Floats | None = None  # [site, bin]: see `peaks.crowding`
 
 
 @dataclass(frozen=True, eq=False)

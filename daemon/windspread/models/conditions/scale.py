@@ -1,7 +1,7 @@
 """Finds spans in which output is a new multiple of the forecast: a rescaled meter, lost turbines, a biased feed.
 
 The log of output over forecast, in means of six hours, follows a Student's t whose centre and spread depend on the
-forecast. Each state multiplies either the readings or the forecasts by one factor.
+forecast. Each state multiplies either the readings or the forecasts by one factor. Some also weigh the `peaks`.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from windspread.domain.marks import OPEN_END
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
+from windspread.models.conditions import peaks
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import RatioNorms
 from windspread.models.conditions.segments import RECOVERY_COST, fault_cost_in, likeliest_spans, strongest_run
@@ -131,7 +132,8 @@ def ratio_norms(timeline: FleetTimeline) -> RatioNorms:
     degrees = np.interp(far, [0.004, 0.016, 0.04], [8, 4, 2])
     wander = np.nan_to_num(median(np.abs(_weekly(miss, windy * trust / scale**2, per_day))))
     drift = np.clip(3 * wander, _LEAST_DRIFT, _MOST_DRIFT)
-    parts = centre, spread, degrees, independence * seen / (seen + 20), drift, top_forecast, top_output
+    crowding = peaks.crowding(peaks.highest(timeline, BLOCK), share)
+    parts = centre, spread, degrees, independence * seen / (seen + 20), drift, top_forecast, top_output, crowding
     return RatioNorms(*(each.astype(np.float32) for each in parts))
 
 
@@ -183,7 +185,14 @@ def _evidence(norms: RatioNorms, site: int, means: _Means, on_output: Floats, on
     return np.asarray(np.minimum(fit - fit[0], most) * means.share[site])
 
 
-def _suspects(norms: RatioNorms, means: _Means, cost: float) -> Ints:
+def _peak_evidence(norms: RatioNorms, site: int, means: _Means, timeline: FleetTimeline) -> Floats:
+    """Return what peaks add [factor, block] for each of `peaks.FACTORS`; no factors where peaks say nothing."""
+    if norms.crowding is None or not timeline.wind[site]:
+        return np.empty((0, means.share.shape[1]))
+    return np.asarray(means.share[site] * peaks.evidence(norms.crowding[site], peaks.highest(timeline, BLOCK, site)))
+
+
+def _suspects(norms: RatioNorms, means: _Means, timeline: FleetTimeline, cost: float) -> Ints:
     """Return the sites at which one of a few factors does clearly better than ordinary drift, for some time."""
     sites, degrees, drift = np.arange(len(norms.drift)), norms.degrees[:, None], norms.drift[:, None]
     miss, spread = _misses(norms, sites, means.output, means.forecast)
@@ -197,7 +206,14 @@ def _suspects(norms: RatioNorms, means: _Means, cost: float) -> Ints:
     gain = np.log(sound / distance[:, 1:]) * ((degrees + 1) / 2 * norms.independence[:, None])
     gain += _over_the_top(_past_tops(norms, sites, means))
     gain = np.minimum(gain, _most_evidence(norms, sites, means.output, means.forecast, spread)) * means.share
-    return np.flatnonzero((strongest_run(gain).max(axis=(0, 1)) > 0.75 * cost) & (norms.independence > 0))
+    strongest, cost = strongest_run(gain).max(axis=1) * (norms.independence > 0), 0.75 * cost
+    found = strongest.max(axis=0) > cost
+    # Where low readings make a part of the case, the level at which they peak may make the rest.
+    for site in np.flatnonzero(~found & (strongest[1] > cost / 3)).tolist():
+        if len(by_peaks := _peak_evidence(norms, site, means, timeline)):
+            size = np.where(peaks.FACTORS + drift[site] > -_SCREENED[1:3].mean(), 0, 1)
+            found[site] = strongest_run(by_peaks + gain[1, size, site]).max() > cost + peaks.COST
+    return np.flatnonzero(found)
 
 
 def _exact_factor(norms: RatioNorms, site: int, means: _Means, blocks: slice, rough: float, in_forecast: bool) -> float:
@@ -230,10 +246,14 @@ def find_rescaled(timeline: FleetTimeline, norms: RatioNorms) -> list[Fault]:
     """Return the spans of `scale_changed`, and undo them on the timeline."""
     means, size, faults = _Means.of(timeline), timeline.steps_in(BLOCK), []
     fault_cost = fault_cost_in(len(means.share))
-    for site in _suspects(norms, means, fault_cost).tolist():
+    for site in _suspects(norms, means, timeline, fault_cost).tolist():
         sound = norms.drift[site] * _SOUND
         on_output, on_forecast = _states(norms, site, means, timeline.sum_fed[site])
-        on_output, on_forecast = np.concatenate([sound, on_output]), np.concatenate([0 * sound, on_forecast])
+        from_peaks = _peak_evidence(norms, site, means, timeline)
+        levelled = peaks.FACTORS[: len(from_peaks)]
+        on_output = np.concatenate([sound, on_output, levelled])
+        on_forecast = np.concatenate([0 * sound, on_forecast, 0 * levelled])
+        by_peaks = np.arange(len(on_output)) >= len(on_output) - len(levelled)
         factors, in_forecast = on_output + on_forecast, on_forecast != 0
         cost = fault_cost + _UNLIKELY_COST * (in_forecast != (factors > -_MILD))
         weather = 2 if timeline.solar[site] else 1
@@ -241,11 +261,16 @@ def find_rescaled(timeline: FleetTimeline, norms: RatioNorms) -> list[Fault]:
         cost[: len(sound)] = RECOVERY_COST
         evidence = _evidence(norms, site, means, on_output.astype(np.float32), on_forecast.astype(np.float32))
         evidence[in_forecast & (factors < -_MILD)] -= _UNSEEN_EXCESS * means.share[site]
+        evidence[by_peaks] += from_peaks
+        cost[by_peaks] += peaks.COST
         for state, first, end in likeliest_spans(evidence, cost[:, None], size * timeline.step, len(sound)):
             if not factors[state]:
                 continue
             blame = bool(in_forecast[state])
-            factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)
+            if by_peaks[state]:
+                factor = float(f"{np.exp(factors[state]):.2g}")
+            else:
+                factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)
             span = timeline.moment(first * size), timeline.moment(end * size)
             part = evidence[:, first:end]
             share = _share_undone(part[state], part[: len(sound)], cost[state], factor, span[1] == OPEN_END)
