@@ -135,6 +135,15 @@ def test_a_mild_factor_at_a_farm_with_poor_forecasts_is_named_by_where_it_levels
     assert not days_named(farm, norms)
 
 
+def test_a_limit_on_exports_is_not_undone_as_if_the_meter_were_scaled_down_to_it():
+    farm = replace(truth := simulated(2, HOUR), size=np.full(truth.level.shape, 0.25)).history(day_ahead=Feed())
+    jitter = np.random.default_rng(0).uniform(0.995, 1, len(farm.actuals))
+    limited = readings(farm, EVER, lambda mw: np.minimum(mw, 0.5 * jitter * farm.actuals.capacity_mw[:, SITE]), SITE)
+    factors = [fault.value for fault in reviewed(limited, 20).faults if fault.code == "scale_changed"]
+    assert factors
+    assert min(factors) > 0.55
+
+
 def test_a_mild_factor_is_undone_as_its_evidence_grows_and_a_gross_one_at_once():
     def shares(factor):
         history = readings(sound(), EVER, times(factor), SITE)

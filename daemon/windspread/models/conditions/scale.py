@@ -51,6 +51,8 @@ _WEATHER, _WEATHER_COST = 0.55, 4.0
 _SURE, _GROSS = 20.0, (0.9, 1.8)
 # As the newest evidence against a lasting factor goes from one to the other, it has more likely ended.
 _DOUBT = (1.0, 4.0)
+# A limit on exports levels output off too. So peaks set a factor only if ratios like no other better by this much.
+_AGREEMENT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,41 +244,45 @@ def _share_undone(evidence: Floats, sound: Floats, cost: float, factor: float, l
     return float(min(share + np.interp(abs(np.log(factor)), _GROSS, [0, 1]), 1))
 
 
+def _rescaled(timeline: FleetTimeline, norms: RatioNorms, means: _Means, site: int, fault_cost: float) -> list[Fault]:
+    size, faults, sound = timeline.steps_in(BLOCK), [], norms.drift[site] * _SOUND
+    on_output, on_forecast = _states(norms, site, means, timeline.sum_fed[site])
+    from_peaks = _peak_evidence(norms, site, means, timeline)
+    levelled = peaks.FACTORS[: len(from_peaks)]
+    on_output = np.concatenate([sound, on_output, levelled])
+    on_forecast = np.concatenate([0 * sound, on_forecast, 0 * levelled])
+    factors, in_forecast = on_output + on_forecast, on_forecast != 0
+    by_peaks = np.arange(len(factors)) >= len(factors) - len(levelled)
+    cost = fault_cost + _UNLIKELY_COST * (in_forecast != (factors > -_MILD))
+    weather = 2 if timeline.solar[site] else 1
+    cost += weather * _WEATHER_COST * ((factors < 0) & (factors > -weather * _WEATHER))
+    cost[: len(sound)] = RECOVERY_COST
+    by_ratios = _evidence(norms, site, means, on_output.astype(np.float32), on_forecast.astype(np.float32))
+    by_ratios[in_forecast & (factors < -_MILD)] -= _UNSEEN_EXCESS * means.share[site]
+    evidence, entry = by_ratios.copy(), cost + peaks.COST * by_peaks
+    evidence[by_peaks] += from_peaks
+    for state, first, end in likeliest_spans(evidence, entry[:, None], size * timeline.step, len(sound)):
+        if not factors[state]:
+            continue
+        blame, totals = bool(in_forecast[state]), by_ratios[:, first:end].sum(axis=1)
+        if by_peaks[state] and totals[state] > totals[by_peaks].max() - _AGREEMENT:
+            factor, own, paid = float(f"{np.exp(factors[state]):.2g}"), evidence[state], entry[state]
+        else:
+            factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)
+            own, paid = by_ratios[state], cost[state]
+        span = timeline.moment(first * size), timeline.moment(end * size)
+        share = _share_undone(own[first:end], by_ratios[: len(sound), first:end], paid, factor, span[1] == OPEN_END)
+        faults.append(Fault("scale_changed", site, *span, factor**share, blame, measured=factor))
+        if blame:
+            timeline.forecast[first * size : end * size, site] *= factor
+        else:
+            timeline.reading[first * size : end * size, site] /= factor
+    return faults
+
+
 def find_rescaled(timeline: FleetTimeline, norms: RatioNorms) -> list[Fault]:
     """Return the spans of `scale_changed`, and undo them on the timeline."""
-    means, size, faults = _Means.of(timeline), timeline.steps_in(BLOCK), []
-    fault_cost = fault_cost_in(len(means.share))
-    for site in _suspects(norms, means, timeline, fault_cost).tolist():
-        sound = norms.drift[site] * _SOUND
-        on_output, on_forecast = _states(norms, site, means, timeline.sum_fed[site])
-        from_peaks = _peak_evidence(norms, site, means, timeline)
-        levelled = peaks.FACTORS[: len(from_peaks)]
-        on_output = np.concatenate([sound, on_output, levelled])
-        on_forecast = np.concatenate([0 * sound, on_forecast, 0 * levelled])
-        by_peaks = np.arange(len(on_output)) >= len(on_output) - len(levelled)
-        factors, in_forecast = on_output + on_forecast, on_forecast != 0
-        cost = fault_cost + _UNLIKELY_COST * (in_forecast != (factors > -_MILD))
-        weather = 2 if timeline.solar[site] else 1
-        cost += weather * _WEATHER_COST * ((factors < 0) & (factors > -weather * _WEATHER))
-        cost[: len(sound)] = RECOVERY_COST
-        evidence = _evidence(norms, site, means, on_output.astype(np.float32), on_forecast.astype(np.float32))
-        evidence[in_forecast & (factors < -_MILD)] -= _UNSEEN_EXCESS * means.share[site]
-        evidence[by_peaks] += from_peaks
-        cost[by_peaks] += peaks.COST
-        for state, first, end in likeliest_spans(evidence, cost[:, None], size * timeline.step, len(sound)):
-            if not factors[state]:
-                continue
-            blame = bool(in_forecast[state])
-            if by_peaks[state]:
-                factor = float(f"{np.exp(factors[state]):.2g}")
-            else:
-                factor = _exact_factor(norms, site, means, slice(first, end), factors[state], blame)
-            span = timeline.moment(first * size), timeline.moment(end * size)
-            part = evidence[:, first:end]
-            share = _share_undone(part[state], part[: len(sound)], cost[state], factor, span[1] == OPEN_END)
-            faults.append(Fault("scale_changed", site, *span, factor**share, blame, measured=factor))
-            if blame:
-                timeline.forecast[first * size : end * size, site] *= factor
-            else:
-                timeline.reading[first * size : end * size, site] /= factor
-    return faults
+    means = _Means.of(timeline)
+    cost = fault_cost_in(len(means.share))
+    suspects = _suspects(norms, means, timeline, cost).tolist()
+    return [fault for site in suspects for fault in _rescaled(timeline, norms, means, site, cost)]
