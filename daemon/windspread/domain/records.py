@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter, methodcaller
 from typing import Self
 
 import numpy as np
@@ -133,11 +134,15 @@ class Forecasts:
         return len(self.start)
 
     def __getitem__(self, rows: Rows) -> "Forecasts":
-        sums = {area: values[rows] for area, values in self.sums.items()}
-        bands = {level: values[rows] for level, values in self.bands.items()}
-        inputs = {name: values[rows] for name, values in self.inputs.items()}
-        mw, capacity = self.mw[rows], self.capacity_mw[rows]
-        return Forecasts(self.issued[rows], self.start[rows], mw, capacity, sums, bands, inputs)
+        # For a list of rows, `take` is several times quicker.
+        is_list = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
+        pick = methodcaller("take", rows, axis=0) if is_list else itemgetter(rows)
+        sums = {area: pick(values) for area, values in self.sums.items()}
+        bands = {level: pick(values) for level, values in self.bands.items()}
+        inputs = {name: pick(values) for name, values in self.inputs.items()}
+        return Forecasts(
+            pick(self.issued), pick(self.start), pick(self.mw), pick(self.capacity_mw), sums, bands, inputs
+        )
 
     def issued_between(self, first: int, last: int) -> "Forecasts":
         """The rows issued from `first` to `last`, both included. Nothing is copied."""

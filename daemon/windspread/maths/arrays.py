@@ -24,3 +24,8 @@ def runs(keys: Ints) -> list[tuple[int, int]]:
     """Where each run of equal keys begins and ends."""
     changes = (keys[1:] != keys[:-1]).nonzero()[0] + 1
     return list(pairwise([0, *changes.tolist(), len(keys)])) if len(keys) else []
+
+
+def as_slice(index: Ints) -> Ints | slice:
+    """Return an index as a slice, which copies nothing, if it counts up one by one."""
+    return slice(index[0], index[-1] + 1) if len(index) and (index[1:] - index[:-1] == 1).all() else index

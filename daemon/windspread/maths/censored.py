@@ -27,7 +27,8 @@ class CensoredMixture:
 
     @classmethod
     def per_unit(cls, weights: Floats, means: Floats, stds: Floats) -> "CensoredMixture":
-        weights, means, stds = np.broadcast_arrays(weights, means, stds)
+        if not weights.shape == means.shape == stds.shape:
+            weights, means, stds = np.broadcast_arrays(weights, means, stds)
         return cls(weights, means, stds, np.ones(means.shape[:-1]))
 
     def __getitem__(self, index: Any) -> "CensoredMixture":

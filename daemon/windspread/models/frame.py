@@ -12,7 +12,7 @@ from windspread.domain.history import FleetHistory
 from windspread.domain.records import Forecasts, Rows
 from windspread.domain.times import DAY
 from windspread.domain.values import per_unit
-from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.arrays import Bools, Floats, Ints, as_slice
 from windspread.models.cleaning import contradicted, dead_forecasts, faults
 from windspread.models.daylight import Daylight
 
@@ -28,7 +28,7 @@ def sums_per_unit(rows: Forecasts, fleet: Fleet) -> dict[str, Floats]:
 def site_forecasts(rows: Forecasts, fleet: Fleet, sum_fed: Bools | bool = False) -> Floats:
     """Return forecasts [row, site], per unit. A `sum_fed` site takes that of the smallest area around it."""
     forecast = per_unit(rows.mw, rows.capacity_mw)
-    for area, values in reversed(sums_per_unit(rows, fleet).items()):
+    for area, values in reversed(sums_per_unit(rows, fleet).items()) if rows.sums else ():
         inside = (fleet.sums[area].weights != 0) & sum_fed
         forecast = np.where(inside & ~np.isnan(values[:, None]), values[:, None], forecast)
     return forecast
@@ -116,7 +116,7 @@ class Past:
     def series(self) -> CleanedSeries:
         actuals, step = self.history.actuals, self.fleet.step
         first, last = actuals.start[[0, -1]] if len(actuals) else (0, 0)
-        shape, rows = ((last - first) // step + 1, len(self.fleet.sites)), (actuals.start - first) // step
+        shape, rows = ((last - first) // step + 1, len(self.fleet.sites)), as_slice((actuals.start - first) // step)
         mw, capacity, curtailed = np.full(shape, np.nan), np.ones(shape), np.zeros(shape, bool)
         mw[rows], capacity[rows], curtailed[rows] = actuals.mw, actuals.capacity_mw, actuals.curtailed == 1
         own = self.history.product(self.product)

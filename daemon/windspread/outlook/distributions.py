@@ -67,8 +67,9 @@ def _sums(prediction: Prediction, members: Floats, sites: _Summary, forecast: Fl
     std, quantiles = members @ sites.std, members @ sites.quantiles
     for area in np.flatnonzero(np.count_nonzero(members, axis=1) > 1):
         sample = prediction.sums(members[area] * sites.capacity.T)
-        std[area] = sample.std(axis=-1)
-        quantiles[:, area] = np.clip(sample_quantiles(sample, levels), lowest[area], capacity[area])
+        quantiles[:, area] = sample_quantiles(sample, levels).clip(lowest[area], capacity[area])
+        sample -= sample.mean(axis=-1, keepdims=True)
+        std[area] = np.sqrt(np.vecdot(sample, sample) / sample.shape[-1])
     return _Summary(lowest, capacity, forecast, members @ sites.mean, std, quantiles)
 
 

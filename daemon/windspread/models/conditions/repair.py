@@ -12,10 +12,10 @@ from windspread.domain.marks import Mark
 from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import HOUR
 from windspread.domain.values import possible
-from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.arrays import Bools, Floats, Ints, as_slice
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.scale import BLOCK
-from windspread.models.conditions.timeline import FleetTimeline, as_slice
+from windspread.models.conditions.timeline import FleetTimeline
 
 # A storm can stop a farm for some hours. That is weather, and is learned from.
 _LONGEST_STOP = 12 * HOUR

@@ -10,7 +10,7 @@ from windspread.domain.marks import OPEN_END
 from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import DAY
 from windspread.domain.values import HIGHEST_BELIEVABLE, LOWEST_POSSIBLE
-from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.arrays import Bools, Floats, as_slice
 from windspread.models.conditions.condition import Fault
 from windspread.models.frame import last_before_end, site_forecasts
 
@@ -71,11 +71,6 @@ class FleetTimeline:
         while DAY % (count * self.step):
             count -= 1
         return count
-
-
-def as_slice(index: Ints) -> Ints | slice:
-    """Return an index as a slice, which copies nothing, if it counts up one by one."""
-    return slice(index[0], index[-1] + 1) if len(index) and (index[1:] - index[:-1] == 1).all() else index
 
 
 def _fed_by_sums(rows: Forecasts, fleet: Fleet) -> Bools:

@@ -47,7 +47,7 @@ class CoverageRecord:
         if self.hours.ndim > 1:
             weight = 2 * weight * _lead_shares(frame)
         inside = mixtures.coverage(frame.outcome, _BAND)
-        hours, held = weight @ ~np.isnan(inside), weight @ np.nan_to_num(inside)
+        hours, held = weight @ ~np.isnan(inside), weight @ np.fmax(inside, 0)
         return replace(self, until=until, hours=kept * self.hours + hours, held=kept * self.held + held)
 
     def stretch(self, frame: Frame) -> Floats:

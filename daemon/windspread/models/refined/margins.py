@@ -63,7 +63,7 @@ class Margins:
 
     def predict(self, view: FeatureView) -> CensoredMixture:
         """Return distributions [row, site], per unit, before calibration. Cells without a forecast mean nothing."""
-        return self.mixtures(self.scaling.apply(features(view).values), np.nan_to_num(view.forecast))
+        return self.mixtures(self.scaling.apply(features(view).values), np.fmax(view.forecast, 0))
 
     def mixtures(self, scaled: Floats, forecast: Floats) -> CensoredMixture:
         """Return distributions [row, site], per unit, from scaled features and forecasts without gaps."""
@@ -80,5 +80,5 @@ class Margins:
         sites, *shape, width = self.experts.shape
         outputs = self.experts.reshape(sites, -1, width) @ inputs.transpose(2, 0, 1).astype(float)
         parts = mixture_parts(outputs.reshape(sites, *shape, -1).transpose(1, 2, 3, 0))
-        weights, means, stds = (np.moveaxis(part, 0, -1) for part in parts)
+        weights, means, stds = (part.transpose(1, 2, 0) for part in parts)
         return weights, corrected[..., None] + self.size[:, None] * means, self.size[:, None] * stds
