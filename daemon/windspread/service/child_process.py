@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -16,7 +17,7 @@ from pathlib import Path
 class ChildProcess:
     """Runs `python -m module`, which calls `connection_to_daemon`. Raises `OSError` if it cannot be started."""
 
-    def __init__(self, module: str, niceness: int = 5) -> None:
+    def __init__(self, module: str, niceness: int = 5, environment: Mapping[str, str] | None = None) -> None:
         """`niceness` is added to the daemon's own, so that answers come first when processors are short."""
         ours, theirs = socket.socketpair()
         with ours, theirs:
@@ -26,7 +27,7 @@ class ChildProcess:
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
                 process_group=0,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                env={**os.environ, "OPENBLAS_NUM_THREADS": "1", **(environment or {})},
             )
             self.connection = Connection(ours.detach())
         with suppress(OSError):

@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 _MOST = 4
 # Seconds: for a reply, and before a child that was lost is replaced.
 _PATIENCE, _PAUSE = 20.0, 60.0
+# Otherwise glibc hands the memory of each answer back to the system, and has to fault it in again for the next.
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(32 * 2**20), "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20)}
 
 
 def usable_processes() -> int:
@@ -56,7 +58,7 @@ class AnswerProcesses:
             return
         child = None
         try:
-            child = ChildProcess("windspread.service.answers.child", niceness=1)
+            child = ChildProcess("windspread.service.answers.child", niceness=1, environment=_KEEP_MEMORY)
             child.connection.recv()
         except (EOFError, OSError) as error:
             self._replace(child, error)
