@@ -24,20 +24,24 @@ def _refit(history, fleet, product, previous=None):
     """With the check that the new model has to pass."""
     verdict = refit(history, fleet, product, fitted=0, previous=previous)
     assert verdict.code == "accepted", verdict.message
+    return verdict.model
 
 
-def _first_fit(history, fleet, product):
-    """Return processor seconds and the process's peak bytes. With no model to start from, no refit takes longer."""
+def _first_fit(history, fleet, product, *, again=False):
+    """Return its processor seconds, which no refit passes, and the process's peak bytes: with a refit, if `again`."""
     began = time.process_time()
-    _refit(history, fleet, product)
+    model = _refit(history, fleet, product)
+    seconds = time.process_time() - began
+    if again:
+        _refit(history, fleet, product, model)
     # The peak that `getrusage` reports would include that of the parent process.
     peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
-    return time.process_time() - began, int(peak.split()[1]) * 1024
+    return seconds, int(peak.split()[1]) * 1024
 
 
 def market(sites=264):
     history = simulated(sites, 365)
-    return _first_fit(history, Fleet.from_history(history), PRODUCT)
+    return _first_fit(history, Fleet.from_history(history), PRODUCT, again=True)
 
 
 def control_room(sites=20):

@@ -54,7 +54,8 @@ INLINE int move_nodes(const float *scores, float *nodes, int size, int stride) {
         slopes[node] = (nodes[node + 1] - nodes[node]) / (rise < 1e-7f ? 1e-7f : rise);
     }
     for (int node = 1; node < size - 1; node++) lefts[places[node]] = node;
-    for (int each = 1; each < wanted; each++) lefts[each] = lefts[each] > lefts[each - 1] ? lefts[each] : lefts[each - 1];
+    for (int each = 1; each < wanted; each++)
+        lefts[each] = lefts[each] > lefts[each - 1] ? lefts[each] : lefts[each - 1];
     float moved[ROOM];
     for (int each = 0; each < wanted; each++) {
         int left = lefts[each];

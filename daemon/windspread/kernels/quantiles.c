@@ -50,9 +50,9 @@ KERNEL mixture_quantiles(const double *weights, const double *means, const doubl
             int32_t column = column_of(scores[each]);
             const float *left = table + cell * SCORES + column;
             double guess = left[0] + clip((scores[each] + REACH) * PER_SCORE - column, 0, 1) * (left[1] - left[0]);
-            double found = levels[each] >= under_one ? 1
-                           : levels[each] <= on_zero ? 0
-                                                     : solve(weights, means, stds, components, levels[each], clip(guess, 0, 1));
+            double level = levels[each], found = level >= under_one;
+            if (!(level >= under_one || level <= on_zero))
+                found = solve(weights, means, stds, components, level, clip(guess, 0, 1));
             out[each * cells + cell] = before = clip(found, before, 1);
         }
     }
@@ -69,7 +69,8 @@ KERNEL mixture_moments(const double *weights, const double *means, const double 
             double above = normal_cdf(-high), between = 1 - above - normal_cdf(low);
             double at_low = std * normal_pdf(low), at_high = std * normal_pdf(high);
             first += weights[each] * (mean * between + at_low - at_high + above);
-            second += weights[each] * ((mean * mean + std * std) * between + mean * (at_low - at_high) + above - at_high);
+            double inside = (mean * mean + std * std) * between + mean * (at_low - at_high);
+            second += weights[each] * (inside + above - at_high);
         }
         out[cell] = first = clip(first, 0, 1);
         out[cells + cell] = sqrt(clip(second - first * first, 0, 1));

@@ -44,7 +44,8 @@ KERNEL count_ramps(const float *paths,      // [step, area, path]
                 for (count same = ramp; same < ramps; same++)
                     for (count step = 0; windows[same] == windows[ramp] && step + window < steps; step++) {
                         int32_t reached = 0;
-                        for (int path = 0; path < TILE; path++) reached += moves[step][path] >= sizes[area * ramps + same];
+                        float size = sizes[area * ramps + same];
+                        for (int path = 0; path < TILE; path++) reached += moves[step][path] >= size;
                         counts[(area * ramps + same) * steps + step] += reached;
                     }
             }

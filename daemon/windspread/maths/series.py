@@ -20,7 +20,9 @@ def span_sums(values: Floats, ends: Ints, lengths: list[int]) -> Floats:
     """
     tables, times, sites = values.shape
     sums, spare = np.empty((len(lengths), tables, len(ends), sites)), np.empty(times + 1)
-    _span_sums(np.ascontiguousarray(values, np.float32), ends, np.array(lengths), spare, sums)
+    _span_sums(
+        np.ascontiguousarray(values, np.float32), ends.astype(np.int64), np.array(lengths, np.int64), spare, sums
+    )
     return sums
 
 

@@ -29,7 +29,7 @@ class _Format:
 
     def __init__(self, mw: Floats, capacity_mw: Floats) -> None:
         grid, self._mw = Grid.under(capacity_mw.T), mw
-        self._decimals, self._top = grid.places.ravel(), np.ascontiguousarray(grid.top.T)
+        self._decimals, self._top = grid.places.ravel().astype(np.int64), np.ascontiguousarray(grid.top.T)
         self._scale = 10.0**self._decimals
 
 

@@ -37,7 +37,7 @@ def plain_columns(
     rows = _line_ends(cells) + (not data.endswith(b"\n"))
     if not 0 < rows * len(names) <= len(cells):
         return None
-    places = np.where(kinds, kinds.cumsum() - 1, -(~kinds).cumsum())
+    places = np.where(kinds, kinds.cumsum() - 1, -(~kinds).cumsum()).astype(np.int64)
     numbers, codes = np.empty((kinds.sum(), rows)), np.empty(((~kinds).sum(), rows), np.int32)
     for room in _ROOMS:
         tallies, texts = np.zeros((2, len(codes)), np.int64), np.empty((room, 5), np.int64)
