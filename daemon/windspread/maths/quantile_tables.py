@@ -5,7 +5,7 @@ import numpy as np
 from windspread.kernels.calling import Kernel
 from windspread.maths.arrays import Floats
 
-# The kernels have the same.
+# `kernels/kernels.h` states the same grid.
 REACH, SPACING = 4.0, 0.1
 SCORES = np.linspace(-REACH, REACH, round(2 * REACH / SPACING) + 1)
 MIXTURES, TABLE = ["float64[cell, component]"] * 3, "float32[cell, 81]"

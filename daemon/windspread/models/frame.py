@@ -28,7 +28,7 @@ def sums_per_unit(rows: Forecasts, fleet: Fleet) -> dict[str, Floats]:
 def site_forecasts(rows: Forecasts, fleet: Fleet, sum_fed: Bools | bool = False) -> Floats:
     """Return forecasts [row, site], per unit. A `sum_fed` site takes that of the smallest area around it."""
     forecast = per_unit(rows.mw, rows.capacity_mw)
-    for area, values in reversed(sums_per_unit(rows, fleet).items()) if rows.sums else ():
+    for area, values in reversed(sums_per_unit(rows, fleet).items()):
         inside = (fleet.sums[area].weights != 0) & sum_fed
         forecast = np.where(inside & ~np.isnan(values[:, None]), values[:, None], forecast)
     return forecast

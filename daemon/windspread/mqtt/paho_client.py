@@ -37,7 +37,6 @@ class PahoClient(Client):
         self._may_read_ahead = type(self._sock) is socket.socket
         while not (code := super().loop_read()) and self._unread:
             pass
-        self._unread = memoryview(b"")
         return code
 
     def _sock_recv(self, bufsize: int) -> bytes:

@@ -51,7 +51,8 @@ _WEATHER, _WEATHER_COST = 0.55, 4.0
 _SURE, _GROSS = 20.0, (0.9, 1.8)
 # As the newest evidence against a lasting factor goes from one to the other, it has more likely ended.
 _DOUBT = (1.0, 4.0)
-# A limit on exports levels output off too. So peaks set a factor only if ratios like no other better by this much.
+# A limit on exports levels output off too. So peaks set a factor only if the evidence of the ratios for it is
+# within this much of their best.
 _AGREEMENT = 2.0
 
 
