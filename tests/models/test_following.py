@@ -1,5 +1,7 @@
 """The refined model of a product that follows another, against a truth that is known in closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -103,3 +105,12 @@ def test_an_answer_depends_on_nothing_measured_after_its_issue(served):
 def test_a_saved_model_gives_the_same_answer(served, answers):
     again = outlook(unpack(pack(served.model)), served.fleet, answers[0].update, served.history)
     assert numbers(again) == numbers(answers[0])
+
+
+def test_a_feed_that_reaches_less_far_than_the_horizon_can_be_followed():
+    history = world(sites=1, days=30).history()
+    rows = history.product("day_ahead")
+    history = replace(history, forecasts={"day_ahead": replace(rows, issued=rows.start - HOUR)})
+    answer = live(serve(history, 28, "live", products=PRODUCTS), day(29))
+    assert answer.scenarios_mw.shape[1] == 2
+    assert_sound(answer)

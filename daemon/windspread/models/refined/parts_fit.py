@@ -60,6 +60,9 @@ def _views(sample: Frame, sources: Sources) -> Iterator[tuple[int, FeatureView, 
         return
     for distance in (each for each in _DISTANCES if each == 1 or each * fleet.step <= DAY):
         view = at_distance(sample, sources, distance, horizon_steps(fleet, product))
+        if len(view.frame) < _LEAST_OUTCOMES:
+            # The feed does not reach that far ahead, so only late readings leave such a distance.
+            view = at_distance(sample, sources, distance, distance - 1)
         yield distance, view, np.where(view.distance == distance, view.outcome, np.nan)
     view = at_distance(sample, sources, None, horizon_steps(fleet, product))
     yield _FORGOTTEN // fleet.step, view, view.outcome

@@ -58,7 +58,7 @@ def with_outages(frame: Frame, sources: Sources) -> FeatureView:
     delay = np.where(late < 0.25, CONTEXT, step * (2 * DAY / step) ** np.clip((late - 0.25) / 0.75, 0, 1))
     all_silent = frame.lots(2) < _WITHHELD_SHARE / 2
     one_silent = [frame.lots(3 + index) < _WITHHELD_SHARE / 2 for index in range(len(sources.products))]
-    withheld = np.array(one_silent, bool).reshape(-1, len(frame)) | all_silent
+    withheld = np.array(one_silent, bool).reshape(len(one_silent), len(frame)) | all_silent
     return FeatureView(frame, sources, np.where(late < 1, delay, 0).astype(np.int64), withheld)
 
 
