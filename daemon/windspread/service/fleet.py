@@ -123,9 +123,9 @@ class FleetService:
         if version == self._version:
             return
         if (imports := self.store.history.imports()) != self._imports:
-            self._imports, self._review_due = imports, True
             self._history.drop()
             self._scores.history_changed()
+            self._imports, self._review_due = imports, True
         marks = self.store.marks.in_force()
         for product in self.products.values():
             product.load_model()

@@ -50,6 +50,7 @@ class Scoring:
         tell = lambda *notice: self.notices.append(notice)  # noqa: E731
         self.scores = FleetScores(fleet, store, AnswerSettings(**settings), tell, lambda _: None)
         self.registry.register(metrics.ScoreMetrics(lambda: [self.scores]))
+        self.scores.history_changed()
         assert self.scores.work()
 
     def publish(self, found, revision=0):
@@ -156,6 +157,17 @@ def test_imports_marks_and_what_came_just_before_a_crash_are_taken_up(start):
     scoring.scores.history_changed()
     scoring.scores.work()
     assert [scoring.scores.recent("day_ahead", area).values for area in ("alpha", "total", "007")] == [20, 20, 24]
+
+
+def test_readings_that_come_while_an_answer_waits_to_be_recorded_do_not_make_it_late(start):
+    scoring = start()
+    scoring.scores.history_changed()
+    scoring.scores.published(answer(), 0)
+    scoring.scores.published(answer(replace(UPDATE, mw=UPDATE.mw / 2)), 1)
+    scoring.measure()
+    means = message(answer(replace(UPDATE, mw=UPDATE.mw / 2)), "alpha")["mean_mw"]
+    score = scoring.scores.recent("day_ahead", "alpha")
+    assert (score.values, score.bias_mw) == (24, pytest.approx(np.mean(TRUTH.mw[:, 0] - means)))
 
 
 def test_other_areas_and_levels_are_scored_anew_but_not_counted_twice(start):

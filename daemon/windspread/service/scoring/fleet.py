@@ -38,7 +38,7 @@ class _Notes:
 
 
 class FleetScores:
-    """`work` and `close` belong to the scoring thread. The other methods are safe on any thread, and none waits."""
+    """`work` and `close` belong to the scoring thread. The other methods are safe on any thread."""
 
     def __init__(
         self,
@@ -55,7 +55,7 @@ class FleetScores:
         self._lock, self._notes = threading.Lock(), _Notes(review=True)
         self._record: AnswerRecord | None = None
         self._products: dict[str, ProductScores] = {}
-        self._heard_until = self._stored_until = 0
+        self._heard_until = 0  # the end of the newest reading
         self._failing = self._closed = False
 
     def published(self, outlook: FleetOutlook, revision: int) -> None:
@@ -78,9 +78,11 @@ class FleetScores:
         self._wake(self)
 
     def history_changed(self) -> None:
-        """Look at all recent intervals again, as after an import or a mark."""
+        """Look at all recent intervals again, as after an import or a mark. This reads the store."""
+        # Read now: by the time of `work`, the store may hold readings that came after the answers which wait.
+        until = self._store.history.measured_until() or 0
         with self._lock:
-            self._notes.review = True
+            self._notes.review, self._heard_until = True, until
         self._wake(self)
 
     def recent(self, product: str, area: str) -> Score | None:
@@ -126,8 +128,6 @@ class FleetScores:
             path = self._store.database.path.with_name(ANSWERS_FILE)
             self._record = AnswerRecord(Database(path, ANSWERS_MIGRATIONS))
         record, spans, news = self._record, _joined(notes.spans), {}
-        if notes.review:
-            self._stored_until = self._store.history.measured_until() or 0
         with record.database.writing(flush=False):
             self._products = self._products or {
                 name: ProductScores(self.fleet, name, record) for name in self.fleet.products
@@ -143,16 +143,14 @@ class FleetScores:
             summaries = {name: self._products[name].conclude() for name in changed}
         self.summaries = {**self.summaries, **summaries}
         for name, exits in news.items():
-            if fresh := [
-                each for each in exits if each.start >= max(self._heard_until, self._stored_until) - _NEWS_FOR
-            ]:
+            if fresh := [each for each in exits if each.start >= self._heard_until - _NEWS_FOR]:
                 self._tell("band_left", _exit_message(self.fleet, name, fresh))
 
     def _add(self, record: AnswerRecord, notes: _Notes) -> dict[str, list[tuple[int, int]]]:
         """Record the answers. Returns, by product, the spans that the new ones cover."""
         spans: dict[str, list[tuple[int, int]]] = {}
         for update, areas, revision, until in notes.answers:
-            if record.add(as_published(update, areas, revision, max(until, self._stored_until))):
+            if record.add(as_published(update, areas, revision, until)):
                 spans.setdefault(update.product, []).append((update.start, int(update.starts[-1])))
         return {product: _joined(each) for product, each in spans.items()}
 
