@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.quantiles import sample_quantiles
 
 LEVELS = np.array([0.0001, 0.001, 0.01, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975, 0.99, 0.999, 0.9999])
 
@@ -113,10 +112,3 @@ def test_a_true_mixture_covers_its_band_however_much_sits_on_a_bound(mean):
     outcomes = np.clip(norm.ppf((np.arange(10_000) + 0.5) / 10_000, mean, 0.1), 0, 1)
     assert mixture.coverage(outcomes, 0.9).mean() == pytest.approx(0.9, abs=1e-3)
     assert np.isnan(mixture.coverage(np.array([np.nan]), 0.9)).all()
-
-
-@given(st.integers(0, 2**32 - 1), st.sampled_from([0, 1e-3, 1, 1e7]), st.sampled_from([0, 5000]))
-def test_sample_quantiles_match_numpy(seed, scale, offset):
-    sample = offset + scale * np.random.default_rng(seed).random((3, 500)) ** 3
-    miss = sample_quantiles(sample, LEVELS) - np.quantile(sample, LEVELS, axis=-1, method="hazen")
-    assert (np.abs(miss) <= 1e-12 * (offset + scale)).all()

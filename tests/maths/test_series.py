@@ -1,5 +1,3 @@
-from itertools import groupby
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 
-from windspread.maths.series import long_runs, span_sums
+from windspread.maths.series import span_sums
 
 SERIES = arrays(float, st.tuples(st.integers(0, 20), st.integers(1, 3)), elements=st.sampled_from([0, 1, 2.5, np.nan]))
 
@@ -27,14 +25,3 @@ def test_sums_over_spans_match_slices(values, places, lengths):
 def test_an_end_outside_the_series_is_refused(end):
     with pytest.raises(ValueError, match="span_sums"):
         span_sums(np.zeros((1, 3, 2)), np.array([end]), [2])
-
-
-@given(SERIES, st.integers(1, 5))
-def test_long_runs_match_grouping(values, least):
-    runs = []
-    for site, own in enumerate(values.T):
-        groups = groupby(np.flatnonzero(~np.isnan(own)), own.__getitem__)
-        runs += [run for _, times in groups if len(run := [(time, site) for time in times]) >= least]
-    times, sites, lengths = long_runs(values, least)
-    assert list(zip(times, sites, strict=True)) == [cell for run in runs for cell in run]
-    assert lengths.tolist() == [len(run) for run in runs]

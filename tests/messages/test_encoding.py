@@ -57,8 +57,8 @@ def test_paths_are_rounded_in_bounds_and_written_as_orjson_would_without_exponen
     assert payload == re.sub(rb"[\d.]+e-\d+", lambda found: f"{Decimal(found[0].decode()):f}".encode(), theirs)
 
 
-@pytest.mark.parametrize(("capacity", "decimals"), [(0.01, 5), (0.999, 4), (9.999, 3), (1024.5, 2)])
-def test_every_entry_of_the_table_is_right(capacity, decimals):
+@pytest.mark.parametrize(("capacity", "decimals"), [(0.01, 5), (0.999, 4), (9.999, 3), (10_000.5, 2)])
+def test_every_number_up_to_a_capacity_is_written_right(capacity, decimals):
     mw = np.arange(round(capacity * 10**decimals) + 1).reshape(-1, 1, 1) / 10**decimals
     assert_array_equal(orjson.loads(JsonFormat(mw, np.array([[capacity]])).part(b'{"a":1}', slice(None)))["mw"], mw)
 

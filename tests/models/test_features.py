@@ -3,8 +3,9 @@
 import numpy as np
 
 from tests.support.histories import plain
+from windspread.maths import arrays
 from windspread.models.readiness import training_frame
-from windspread.models.refined import features, margins
+from windspread.models.refined import features
 from windspread.models.refined.sources import with_outages
 
 
@@ -14,7 +15,7 @@ def test_pieces_give_what_the_whole_gives(monkeypatch):
     view = with_outages(training_frame(served.history, served.fleet, "day_ahead"), predictor.sources)
     whole, mixtures = features.features(view), predictor.margins.predict(view)
     monkeypatch.setattr(features, "_PIECE_CELLS", 2000)
-    monkeypatch.setattr(margins, "_BLOCK_CELLS", 1000)
+    monkeypatch.setattr(arrays, "_BLOCK", 1000)
     pieced = features.features(view)
     assert pieced.values.nbytes == whole.values.nbytes / 2
     np.testing.assert_allclose(pieced.values, whole.values, rtol=1e-3, atol=1e-5)

@@ -26,7 +26,7 @@ def test_chances_match_a_plain_loop(seed, steps, count, hours):
     # Whole numbers, so that many moves are exactly the size of the ramp.
     paths = np.random.default_rng(seed).integers(0, 9, (steps, 3, count)).astype(np.float32)
     rules = [RampRule(size=0.5, within=f"{hours}h"), RampRule(size=0.25, within="90m", direction="down")]
-    for area, found in enumerate(ramps(paths, np.array([4.0, 8, 16]), rules, HOUR)):
+    for area, found in enumerate(ramps([paths[:, :1], paths[:, 1:]], np.array([4.0, 8, 16]), rules, HOUR)):
         assert [(ramp.mw / 2**area, ramp.direction) for ramp in found] == [(2, "up"), (2, "down"), (1, "down")]
         for ramp in found:
             np.testing.assert_array_equal(ramp.probability, counted(paths[:, area].T, ramp))
@@ -65,4 +65,4 @@ def test_a_drop_in_the_forecast_is_a_likely_ramp_down_from_the_step_before(model
 
 
 def test_a_window_shorter_than_a_step_is_left_out():
-    assert ramps(np.zeros((4, 1, 5), np.float32), np.ones(1), [RampRule(size=0.1, within="15m")], HOUR) == [()]
+    assert ramps([np.zeros((4, 1, 5), np.float32)], np.ones(1), [RampRule(size=0.1, within="15m")], HOUR) == [()]

@@ -13,12 +13,12 @@ CEILING_HEADROOM, CEILING_NEAR = 1.5, 0.9
 # What loggers write for a missing value.
 SENTINELS = (-99999, -9999, -999, -99, 999, 9999, 99999)
 # A value on a bound is possible, however the product of bound and capacity happens to round.
-_SLACK = 1 + 1e-12
+POSSIBLE = LOWEST_POSSIBLE * (1 + 1e-12), HIGHEST_POSSIBLE * (1 + 1e-12)
 
 
 def possible(mw: Floats, capacity_mw: Floats | float) -> Bools:
     """True where a value is given and can be true at that capacity."""
-    return np.asarray((mw >= LOWEST_POSSIBLE * _SLACK * capacity_mw) & (mw <= HIGHEST_POSSIBLE * _SLACK * capacity_mw))
+    return np.asarray((mw >= POSSIBLE[0] * capacity_mw) & (mw <= POSSIBLE[1] * capacity_mw))
 
 
 def impossible(mw: Floats, capacity_mw: Floats | float) -> Bools:

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from windspread.errors import WindspreadError
 from windspread.kernels.build import build, library_path
@@ -54,6 +54,11 @@ class Kernel:
         # An address and a count are both one word.
         words = [ctypes.c_ssize_t] * (len(given) + self._counts + len(lengths))
         return ctypes.CFUNCTYPE(ctypes.c_ssize_t, *words)((self._name, library())), tuple(lengths.values())
+
+
+def contiguous(dtype: DTypeLike, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    """Return the arrays as a kernel takes them. Only those that are not so already are copied."""
+    return [np.ascontiguousarray(each, dtype) for each in arrays]
 
 
 @lru_cache(maxsize=1024)

@@ -9,30 +9,64 @@ INLINE double normal_cdf(double score) { return 0.5 * erfc(-0.7071067811865476 *
 
 INLINE double normal_pdf(double score) { return PEAK * exp(-0.5 * score * score); }
 
-// The root of cdf - level within [0, 1], by Halley's method inside a shrinking bracket.
-INLINE double solve(const double *weights, const double *means, const double *stds, count components, double level,
-                    double at) {
-    double low = 0, high = 1;
-    for (int attempt = 0; attempt < 100 && high - low > NARROWEST_BRACKET; attempt++) {
-        double excess = -level, slope = 0, bend = 0, sharpness = 0;
+// Levels of one mixture that are solved side by side.
+enum { LANES = 8 };
+typedef double Lanes[LANES];
+
+// The normal CDF and density, to eight digits even in the tails. Unlike the C library's, this can be vectorised.
+INLINE double quick_normal(double score, double *density) {
+    double size = clip(fabs(score), 0, 12), x = -0.5 * size * size;
+    // As `quick_exp`.
+    double shifted = x * 1.4426950408889634 + 0x1.8p52, r = x - (shifted - 0x1.8p52) * 0.6931471805599453, power;
+    uint64_t bits;
+    memcpy(&bits, &shifted, 8);
+    bits = (bits + 1023) << 52;
+    memcpy(&power, &bits, 8);
+    double q = r * r, high = 1.0 / 24 + r * (1.0 / 120) + q * (1.0 / 720 + r * (1.0 / 5040) + q * (1.0 / 40320));
+    double bell = power * (1 + r + q * (0.5 + r * (1.0 / 6) + q * high));
+    // The tail over the bell, as the polynomial in t that meets it at Chebyshev's points of [1/4, 1].
+    double t = 4 / (4 + size), u = t * t;
+    double even = 0.1141416237808 + u * (0.08465236955397 - u * 0.04609728890064);
+    double odd = -0.03608048788355 + u * (0.01105862711578 + u * 0.01359577143101);
+    even = 0.09976431189875 + u * (0.09780298588366 + u * even);
+    odd = 0.09919747435138 + u * (0.06196461450371 + u * odd);
+    double tail = bell * t * (even + t * odd);
+    *density = PEAK * bell;
+    return score < 0 ? tail : 1 - tail;
+}
+
+// Move `at` to the roots of cdf - level, by Halley's method. A root lies from `low` to `high`, which close in on it.
+INLINE void solve(const double *weights, const double *means, const double *stds, count components, const Lanes levels,
+                  Lanes at, Lanes low, Lanes high) {
+    for (int attempt = 0; attempt < 100; attempt++) {
+        Lanes below = {0}, slope = {0}, bend = {0}, sharpness = {0};
         for (count each = 0; each < components; each++) {
-            double precision = 1 / stds[each], score = (at - means[each]) * precision;
-            excess += weights[each] * normal_cdf(score);
-            // The rest only sizes a small correction, for which single precision is enough.
-            score = clip(score, -10, 10);
-            double density = weights[each] * PEAK * precision * quick_exp(-0.5 * score * score);
-            slope += density;
-            bend += density * precision * score;
-            sharpness += density * precision * (1 + fabs(score));
+            double weight = weights[each], mean = means[each], precision = 1 / stds[each];
+#pragma GCC unroll 1
+            for (int lane = 0; lane < LANES; lane++) {
+                double score = clip((at[lane] - mean) * precision, -12, 12), density;
+                below[lane] += weight * quick_normal(score, &density);
+                slope[lane] += density *= weight * precision;
+                bend[lane] += density * precision * score;
+                sharpness[lane] += density * precision * (1 + fabs(score));
+            }
         }
-        if (excess != excess) return excess;
-        low = excess <= 0 ? at : low;
-        high = excess >= 0 ? at : high;
-        double newton = excess / slope, step = newton / clip(1 + 0.5 * newton * bend / slope, 0.5, 2);
-        if (fabs(step) * sharpness < LAST_STEP * slope) return clip(at - step, low, high);
-        at = attempt < 20 && at - step > low && at - step < high ? at - step : (low + high) / 2;
+        int64_t open = 0;
+        double furthest = attempt < 20 ? 1 : 0;  // of a step. With none allowed, the bracket is halved
+#pragma GCC unroll 1
+        for (int lane = 0; lane < LANES; lane++) {
+            double excess = below[lane] - levels[lane], now = at[lane], newton = excess / slope[lane];
+            double step = newton / clip(1 + 0.5 * newton * bend[lane] / slope[lane], 0.5, 2), next = now - step;
+            double from = excess <= 0 ? now : low[lane], to = excess >= 0 ? now : high[lane];
+            int64_t last = fabs(step) * sharpness[lane] < LAST_STEP * slope[lane];
+            int64_t inside = (fabs(step) < furthest) & (next > from) & (next < to);
+            next = last | inside ? clip(next, from, to) : (from + to) / 2;
+            // A root that is found closes its bracket, and so stays. A NaN comes through.
+            at[lane] = next + (excess - excess), low[lane] = last ? next : from, high[lane] = last ? next : to;
+            open |= high[lane] - low[lane] > NARROWEST_BRACKET;
+        }
+        if (!open) return;
     }
-    return at;
 }
 
 // Fill `out` [level, cell] with quantiles of mixtures [cell, component] censored to [0, 1], starting from their table.
@@ -41,19 +75,25 @@ KERNEL mixture_quantiles(const double *weights, const double *means, const doubl
                          const double *scores,  // [level]: their normal scores
                          double *out, count cells, count components, count size) {
     for (count cell = 0; cell < cells; cell++, weights += components, means += components, stds += components) {
-        double on_zero = 0, under_one = 0, before = 0;
+        double on_zero = 0, under_one = 0, before = 0, unused;
         for (count each = 0; each < components; each++) {
-            on_zero += weights[each] * normal_cdf(-means[each] / stds[each]);
-            under_one += weights[each] * normal_cdf((1 - means[each]) / stds[each]);
+            on_zero += weights[each] * quick_normal(-means[each] / stds[each], &unused);
+            under_one += weights[each] * quick_normal((1 - means[each]) / stds[each], &unused);
         }
-        for (count each = 0; each < size; each++) {
-            int32_t column = column_of(scores[each]);
-            const float *left = table + cell * SCORES + column;
-            double guess = left[0] + clip((scores[each] + REACH) * PER_SCORE - column, 0, 1) * (left[1] - left[0]);
-            double level = levels[each], found = level >= under_one;
-            if (!(level >= under_one || level <= on_zero))
-                found = solve(weights, means, stds, components, level, clip(guess, 0, 1));
-            out[each * cells + cell] = before = clip(found, before, 1);
+        for (count first = 0; first < size; first += LANES) {
+            Lanes wanted, at, low, high;
+            for (int lane = 0; lane < LANES; lane++) {
+                count each = first + lane < size ? first + lane : first;
+                int32_t column = column_of(scores[each]);
+                const float *left = table + cell * SCORES + column;
+                double guess = left[0] + clip((scores[each] + REACH) * PER_SCORE - column, 0, 1) * (left[1] - left[0]);
+                wanted[lane] = levels[each];
+                low[lane] = levels[each] >= under_one, high[lane] = low[lane] || !(levels[each] <= on_zero);
+                at[lane] = clip(guess, low[lane], high[lane]);
+            }
+            solve(weights, means, stds, components, wanted, at, low, high);
+            for (count each = first; each < size && each < first + LANES; each++)
+                out[each * cells + cell] = before = clip(at[each - first], before, 1);
         }
     }
     return 0;

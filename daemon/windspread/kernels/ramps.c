@@ -20,12 +20,12 @@ INLINE void furthest_moves(Row *own, Row *restrict moves, count steps, count win
         for (int path = 0; path < TILE; path++) moves[step][path] -= sign * own[step][path];
 }
 
-// Fill `counts` [area, ramp, step] with the paths that move by a size or more. Steps without a whole window get 0.
+// Fill `counts` [area, ramp, step] with the share of paths that move by a size or more; NaN without a whole window.
 KERNEL count_ramps(const float *paths,      // [step, area, path]
                    const float *sizes,      // [area, ramp]
                    const int64_t *windows,  // [ramp], in steps; negative for a move down
                    float *restrict spare,   // [3, step, TILE]
-                   int32_t *restrict counts, count steps, count areas, count length, count ramps) {
+                   double *restrict counts, count steps, count areas, count length, count ramps) {
     Row *own = aligned(spare), *moves = own + steps;
     memset(counts, 0, areas * ramps * steps * sizeof *counts);
     for (count area = 0; area < areas; area++)
@@ -50,5 +50,8 @@ KERNEL count_ramps(const float *paths,      // [step, area, path]
                     }
             }
         }
+    for (count series = 0; series < areas * ramps; series++)
+        for (count step = 0, window = windows[series % ramps]; step < steps; step++, counts++)
+            *counts = step + (window < 0 ? -window : window) < steps ? *counts / length : NAN;
     return 0;
 }

@@ -31,26 +31,3 @@ KERNEL span_sums(const float *values,
     }
     return 0;
 }
-
-// List the runs of at least `least` equal values in `values` [time, site], passing over NaN. Return their number.
-KERNEL long_runs(const double *values,
-                 int64_t *restrict cells,    // [2, room]: the time and the site of each value in them
-                 int64_t *restrict lengths,  // [room]
-                 count least, count times, count sites, count room) {
-    if (room < times * sites || least < 1) return -1;
-    count runs = 0, kept = 0;
-    for (count site = 0; site < sites; site++) {
-        count length = 0;
-        double held = NAN;
-        for (count time = 0; time <= times; time++) {
-            double value = time < times ? values[time * sites + site] : 0;
-            if (value != value) continue;
-            if (time == times || value != held) {
-                if (length >= least) kept += lengths[runs++] = length;
-                length = 0, held = value;
-            }
-            if (time < times) cells[kept + length] = time, cells[room + kept + length++] = site;
-        }
-    }
-    return runs;
-}

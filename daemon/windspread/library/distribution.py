@@ -11,7 +11,7 @@ from windspread.domain.limits import MAX_SCENARIOS
 from windspread.errors import InputError
 from windspread.maths.arrays import Floats
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.quantiles import sample_quantiles
+from windspread.maths.samples import summarise_samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class SampledSum:
     upper: Floats  # [step], MW
 
     def quantiles(self, levels: Floats) -> Floats:
-        return np.clip(sample_quantiles(self.points, levels), self.lower, self.upper)
+        return np.clip(summarise_samples(self.points, np.array(levels, float))[0], self.lower, self.upper)
 
     def cdf(self, values: Floats) -> Floats:
         return np.where(values >= self.upper, 1.0, (self.points <= values[:, None]).mean(axis=1))

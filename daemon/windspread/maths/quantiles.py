@@ -1,4 +1,4 @@
-"""Exact quantiles and moments of censored Gaussian mixtures, and quantiles of equally likely samples."""
+"""Exact quantiles and moments of censored Gaussian mixtures."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -28,12 +28,3 @@ def mixture_moments(weights: Floats, means: Floats, stds: Floats) -> Floats:
     found = np.empty((2, len(weights)))
     _moments(weights, means, stds, found)
     return found
-
-
-def sample_quantiles(sample: Floats, levels: Floats) -> Floats:
-    """[level, ...] of a stratified sample [..., point], in which point i of n stands for level (i + 1/2) / n."""
-    ordered, count = np.sort(sample), sample.shape[-1]
-    share, point = np.modf(np.clip(levels * count - 0.5, 0, count - 1))
-    left = point.astype(int)
-    below, above = ordered[..., left].astype(float), ordered[..., np.minimum(left + 1, count - 1)]
-    return np.asarray(np.moveaxis(below + share * (above - below), -1, 0))

@@ -10,7 +10,6 @@ _span_sums = Kernel(
     *("float32[table, time, site]", "int64[row]", "int64[span]"),
     *("float64[room]", "float64[span, table, row, site]"),
 )
-_long_runs = Kernel("long_runs", "float64[time, site]", "int64[2, room]", "int64[room]", counts=1)
 
 
 def span_sums(values: Floats, ends: Ints, lengths: list[int]) -> Floats:
@@ -24,14 +23,3 @@ def span_sums(values: Floats, ends: Ints, lengths: list[int]) -> Floats:
         np.ascontiguousarray(values, np.float32), ends.astype(np.int64), np.array(lengths, np.int64), spare, sums
     )
     return sums
-
-
-def long_runs(values: Floats, least: int) -> tuple[Ints, Ints, Ints]:
-    """Return the times and sites [value] in all runs of at least so many equal values, and their lengths [run].
-
-    A NaN neither ends a run nor counts in it.
-    """
-    cells, lengths = np.empty((2, values.size), np.int64), np.empty(values.size, np.int64)
-    lengths = lengths[: _long_runs(np.ascontiguousarray(values, float), cells, lengths, least)]
-    times, sites = cells[:, : lengths.sum()]
-    return times, sites, lengths

@@ -1,10 +1,8 @@
 """Scenario values as bytes, which is most of the work of publishing an answer."""
 
 import io
-from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from windspread.kernels.calling import Kernel
 from windspread.maths.arrays import Floats
@@ -16,7 +14,7 @@ _SPARE_BYTES = 64
 _write = Kernel(
     "write_scenarios",
     *("float32[step, site, all]", "float64[step, site]", "int64[site]", "float64[site]"),
-    *("uint8[10000, 8]", "uint8[100, 8]", "uint32[step, site, 16]", "uint8[room]"),
+    *("uint64[step, site, 16]", "uint32[step, site, 16]", "uint8[room]"),
     counts=2,
 )
 
@@ -66,15 +64,6 @@ class JsonFormat(_Format):
     def part(self, head: bytes, rows: slice) -> bytes:
         first, end, _ = rows.indices(len(self._mw))
         text = np.empty((end - first) * self.each + _SPARE_BYTES, np.uint8)
-        spare, grid = np.empty((*self._top.shape, 16), np.uint32), (self._top, self._decimals, self._scale)
-        size = _write(self._by_step, *grid, *_pieces(), spare, text, first, end - first)
+        spare = [np.empty((*self._top.shape, 16), kind) for kind in (np.uint64, np.uint32)]
+        size = _write(self._by_step, self._top, self._decimals, self._scale, *spare, text, first, end - first)
         return b"".join([head[:-1], b',"mw":', text[:size].data, b"}"])
-
-
-@cache
-def _pieces() -> tuple[NDArray[np.uint8], ...]:
-    """Return the text [number, 8] of whole MW and of hundredths, each with its length in the last byte."""
-    wholes = [b"%d." % whole for whole in range(10_000)]
-    fractions = [b"%b," % ((b"%02d" % each).rstrip(b"0") or b"0") for each in range(100)]
-    tables = (b"".join(b"%-7b%c" % (text, len(text)) for text in texts) for texts in (wholes, fractions))
-    return tuple(np.frombuffer(table, np.uint8).reshape(-1, 8) for table in tables)

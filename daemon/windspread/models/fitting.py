@@ -11,6 +11,7 @@ from windspread.domain.history import FleetHistory
 from windspread.domain.times import DAY
 from windspread.errors import TooLittleHistoryError
 from windspread.models.base import Experience, FitReport, FittedModel, InputReport, ModelInfo
+from windspread.models.cleaning import REASONS
 from windspread.models.conditions.norms import Norms
 from windspread.models.conditions.review import Review, sound_history
 from windspread.models.frame import Frame
@@ -51,7 +52,7 @@ def _experience(frame: Frame, norms: tuple[Norms, ...]) -> Experience:
 def _report(frame: Frame, trained: Trained, left_out: Counter[str], inputs: tuple[InputReport, ...]) -> FitReport:
     series, scores = frame.past.series, trained.held_out
     first = max(0, int(series.index(frame.rows.start).min()))
-    cleaned = {reason: int(mask[first:].sum()) for reason, mask in series.left_out.items()}
+    cleaned = {reason: int((series.left_out[first:] == place).sum()) for place, reason in enumerate(REASONS)}
     return FitReport(
         days=round(float(frame.paired_time.max()) / DAY, 2),
         components=trained.predictor.components,

@@ -12,8 +12,8 @@ from windspread.domain.history import FleetHistory
 from windspread.domain.records import Forecasts, Rows
 from windspread.domain.times import DAY
 from windspread.domain.values import per_unit
-from windspread.maths.arrays import Bools, Floats, Ints, as_slice
-from windspread.models.cleaning import contradicted, dead_forecasts, faults
+from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.models.cleaning import CleanedSeries, cleaned, contradicted
 from windspread.models.daylight import Daylight
 
 
@@ -40,31 +40,6 @@ def last_before_end(rows: Forecasts, first: int, count: int, step: int) -> Ints:
     wanted = np.flatnonzero((index >= 0) & (index < count) & (rows.issued < rows.start + step))
     np.maximum.at(found, index[wanted], wanted)
     return found
-
-
-@dataclass(frozen=True, eq=False)
-class CleanedSeries:
-    """Cleaned actuals on an even grid of time, beside the product's last forecast of each interval."""
-
-    first: int
-    step: int
-    actual: Floats  # [time, site], per unit
-    forecast: Floats  # [time, site], per unit
-    dead_forecast: Bools  # [time, site]: the feed sent zeros while the wind blew
-    left_out: dict[str, Bools]  # [time, site] by reason
-
-    def index(self, start: Ints) -> Ints:
-        return (start - self.first) // self.step
-
-    def at(self, values: Floats, start: Ints) -> Floats:
-        """Return the entries [row, site] of values [time, site] at these starts; NaN outside the grid."""
-        index = self.index(start)
-        inside = (index >= 0) & (index < len(values))
-        return np.where(inside[:, None], values.take(index, axis=0, mode="clip"), np.nan)
-
-    def is_dead(self, forecast: Floats, start: Ints) -> Bools:
-        """Return which forecasts [row, site] are part of a feed stuck at zero. Its last state holds beyond the grid."""
-        return np.asarray(self.dead_forecast.take(self.index(start), axis=0, mode="clip") & (forecast == 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,17 +90,10 @@ class Past:
     @cached_property
     def series(self) -> CleanedSeries:
         actuals, step = self.history.actuals, self.fleet.step
-        first, last = actuals.start[[0, -1]] if len(actuals) else (0, 0)
-        shape, rows = ((last - first) // step + 1, len(self.fleet.sites)), as_slice((actuals.start - first) // step)
-        mw, capacity, curtailed = np.full(shape, np.nan), np.ones(shape), np.zeros(shape, bool)
-        mw[rows], capacity[rows], curtailed[rows] = actuals.mw, actuals.capacity_mw, actuals.curtailed == 1
+        first, last = (int(actuals.start[0]), int(actuals.start[-1])) if len(actuals) else (0, 0)
         own = self.history.product(self.product)
-        forecast = self._forecasts(own, last_before_end(own, first, len(mw), step))
-        left_out = faults(mw, capacity, curtailed, forecast, step)
-        actual = np.where(np.logical_or.reduce(list(left_out.values())), np.nan, np.clip(mw / capacity, 0, 1))
-        dead = dead_forecasts(forecast, actual, step)
-        left_out["zeros"] |= dead & ~np.isnan(actual)
-        return CleanedSeries(int(first), step, actual, np.where(dead, np.nan, forecast), dead, left_out)
+        forecast = self._forecasts(own, last_before_end(own, first, (last - first) // step + 1, step))
+        return cleaned(actuals, forecast, first, step)
 
 
 @dataclass(frozen=True, eq=False)

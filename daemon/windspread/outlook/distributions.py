@@ -1,6 +1,5 @@
 """The distribution of every area: each site, each region, the total and the net load."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -10,27 +9,10 @@ from windspread.domain.records import Update
 from windspread.domain.settings import ProductSettings
 from windspread.domain.values import possible
 from windspread.maths.arrays import Floats, Ints
-from windspread.maths.quantiles import sample_quantiles
+from windspread.maths.samples import summarise_samples
 from windspread.models.base import Prediction
 from windspread.outlook.parts import AreaDistribution, AreaReserve
 from windspread.outlook.ramps import ramps
-
-
-@dataclass(frozen=True)
-class _Summary:
-    """MW for several areas."""
-
-    lowest: Floats  # [area, step]
-    capacity: Floats  # [area, step]
-    forecast: Floats  # [area, step]
-    mean: Floats  # [area, step]
-    std: Floats  # [area, step]
-    quantiles: Floats  # [level, area, step]
-
-    @property
-    def expected(self) -> Floats:
-        """The forecast, with the mean in place of a missing one."""
-        return np.where(np.isnan(self.forecast), self.mean, self.forecast)
 
 
 def _if_possible(mw: Floats, capacity_mw: Floats) -> Floats:
@@ -38,39 +20,37 @@ def _if_possible(mw: Floats, capacity_mw: Floats) -> Floats:
     return np.where(possible(mw, capacity_mw), mw, np.nan)
 
 
-def _sites(prediction: Prediction, update: Update, levels: Floats) -> _Summary:
-    capacity, (mean, std) = update.capacity_mw.T, prediction.marginals.moments()
-    quantiles = prediction.marginals.quantiles(levels).mT
-    return _Summary(
-        np.zeros(capacity.shape),
-        capacity,
-        _if_possible(update.mw.T, capacity),
-        mean.T * capacity,
-        std.T * capacity,
-        quantiles * capacity,
-    )
+def _forecasts(fleet: Fleet, update: Update, mean: Floats) -> tuple[Floats, Floats]:
+    """Return MW [area, step]: the forecasts, and the same with the mean [site, step] in place of a missing one.
 
-
-def _sum_forecasts(fleet: Fleet, update: Update, members: Floats, sites: _Summary) -> Floats:
-    """An area's own forecast where the update gives one, and otherwise the sum over its sites."""
-    forecast = members @ sites.expected
+    A sum has its own forecast where the update gives one, and otherwise that of its sites.
+    """
+    members, capacity = fleet.membership, update.capacity_mw.T
+    given = _if_possible(update.mw.T, capacity)
+    expected = np.where(np.isnan(given), mean, given)
+    sums = members @ expected
     for index, area in enumerate(fleet.sums):
         if area in update.sums and (members[index] >= 0).all():
-            given = _if_possible(update.sums[area], members[index] @ sites.capacity)
-            forecast[index] = np.where(np.isnan(given), forecast[index], given)
-    return np.asarray(forecast)
+            own = _if_possible(update.sums[area], members[index] @ capacity)
+            sums[index] = np.where(np.isnan(own), sums[index], own)
+    return np.concatenate([sums, given]), np.concatenate([sums, expected])
 
 
-def _sums(prediction: Prediction, members: Floats, sites: _Summary, forecast: Floats, levels: Floats) -> _Summary:
+def _summaries(prediction: Prediction, fleet: Fleet, capacity_mw: Floats, levels: Floats) -> Floats:
+    """Return MW [4 + level, area, step]: the lower and the upper bound, the mean, the std, and the quantiles."""
+    members, marginals = fleet.membership, prediction.marginals
+    table = np.empty((4 + len(levels), len(fleet.areas), len(capacity_mw)))
+    sums, sites = table[:, : len(members)], table[:, len(members) :].mT
+    sites[0], sites[1], sites[2:4], sites[4:] = 0, 1, marginals.moments(), marginals.quantiles(levels)
+    sites *= capacity_mw
     # These sums are exact for means, and for an area of one site. The rest comes from the joint distribution.
-    lowest, capacity = np.minimum(members, 0) @ sites.capacity, np.maximum(members, 0) @ sites.capacity
-    std, quantiles = members @ sites.std, members @ sites.quantiles
-    for area in np.flatnonzero(np.count_nonzero(members, axis=1) > 1):
-        sample = prediction.sums(members[area] * sites.capacity.T)
-        quantiles[:, area] = sample_quantiles(sample, levels).clip(lowest[area], capacity[area])
-        sample -= sample.mean(axis=-1, keepdims=True)
-        std[area] = np.sqrt(np.vecdot(sample, sample) / sample.shape[-1])
-    return _Summary(lowest, capacity, forecast, members @ sites.mean, std, quantiles)
+    sums[2:] = members @ sites[2:].mT
+    sums[0], sums[1] = np.minimum(members, 0) @ capacity_mw.T, np.maximum(members, 0) @ capacity_mw.T
+    for index, area in enumerate(fleet.sums.values()):
+        if len(area.members) > 1:
+            quantiles, sums[3, index] = summarise_samples(prediction.sums(area.weights * capacity_mw), levels)
+            np.minimum(np.maximum(quantiles, sums[0, index]), sums[1, index], out=sums[4:, index])
+    return table
 
 
 @lru_cache(maxsize=256)
@@ -87,38 +67,29 @@ def distributions(
     """Return them in the order of `fleet.areas`. Ramps are counted over `paths_mw` [step, site, scenario]."""
     settings = fleet.products[update.product]
     levels, (published, low, high) = _levels(settings)
-    members = fleet.membership
-    sites = _sites(prediction, update, levels)
-    sums = _sums(prediction, members, sites, _sum_forecasts(fleet, update, members, sites), levels)
-    mixtures = prediction.marginals.scaled(update.capacity_mw)
-    found = {}
-    for areas, load, summary, paths in (
-        (
-            tuple(fleet.sums),
-            np.array([area.load for area in fleet.sums.values()]),
-            sums,
-            members.astype(np.float32) @ paths_mw,
-        ),
-        (fleet.sites, fleet.demand, sites, paths_mw),
-    ):
-        below = np.maximum(summary.expected - summary.quantiles[low], 0)
-        above = np.maximum(summary.quantiles[high] - summary.expected, 0)
-        up, down = np.where(load[:, None], above, below), np.where(load[:, None], below, above)
-        quantiles = summary.quantiles[published]
-        chances = ramps(paths, summary.capacity.max(axis=1), settings.ramps, fleet.step)
-        for index, area in enumerate(areas):
-            found[area] = AreaDistribution(
-                area=area,
-                capacity_mw=summary.capacity[index],
-                forecast_mw=summary.forecast[index],
-                mean_mw=summary.mean[index],
-                std_mw=summary.std[index],
-                levels=settings.levels,
-                quantiles_mw=quantiles[:, index],
-                mixture=mixtures[:, index] if summary is sites else None,
-                reserve=AreaReserve(settings.reserve.confidence, up[:, index], down[:, index]),
-                ramps=chances[index],
-                lowest_mw=summary.lowest[index],
-                load=bool(load[index]),
-            )
+    table, sums = _summaries(prediction, fleet, update.capacity_mw, levels), len(fleet.sums)
+    (lowest, capacity, mean, std), quantiles = table[:4], table[4:].swapaxes(0, 1)
+    forecast, expected = _forecasts(fleet, update, mean[sums:])
+    below = np.maximum(expected[:, None] - quantiles[:, low], 0)
+    above = np.maximum(quantiles[:, high] - expected[:, None], 0)
+    quantiles, mixtures = quantiles[:, published], prediction.marginals.scaled(update.capacity_mw)
+    paths = fleet.membership.astype(np.float32) @ paths_mw, paths_mw
+    chances = ramps(paths, capacity.max(axis=1), settings.ramps, fleet.step)
+    loads, found = [*(area.load for area in fleet.sums.values()), *fleet.demand.tolist()], {}
+    for index, (area, load) in enumerate(zip(fleet.areas, loads, strict=True)):
+        up, down = (above[index], below[index]) if load else (below[index], above[index])
+        found[area] = AreaDistribution(
+            area=area,
+            capacity_mw=capacity[index],
+            forecast_mw=forecast[index],
+            mean_mw=mean[index],
+            std_mw=std[index],
+            levels=settings.levels,
+            quantiles_mw=quantiles[index],
+            mixture=mixtures[:, index - sums] if index >= sums else None,
+            reserve=AreaReserve(settings.reserve.confidence, up, down),
+            ramps=chances[index],
+            lowest_mw=lowest[index],
+            load=load,
+        )
     return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from windspread.domain.records import Update
 from windspread.maths.arrays import Floats
@@ -18,8 +18,7 @@ class AreaReserve:
     down_mw: Floats  # [confidence, step]
 
 
-@dataclass(frozen=True, eq=False)
-class RampChance:
+class RampChance(NamedTuple):
     mw: float
     within: int  # seconds
     direction: Literal["up", "down"]

@@ -13,21 +13,19 @@ from windspread.outlook.parts import RampChance
 _DIRECTIONS: tuple[Literal["up"], Literal["down"]] = ("up", "down")
 
 
-def ramps(paths_mw: Floats, capacity_mw: Floats, rules: Sequence[RampRule], step: int) -> list[tuple[RampChance, ...]]:
-    """Return the ramp chances of each area, from paths [step, area, scenario] and capacities [area], in MW.
+def ramps(
+    paths_mw: Sequence[Floats], capacity_mw: Floats, rules: Sequence[RampRule], step: int
+) -> list[tuple[RampChance, ...]]:
+    """Return the ramp chances of each area, from groups of paths [step, area, scenario] and capacities [area], in MW.
 
     A rule whose window is shorter than a step is left out: paths cannot show what happens inside one.
     """
     wanted = [
         (rule, way) for rule in rules for way in _DIRECTIONS if rule.direction in (way, "both") and rule.within >= step
     ]
-    sizes = np.outer(capacity_mw, [rule.size for rule, _ in wanted])
+    withins, ways = [rule.within for rule, _ in wanted], [way for _, way in wanted]
+    sizes = capacity_mw[:, None] * [rule.size for rule, _ in wanted]
     chances = ramp_chances(
         paths_mw, np.where(sizes > 0, sizes, np.inf), [(rule.within // step, way == "up") for rule, way in wanted]
     )
-    return [
-        tuple(
-            RampChance(mw, rule.within, way, chance) for (rule, way), mw, chance in zip(wanted, mws, each, strict=True)
-        )
-        for mws, each in zip(sizes.tolist(), chances, strict=True)
-    ]
+    return [tuple(map(RampChance, mws, withins, ways, each)) for mws, each in zip(sizes.tolist(), chances, strict=True)]

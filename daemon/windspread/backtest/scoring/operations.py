@@ -60,7 +60,7 @@ def _happened(outcomes: Outcomes, size: float, steps: int, up: bool) -> Floats:
     happened = np.full(len(total), np.nan)
     for rows in outcomes.updates():
         mw = np.array([[size * capacity[rows].max()]])
-        happened[rows] = ramp_chances(total[rows, None, None], mw, [(steps, up)]).ravel()
+        happened[rows] = ramp_chances([total[rows, None, None]], mw, [(steps, up)]).ravel()
     gaps = np.convolve(np.isnan(total), np.ones(steps + 1))[steps:]
     return np.where(gaps > 0, np.nan, happened)
 

@@ -10,9 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from windspread.domain.times import HOUR
+from windspread.kernels.calling import Kernel, contiguous
 from windspread.maths.arrays import Bools, Floats, Ints
-from windspread.models.cleaning import contradicted
-from windspread.models.frame import CleanedSeries, Frame
+from windspread.models.cleaning import CleanedSeries, contradicted
+from windspread.models.frame import Frame
 from windspread.models.inputs.columns import SPREAD
 from windspread.models.refined.latest import latest_features
 from windspread.models.refined.periodic import periodic_features
@@ -22,7 +23,8 @@ from windspread.models.refined.recent import Named, RecentErrors, day_angle, err
 SIGNAL, RISK, PRESENCE = 0, 1, 2
 _HOURS_AWAY = np.outer([1, 2, 3, 4, 5, 6, 9, 12], [-1, 1])
 _HOURS_COMPARED = np.array([0, -1, 1, 2])
-_STRETCHES = {"1h": slice(0, 1), "3h": slice(1, 3), "6h": slice(3, 6), "12h": slice(6, 8)}
+_STRETCHES = [f"{side}_{hours}h" for side in ("before", "after") for hours in (1, 3, 6, 12)]
+_forecast_shape = Kernel("forecast_shape", "float64[cell]", "float64[16, cell]", "float64[10, cell]")
 # Without fading, these repeat other features.
 _SAME_UNFADED = ("error_lasting", "persistence_now", "persistence", "persistence_lasting", "output_trend")
 _SHARED_BY_NEIGHBOURS = ("error", "error_6h", "trend", "trend_before", "forecast_change")
@@ -143,31 +145,17 @@ def silence(frame: Frame, product: str) -> Ints:
 
 
 def _weighted(values: Floats, weights: Floats) -> Floats:
-    """Return weighted means [row, site] over the sites that have a value."""
+    """Return weighted means [..., row, site] over the sites that have a value."""
     present = ~np.isnan(values)
     total = present @ weights
     return np.asarray(np.where(present, values, 0) @ weights / np.where(total > 0, total, np.nan))
 
 
-def _outward(forecast: Floats, around: Floats) -> Floats:
-    """Return `around` [distance, side, row, site] less the row's forecast. A gap takes the nearer value."""
-    inner = forecast
-    for outer in around:
-        np.copyto(outer, inner, where=np.isnan(outer))
-        inner = outer
-    around -= forecast
-    return around
-
-
-def _shape(view: FeatureView) -> tuple[Named, Named]:
-    """Return signals and risks from the forecast before and after the row, earlier updates filling in at the ends."""
-    frame = view.frame
-    around = view.around(frame.past.product, _HOURS_AWAY.ravel(), frame.rows.issued + 1)
-    path = _outward(view.forecast, around.reshape(*_HOURS_AWAY.shape, *view.forecast.shape))
-    means = {name: path[stretch].mean(axis=0) for name, stretch in _STRETCHES.items()}
-    signals = {f"{side}_{name}": means[name][at] for at, side in enumerate(("before", "after")) for name in means}
-    swings = (np.abs(path[0]) + np.abs(path[1] - path[0]) + np.abs(path[2] - path[1])).sum(axis=0)
-    return signals, {"roughness": np.sqrt(swings / 6), "swing": np.sqrt(path.std(axis=(0, 1)))}
+def forecast_shape(forecast: Floats, around: Floats) -> tuple[Named, Named]:
+    """Return signals and risks from forecasts [row, site], and those [offset, row, site] at `_HOURS_AWAY` from them."""
+    found = np.empty((len(_STRETCHES) + 2, *forecast.shape))
+    _forecast_shape(*contiguous(float, forecast.ravel(), around.reshape(len(around), -1)), found.reshape(10, -1))
+    return dict(zip(_STRETCHES, found, strict=False)), {"roughness": found[-2], "swing": found[-1]}
 
 
 def _clock(view: FeatureView) -> Named:
@@ -180,17 +168,15 @@ def _clock(view: FeatureView) -> Named:
 
 def _fleet(view: FeatureView, signals: Named) -> tuple[Named, Named]:
     forecast, weights, kinds = view.forecast, view.sources.neighbours, view.frame.past.kinds
-    near = _weighted(forecast, weights)
+    before, after = (signals[f"{side}_1h"] + signals[f"{side}_3h"] for side in ("before", "after"))
+    shared = {"before": before, "after": after, "error": signals["error"], "error_6h": signals["error_6h"]}
+    near, squares, *means = _weighted(np.array([forecast, forecast**2, *shared.values()]), weights)
     fleet = {
         "fleet": _weighted(forecast, (kinds == kinds[:, None]) - np.eye(len(weights))) - forecast,
         "neighbours": near - forecast,
-        "neighbours_before": _weighted(signals["before_1h"] + signals["before_3h"], weights),
-        "neighbours_after": _weighted(signals["after_1h"] + signals["after_3h"], weights),
-        "neighbours_error": _weighted(signals["error"], weights),
-        "neighbours_error_6h": _weighted(signals["error_6h"], weights),
+        **{f"neighbours_{name}": mean for name, mean in zip(shared, means, strict=True)},
     }
-    apart = _weighted(forecast**2, weights) - 2 * near * forecast + forecast**2
-    return fleet, {"neighbours_apart": np.abs(apart) ** 0.25}
+    return fleet, {"neighbours_apart": np.sqrt(np.sqrt(np.abs(squares - 2 * near * forecast + forecast**2)))}
 
 
 def _products(view: FeatureView) -> tuple[Named, Named, Named]:
@@ -225,12 +211,10 @@ def _near_last(view: FeatureView, signals: Named, risks: Named) -> tuple[Named, 
     """Return what the neighbours' latest readings say: a front reaches some sites before the others."""
     last, weights = view.recent.last, view.sources.neighbours
     current = last == last.max(axis=1, keepdims=True)
-
-    def near(values: Floats) -> Floats:
-        return _weighted(np.where(current, values, np.nan), weights)
-
-    moving = {f"neighbours_{name}": near(signals[name]) for name in _SHARED_BY_NEIGHBOURS}
-    return moving, {"neighbours_unrest": near(risks["unrest_1"])}
+    shared = np.array([*(signals[name] for name in _SHARED_BY_NEIGHBOURS), risks["unrest_1"]])
+    *means, unrest = _weighted(np.where(current, shared, np.nan), weights)
+    moving = {f"neighbours_{name}": mean for name, mean in zip(_SHARED_BY_NEIGHBOURS, means, strict=True)}
+    return moving, {"neighbours_unrest": unrest}
 
 
 def _other_kinds(view: FeatureView, signals: Named) -> Named:
@@ -254,7 +238,9 @@ def names_for(kind: str, names: tuple[str, ...]) -> tuple[str, ...]:
 def _features(view: FeatureView) -> Features:
     frame = view.frame
     signals, risks, presence = _from_actuals(view)
-    shape, roughness = _shape(view)
+    # Earlier updates fill in at the ends of this one.
+    around = view.around(frame.past.product, _HOURS_AWAY.ravel(), frame.rows.issued + 1)
+    shape, roughness = forecast_shape(view.forecast, around)
     gaps, disagreement, missing = _products(view)
     signals, risks, presence = (
         signals | shape | gaps | _clock(view),

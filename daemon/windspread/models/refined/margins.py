@@ -1,16 +1,22 @@
 """Each site's own distribution: first a corrected forecast, then a mixture of experts around it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from windspread.maths.arrays import Floats, Ints
+from windspread.kernels.calling import Kernel, contiguous
+from windspread.maths.arrays import Floats, Ints, blocks
 from windspread.maths.censored import CensoredMixture
-from windspread.maths.experts import mixture_parts
 from windspread.models.refined.features import SIGNAL, FeatureView, features
 
 KNOTS = 6
-_BLOCK_CELLS = 50_000
+_expert_mixtures = Kernel(
+    "expert_mixtures",
+    *("float32[feature, row, site]", "float64[row, site]", "float32[4, feature]", "bool[feature]"),
+    *("float64[site, term]", "float64[site]", "float64[site, 3, component, input]"),
+    *("float32[room, 16]", "float64[3, row, site, component]"),
+)
 
 
 def level_basis(level: Floats) -> Floats:
@@ -63,22 +69,22 @@ class Margins:
 
     def predict(self, view: FeatureView) -> CensoredMixture:
         """Return distributions [row, site], per unit, before calibration. Cells without a forecast mean nothing."""
-        return self.mixtures(self.scaling.apply(features(view).values), np.fmax(view.forecast, 0))
+        return CensoredMixture.per_unit(*self.parameters(features(view).values, np.fmax(view.forecast, 0)))
 
-    def mixtures(self, scaled: Floats, forecast: Floats) -> CensoredMixture:
-        """Return distributions [row, site], per unit, from scaled features and forecasts without gaps."""
-        rows = max(_BLOCK_CELLS // forecast.shape[1], 1)
-        blocks = [slice(first, first + rows) for first in range(0, max(len(forecast), 1), rows)]
-        parts = zip(*(self._parameters(scaled[:, each], forecast[each]) for each in blocks), strict=True)
-        return CensoredMixture.per_unit(*(np.concatenate(each) if len(each) > 1 else each[0] for each in parts))
+    @cached_property
+    def _coefficients(self) -> list[Floats]:
+        own = self.scaling
+        scaling = np.array([own.lowest, own.highest, own.centre, own.spread], np.float32)
+        return [scaling, own.roles == SIGNAL, *contiguous(float, self.correction, self.size, self.experts)]
 
-    def _parameters(self, scaled: Floats, forecast: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return weights, means and spreads [row, site, component]."""
-        inputs = correction_inputs(scaled, self.scaling.roles, forecast)
-        corrected = np.clip(forecast + np.einsum("irs,si->rs", inputs, self.correction), 0, 1)
-        inputs = expert_inputs(scaled, forecast, corrected, self.size)
-        sites, *shape, width = self.experts.shape
-        outputs = self.experts.reshape(sites, -1, width) @ inputs.transpose(2, 0, 1).astype(float)
-        parts = mixture_parts(outputs.reshape(sites, *shape, -1).transpose(1, 2, 3, 0))
-        weights, means, stds = (part.transpose(1, 2, 0) for part in parts)
-        return weights, corrected[..., None] + self.size[:, None] * means, self.size[:, None] * stds
+    def parameters(self, values: Floats, forecast: Floats) -> Floats:
+        """Return weights, means and spreads [3, row, site, component] from features, and forecasts without gaps.
+
+        The kernel scales the features, and applies the coefficients to `correction_inputs` and `expert_inputs`.
+        """
+        spare, parts = np.empty((self.experts.shape[-1] + 3 * self.components, 16), np.float32), []
+        for rows in blocks(len(forecast), forecast.shape[1]) or [slice(0)]:
+            given = *contiguous(np.float32, values[:, rows]), *contiguous(float, forecast[rows])
+            parts.append(np.empty((3, *given[1].shape, self.components)))
+            _expert_mixtures(*given, *self._coefficients, spare, parts[-1])
+        return np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]

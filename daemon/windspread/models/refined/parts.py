@@ -30,8 +30,7 @@ class MarginPart:
         """Return the weights, means and spreads [3, row, site, component] of these rows at its sites."""
         own = found.select(self.margins.scaling.names, rows, self.sites)
         centre = anchored(forecast[np.ix_(rows, self.sites)], own, self.anchor)
-        mixtures = self.margins.mixtures(self.margins.scaling.apply(own.values), centre)
-        return np.array([mixtures.weights, mixtures.means, mixtures.stds])
+        return self.margins.parameters(own.values, centre)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import numpy as np
 
 from windspread.domain.times import DAY
 from windspread.maths.arrays import Floats, Ints
+from windspread.models.cleaning import CleanedSeries
 from windspread.models.daylight import same_time_before
-from windspread.models.frame import CleanedSeries
 from windspread.models.refined.recent import Named, RecentErrors, day_angle
 
 WEEK = 7 * DAY

@@ -6,13 +6,61 @@ from functools import cached_property
 import numpy as np
 
 from windspread.domain.times import DAY, HOUR
+from windspread.kernels.calling import Kernel, contiguous
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.series import span_sums
-from windspread.models.frame import CleanedSeries
+from windspread.models.cleaning import CleanedSeries
 
-# The longest stretch that any feature averages over.
+# The longest stretch that any feature averages over. `kernels/recent.c` states the same.
 MEMORY = 30 * DAY
-_LEVELS = np.linspace(0, 1, 5, dtype=np.float32)[:, None, None]
+# Seconds over which a weight falls to 1/e.
+FADES = {"minutes": 0.75 * HOUR, "hours": 3 * HOUR, "half_day": 12 * HOUR, "days": 3 * DAY, "month": MEMORY}
+# What the kernel finds. Means are over the span before the last error, and a size is relative to the usual one.
+_SUMMARIES = (
+    *("error", "error_trend", "error_in_proportion", "output_less_forecast", "output_trend"),
+    *("mean_6h", "mean_1d", "mean_7d", "mean_30d", "mean_at_level_5d", "mean_at_level_30d", "mean_at_hour"),
+    *("root_of_error", "log_size_6h", "log_size_2d", "log_size_14d", "root_of_jitter", "one"),
+)
+# Signals, risks and signs of presence. Each is a summary times a fading weight.
+_FEATURES = (
+    {
+        "error": ("error", "hours"),
+        "error_lasting": ("error", "half_day"),
+        "error_trend": ("error_trend", "hours"),
+        "error_in_proportion": ("error_in_proportion", "hours"),
+        "persistence_now": ("output_less_forecast", "minutes"),
+        "persistence": ("output_less_forecast", "hours"),
+        "persistence_lasting": ("output_less_forecast", "half_day"),
+        "output_trend": ("output_trend", "hours"),
+        "error_6h": ("mean_6h", "half_day"),
+        "error_1d": ("mean_1d", "days"),
+        "error_7d": ("mean_7d", "month"),
+        "error_30d": ("mean_30d", "month"),
+        "bias_at_level_5d": ("mean_at_level_5d", "month"),
+        "bias_at_level_30d": ("mean_at_level_30d", "month"),
+        "bias_at_hour": ("mean_at_hour", "month"),
+    },
+    {
+        "size_last": ("root_of_error", "hours"),
+        "size_6h": ("log_size_6h", "half_day"),
+        "size_2d": ("log_size_2d", "days"),
+        "size_14d": ("log_size_14d", "month"),
+        "jitter": ("root_of_jitter", "half_day"),
+    },
+    {f"fresh_{fade}": ("one", fade) for fade in ("minutes", "hours", "half_day")},
+)
+_SUMMARY_OF, _FADE_OF = np.array(
+    [(_SUMMARIES.index(summary), [*FADES].index(fade)) for role in _FEATURES for summary, fade in role.values()]
+).T
+_FADE_RATES = -1 / np.array([*FADES.values()])[:, None, None]
+_SERIES = ["float64[time, site]"] * 2
+_last_errors = Kernel("last_errors", *_SERIES, "int64[row]", "int64[time]", "int64[row, site]")
+_summarise = Kernel(
+    "summarise_errors",
+    *(*_SERIES, "float64[site]", "int64[row, site]", "int64[row]", "float64[row, site]", "float32[2, row]"),
+    *("float64[room, 24]", f"float64[{len(_SUMMARIES)}, row, site]"),
+    counts=2,
+)
 Named = dict[str, Floats]
 
 
@@ -23,14 +71,6 @@ def error_scale(level: Floats) -> Floats:
 
 def day_angle(start: Ints) -> Floats:
     return np.asarray((2 * np.pi / DAY) * (start % DAY)[:, None], np.float32)
-
-
-def _nearness(level: Floats) -> Floats:
-    """[level, ..., site]: triangular weights that share a value between its two nearest `_LEVELS`."""
-    weights = np.abs(np.where(np.isnan(level), -1, level).astype(np.float32) - _LEVELS)
-    weights *= 1 - len(_LEVELS)
-    weights += 1
-    return np.asarray(np.maximum(weights, 0, out=weights))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +87,10 @@ class RecentErrors:
     @cached_property
     def last(self) -> Ints:
         """The index [row, site] in the series of the last known error, or -1."""
-        measured = np.where(np.isnan(self.error), -1, np.arange(len(self.error))[:, None])
-        now = self.series.index(self.known_until) - 1
-        return np.where(now[:, None] < 0, -1, np.maximum.accumulate(measured).take(now, axis=0, mode="clip"))
+        series, now = self.series, self.series.index(self.known_until) - 1
+        spare, last = np.empty(len(series.actual), np.int64), np.empty((len(now), series.actual.shape[1]), np.int64)
+        _last_errors(*contiguous(float, series.actual, series.forecast), now, spare, last)
+        return last
 
     def since_last(self, moment: Ints) -> Floats:
         """Return seconds [row, site] from the start of the last error's interval to the moment; inf if none."""
@@ -64,73 +105,36 @@ class RecentErrors:
         return np.where(index < 0, np.nan, values[np.maximum(index, 0), np.arange(values.shape[1])])
 
     @cached_property
-    def _ends(self) -> Ints:
+    def ends(self) -> Ints:
+        """The index [row] at which spans end: that after the last error of any site."""
         return np.asarray(self.last.max(axis=1) + 1)
 
-    def sums(self, values: Floats, *spans: int) -> Floats:
-        """Return sums [span, table, row, site] of values [table, time, site] times hours, up to the last error."""
-        sums = span_sums(values, self._ends, [self._steps(span) for span in spans])
-        sums *= self.series.step / HOUR
-        return sums
-
     def totals(self, values: Floats, *spans: int) -> Floats:
-        """Return those sums of values [time, site], and the hours that have a value, as [2, span, row, site]."""
-        return self.sums(np.array([values, ~np.isnan(values)], np.float32), *spans).swapaxes(0, 1)
-
-    def means(self, values: Floats, *spans: int) -> Floats:
-        """Return means [span, row, site] of values [time, site], drawn toward zero where a span holds few."""
-        total, hours = self.totals(values, *spans)
-        return np.asarray(total / (hours + np.array([[[0.1 * span / HOUR]] for span in spans])))
+        """Return [2, span, row, site]: sums of values [time, site] times hours, and the hours that have a value."""
+        both = np.array([values, ~np.isnan(values)], np.float32)
+        sums = span_sums(both, self.ends, [self._steps(span) for span in spans])
+        sums *= self.series.step / HOUR
+        return sums.swapaxes(0, 1)
 
 
-def fading(distance: Floats) -> list[Floats]:
-    """Return weights [row, site] that fall with distance, in seconds: in minutes, hours, half a day, days, a month."""
-    return [np.exp(-np.maximum(distance, 0) / time) for time in (0.75 * HOUR, 3 * HOUR, 12 * HOUR, 3 * DAY, MEMORY)]
-
-
-def _running_bias(recent: RecentErrors, forecast: Floats, start: Ints) -> Named:
-    """The mean error of late at the row's level of forecast, and at its hour of the day."""
-    series, missing = recent.series, np.isnan(recent.error)
-    error = np.where(missing, 0, recent.error).astype(np.float32)
-    near, spans = _nearness(np.where(missing, np.nan, series.forecast)), (5 * DAY, MEMORY)
-    wanted, bias = _nearness(forecast), {}
-    for span, total, hours in zip(spans, recent.sums(near * error, *spans), recent.sums(near, *spans), strict=True):
-        bias[f"bias_at_level_{span // DAY}d"] = (wanted * total / (hours + np.sqrt(span / HOUR))).sum(axis=0)
-    angle, row_angle = day_angle(series.first + series.step * np.arange(len(error))), day_angle(start)
-    sine, cosine = recent.sums(np.stack([error * np.sin(angle), error * np.cos(angle)]), MEMORY)[0] / (MEMORY / HOUR)
-    return bias | {"bias_at_hour": sine * np.sin(row_angle) + cosine * np.cos(row_angle)}
+def fading(distance: Floats) -> Floats:
+    """Return weights [fade, row, site] that fall with a distance [row, site] in seconds, in the order of `FADES`."""
+    return np.asarray(np.exp(np.maximum(distance, 0) * _FADE_RATES))
 
 
 def error_features(
-    recent: RecentErrors, forecast: Floats, start: Ints, usual_size: Floats, fades: list[Floats]
+    recent: RecentErrors, forecast: Floats, start: Ints, usual_size: Floats, fades: Floats
 ) -> tuple[Named, Named, Named]:
     """Return named features [row, site] of three roles: signals, risks, and how fresh the measurements are."""
-    series, error = recent.series, recent.error
-    minutes, hours, half_day, days, month = fades
-    last, output = recent.value(error), recent.value(series.actual)
-    over_6h, over_day, over_week, over_month = recent.means(error, 6 * HOUR, DAY, 7 * DAY, MEMORY)
-    signals: Named = {
-        "error": last * hours,
-        "error_lasting": last * half_day,
-        "error_trend": (last - recent.value(error, series.step)) * hours,
-        "error_in_proportion": last / error_scale(output - last) * error_scale(forecast) * hours,
-        "persistence_now": (output - forecast) * minutes,
-        "persistence": (output - forecast) * hours,
-        "persistence_lasting": (output - forecast) * half_day,
-        "output_trend": (output - recent.value(series.actual, HOUR)) * hours,
-        "error_6h": over_6h * half_day,
-        "error_1d": over_day * days,
-        "error_7d": over_week * month,
-        "error_30d": over_month * month,
-        **{name: bias * month for name, bias in _running_bias(recent, forecast, start).items()},
-    }
-    sizes = recent.means(np.abs(error) / error_scale(series.forecast) / usual_size - 1, 6 * HOUR, 2 * DAY, 14 * DAY)
-    jitter = recent.means(np.abs(np.diff(error, axis=0, prepend=np.nan)), 3 * HOUR)[0]
-    risks = {
-        "size_last": np.sqrt(np.abs(last)) * hours,
-        "size_6h": np.log1p(sizes[0]) * half_day,
-        "size_2d": np.log1p(sizes[1]) * days,
-        "size_14d": np.log1p(sizes[2]) * month,
-        "jitter": np.sqrt(np.abs(jitter)) * half_day,
-    }
-    return signals, risks, {"fresh_minutes": minutes, "fresh_hours": hours, "fresh_half_day": half_day}
+    series, angle = recent.series, day_angle(start).T
+    summaries, spare = np.empty((len(_SUMMARIES), *forecast.shape)), np.empty((len(series.actual) + 1, 24))
+    _summarise(
+        *contiguous(float, series.actual, series.forecast, usual_size),
+        *(recent.last, recent.ends, *contiguous(float, forecast), np.concatenate([np.sin(angle), np.cos(angle)])),
+        *(spare, summaries, series.first, series.step),
+    )
+    values = summaries[_SUMMARY_OF]
+    values *= fades[_FADE_OF]
+    each = iter(values)
+    signals, risks, presence = (dict(zip(role, each, strict=False)) for role in _FEATURES)
+    return signals, risks, presence
