@@ -76,6 +76,7 @@ KERNEL clean(const double *mw, const double *capacity, const int8_t *curtailed, 
              double *restrict spare, double *restrict actual, int8_t *restrict reasons, uint8_t *restrict dead,
              count step, count rows, count sites, count sentinel_count, count times) {
     count cells = times * sites;
+    if (cells < 0) return -1;
     for (count at = 0; at < cells; at++) spare[at] = actual[at] = NAN, reasons[at] = KEPT;
     for (count row = 0; row < rows; row++) {
         if (places[row] < 0 || places[row] >= times) return -1;
