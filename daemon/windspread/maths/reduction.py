@@ -5,58 +5,25 @@ k-means is written out here because importing scikit-learn's would double the da
 
 import numpy as np
 
+from windspread.kernels.calling import Kernel, contiguous
 from windspread.maths.arrays import Floats, Ints
 
-_MOST_ROUNDS = 25
-# Stop when a round lowers the sum of squares by less than this share.
-_TOLERANCE = 1e-3
-
-
-def _squared_distances(paths: Floats, norms: Floats, centres: Floats) -> Floats:
-    """[centre, path]. Rounding may leave one slightly below 0."""
-    distances = (-2 * centres) @ paths.T
-    distances += norms
-    distances += np.vecdot(centres, centres)[:, None]
-    return np.asarray(distances)
-
-
-def _spread_out_seeds(paths: Floats, norms: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """k-means++: each seed is drawn in proportion to its squared distance from the nearest before it."""
-    chosen, nearest = [int(rng.integers(len(paths)))], np.full(len(paths), np.inf)
-    while len(chosen) < count:
-        distances = norms + norms[chosen[-1]] - 2 * (paths @ paths[chosen[-1]])
-        reach = np.minimum(nearest, np.abs(distances), out=nearest).cumsum()
-        chosen.append(int(reach.searchsorted(rng.random() * reach[-1])))
-    return paths[chosen]
-
-
-def _nearest(distances: Floats) -> tuple[Ints, Floats]:
-    """Each path's nearest centre, and how far that is. A centre without paths takes the farthest that can be spared."""
-    labels, gaps = distances.argmin(axis=0), distances.min(axis=0)
-    for empty in (np.bincount(labels, minlength=len(distances)) == 0).nonzero()[0]:
-        labels[np.where(np.bincount(labels)[labels] > 1, gaps, -np.inf).argmax()] = empty
-    return labels, gaps
+_TILE = 16
+_kmeans = Kernel(
+    "kmeans",
+    *("float32[value, path]", "float32[value]", "float64[centre]", "float32[row, room]", "int32[2, room]"),
+    *("float32[centre]", "float64[centre, value]", "float32[centre, value]", "int64[centre]"),
+)
 
 
 def kmeans(paths: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Centroids [count, value] and their probabilities. They keep the mean, and understate the spread."""
-    mean = paths.mean(axis=0)
-    centred = paths - mean
-    norms = np.einsum("ij,ij->i", centred, centred)
-    centres, before = _spread_out_seeds(centred, norms, count, rng), np.inf
-    # The last row of `members` is for paths that have no centre yet.
-    sums, labels, members = np.zeros_like(centres), np.full(len(paths), -1), np.eye(count + 1, count, dtype=paths.dtype)
-    for _ in range(_MOST_ROUNDS):
-        earlier, (labels, gaps) = labels, _nearest(_squared_distances(centred, norms, centres))
-        # After the first rounds few paths change their centre, so the sums are corrected and not made anew.
-        moved = (labels != earlier).nonzero()[0]
-        changes = members[labels[moved]] - members[earlier[moved]]
-        sums += changes.T @ (centred if len(moved) == len(paths) else centred.T.take(moved, axis=1).T)
-        centres = sums / np.bincount(labels).astype(paths.dtype)[:, None]
-        if (left := max(gaps.sum(), 0)) >= before * (1 - _TOLERANCE):
-            break
-        before = left
-    return centres + mean, np.bincount(labels) / len(paths)
+    """Centroids [count, value], float32, and their probabilities. They keep the mean, and understate the spread."""
+    (length, size), (values, mean) = paths.shape, contiguous(np.float32, paths.T, paths.mean(axis=0))
+    room = -(-length // _TILE) * _TILE
+    spare = np.zeros((size + 2, room), np.float32), np.zeros((2, room), np.int32), np.empty(count, np.float32)
+    centres, members = np.empty((count, size), np.float32), np.empty(count, np.int64)
+    _kmeans(values, mean, rng.random(count), *spare, np.zeros((count, size)), centres, members)
+    return centres + mean, members / length
 
 
 def keep_tails(paths: Floats, count: int) -> tuple[Ints, Floats]:
