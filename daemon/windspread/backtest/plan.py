@@ -115,4 +115,4 @@ def for_fit(history: FleetHistory, fleet: Fleet, product: str, moment: int) -> F
 
 def for_answers(history: FleetHistory, updates: Sequence[Update]) -> FleetHistory:
     """The part of the history that the answers to these updates may read."""
-    return history.known_at(updates[-1].issued).since(updates[0].issued - CONTEXT)
+    return history.known_at(updates[-1].issued, since=updates[0].issued - CONTEXT)

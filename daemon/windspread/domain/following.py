@@ -100,7 +100,7 @@ def following_update(history: FleetHistory, fleet: Fleet, product: str, issued: 
         rows = history.product(name)
         near = (rows.start > issued - fleet.step) & (rows.start < end)
         tables[name] = rows[near & (rows.issued <= issued)]
-    known = replace(history.known_at(issued).since(issued), forecasts=tables).for_sites(fleet.capacities)
+    known = replace(history.known_at(issued, since=issued), forecasts=tables).for_sites(fleet.capacities)
     rows = following_rows(with_followed(known, fleet, product).product(product), fleet, product, np.array([issued]))
     return next(rows.updates(product, fleet.step), None)
 

@@ -38,17 +38,19 @@ class FleetHistory:
     def updates(self, product: str) -> Iterator[Update]:
         return self.product(product).updates(product, self.step)
 
-    def known_at(self, moment: int) -> "FleetHistory":
-        """Updates issued up to that moment, and actuals whose interval had ended. Nothing is copied."""
-        actuals = self.actuals[: np.searchsorted(self.actuals.start, moment - self.step, "right")]
-        forecasts = {name: rows.issued_between(-_EVER, moment) for name, rows in self.forecasts.items()}
-        return replace(self, actuals=actuals, forecasts=forecasts)
+    def known_at(self, moment: int, since: int = -_EVER) -> "FleetHistory":
+        """Updates issued up to that moment, and actuals whose interval had ended; of both, those from `since` on.
+
+        Nothing is copied.
+        """
+        starts = self.actuals.start
+        actuals = self.actuals[starts.searchsorted(since) : starts.searchsorted(moment - self.step, "right")]
+        forecasts = {name: rows.issued_between(since, moment) for name, rows in self.forecasts.items()}
+        return FleetHistory(self.sites, self.step, actuals, forecasts, self.marks, self.kinds)
 
     def since(self, moment: int) -> "FleetHistory":
         """Updates issued, and intervals that start, from that moment on. Nothing is copied."""
-        actuals = self.actuals[np.searchsorted(self.actuals.start, moment) :]
-        forecasts = {name: rows.issued_between(moment, _EVER) for name, rows in self.forecasts.items()}
-        return replace(self, actuals=actuals, forecasts=forecasts)
+        return self.known_at(_EVER, moment)
 
     def with_update(self, update: Update) -> "FleetHistory":
         return replace(self, forecasts={**self.forecasts, update.product: self.product(update.product).merged(update)})

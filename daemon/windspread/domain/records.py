@@ -36,7 +36,7 @@ class Update:
 
     @property
     def starts(self) -> Ints:
-        return self.start + self.step * np.arange(len(self.mw))
+        return np.arange(self.start, self.start + self.step * len(self.mw), self.step)
 
     @cached_property
     def digest(self) -> str:
@@ -137,29 +137,29 @@ class Forecasts:
         # For a list of rows, `take` is several times quicker.
         is_list = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
         pick = methodcaller("take", rows, axis=0) if is_list else itemgetter(rows)
-        sums = {area: pick(values) for area, values in self.sums.items()}
-        bands = {level: pick(values) for level, values in self.bands.items()}
-        inputs = {name: pick(values) for name, values in self.inputs.items()}
+        sums = self.sums and {area: pick(values) for area, values in self.sums.items()}
+        bands = self.bands and {level: pick(values) for level, values in self.bands.items()}
+        inputs = self.inputs and {name: pick(values) for name, values in self.inputs.items()}
         return Forecasts(
             pick(self.issued), pick(self.start), pick(self.mw), pick(self.capacity_mw), sums, bands, inputs
         )
 
     def issued_between(self, first: int, last: int) -> "Forecasts":
         """The rows issued from `first` to `last`, both included. Nothing is copied."""
-        return self[np.searchsorted(self.issued, first) : np.searchsorted(self.issued, last, "right")]
+        begin, end = self.issued.searchsorted(first), self.issued.searchsorted(last, "right")
+        return self[begin:end] if end - begin < len(self.issued) else self
 
     def are(self, update: Update) -> bool:
         """Whether these are the rows of that update, bit for bit."""
-        ours, theirs = (
-            [each.start, each.mw, each.capacity_mw, *each.sums.values(), *each.inputs.values()]
-            for each in (self, Forecasts.of(update))
-        )
-        named = [*self.sums] == [*update.sums] and [*self.inputs] == [*update.inputs]
-        return named and all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True))
+        if [*self.sums] != [*update.sums] or [*self.inputs] != [*update.inputs]:
+            return False
+        ours = self.start, self.mw, self.capacity_mw, *self.sums.values(), *self.inputs.values()
+        theirs = update.starts, update.mw, update.capacity_mw, *update.sums.values(), *update.inputs.values()
+        return all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True))
 
     def merged(self, update: Update) -> "Forecasts":
         """These with one more update, which replaces whole any that was issued at the same moment."""
-        first, end = np.searchsorted(self.issued, [update.issued, update.issued + 1])
+        first, end = self.issued.searchsorted(update.issued), self.issued.searchsorted(update.issued, "right")
         return Forecasts.joined([self[:first], Forecasts.of(update), self[end:]])
 
     def updates(self, product: str, step: int) -> Iterator[Update]:
@@ -168,14 +168,19 @@ class Forecasts:
             yield self[first:end]._as_update(product, step)
 
     def _as_update(self, product: str, step: int) -> Update:
-        starts = np.arange(self.start[0], self.start[-1] + 1, step)
-        rows = np.searchsorted(self.start, starts)
-        present = self.start[rows] == starts
-        mw = np.where(present[:, None], self.mw[rows], np.nan)
-        sums = {area: np.where(present, values[rows], np.nan) for area, values in self.sums.items()}
-        inputs = {name: np.where(present[:, None], values[rows], np.nan) for name, values in self.inputs.items()}
-        times = int(self.issued[0]), int(starts[0]), step
-        return Update(product, *times, mw, self.capacity_mw[rows], without_empty(sums), inputs=without_empty(inputs))
+        first, last = int(self.start[0]), int(self.start[-1])
+        rows = self if last - first == (len(self) - 1) * step else self._at(np.arange(first, last + 1, step))
+        sums = {area: values.copy() for area, values in without_empty(rows.sums).items()}
+        inputs = {name: values.copy() for name, values in without_empty(rows.inputs).items()}
+        mw, capacity = rows.mw.copy(), rows.capacity_mw.copy()
+        return Update(product, int(self.issued[0]), first, step, mw, capacity, sums, inputs=inputs)
+
+    def _at(self, starts: Ints) -> "Forecasts":
+        """One update's rows at these starts. Where it has none, the values are missing and the capacity is the next."""
+        rows = self[self.start.searchsorted(starts)]
+        for values in (rows.mw, *rows.sums.values(), *rows.inputs.values()):
+            values[rows.start != starts] = np.nan
+        return rows
 
 
 def without_empty(tables: Mapping[str, Floats]) -> dict[str, Floats]:

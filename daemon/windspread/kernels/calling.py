@@ -69,7 +69,7 @@ def _bound(kernel: Kernel, *given: _Form) -> tuple[Any, tuple[int, ...]]:
 def _address(array: NDArray[Any]) -> int:
     try:
         # Several times quicker than `array.ctypes`, but only for what is writable and not empty.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         if not array.flags.c_contiguous:
             raise ValueError("a kernel takes only contiguous arrays") from None

@@ -31,3 +31,16 @@ KERNEL span_sums(const float *values,
     }
     return 0;
 }
+
+// Fill `out` [series] with the highest sum over any run of `values` [series, time], or 0. A NaN comes through.
+KERNEL strongest_run(const double *values, double *restrict out, count series, count times) {
+    for (count each = 0; each < series; each++, values += times) {
+        double run = 0, highest = 0;
+        for (count time = 0; time < times; time++) {
+            run = clip(run + values[time], 0, INFINITY);
+            highest = highest > run ? highest : run;
+        }
+        out[each] = highest;
+    }
+    return 0;
+}

@@ -1,4 +1,4 @@
-"""Running along series [time, site] that have gaps."""
+"""Running along series in time."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ _span_sums = Kernel(
     *("float32[table, time, site]", "int64[row]", "int64[span]"),
     *("float64[room]", "float64[span, table, row, site]"),
 )
+_strongest_run = Kernel("strongest_run", "float64[series, time]", "float64[series]")
 
 
 def span_sums(values: Floats, ends: Ints, lengths: list[int]) -> Floats:
@@ -23,3 +24,10 @@ def span_sums(values: Floats, ends: Ints, lengths: list[int]) -> Floats:
         np.ascontiguousarray(values, np.float32), ends.astype(np.int64), np.array(lengths, np.int64), spare, sums
     )
     return sums
+
+
+def strongest_run(values: Floats) -> Floats:
+    """Return the highest sum [...] over any run of values [..., time], or 0: Page's CUSUM at its peak."""
+    highest = np.empty(values.shape[:-1])
+    _strongest_run(np.ascontiguousarray(values, float).reshape(highest.size, values.shape[-1]), highest.reshape(-1))
+    return highest

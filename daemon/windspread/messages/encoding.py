@@ -118,9 +118,9 @@ def fingerprint(outlook: FleetOutlook, settings: ProductSettings, max_bytes: int
     content = hashlib.sha256(to_json(header | shape))
     content.update(settings.model_dump_json(include={"levels", "scenarios", "reserve", "ramps"}).encode())
     content.update(outlook.scenarios_mw[:_FINGERPRINTED_PATHS].tobytes())
-    for area in outlook.distributions.values():
-        for values in (np.fmin(area.forecast_mw, np.inf), *_never_missing(area)):
-            content.update(values.tobytes())
+    areas = outlook.distributions.values()
+    content.update(np.fmin([area.forecast_mw for area in areas], np.inf).data)
+    content.update(np.concatenate([values for area in areas for values in _never_missing(area)], axis=None).data)
     return content.hexdigest()[:32]
 
 

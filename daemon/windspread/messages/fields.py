@@ -1,6 +1,7 @@
 """The form of an incoming message: from bytes to fields of the right type. What is malformed is refused whole."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Callable, Collection
 from typing import Any
@@ -170,11 +171,10 @@ class Fields:
         if not set(map(type, values)) <= {float, type(None)}:
             index = next(index for index, value in enumerate(values) if not isinstance(value, float | None))
             raise self._wrong_type(f"{where}[{index}]", values[index], "a number without quotes, or null")
-        numbers = np.array(values, dtype=float)
-        for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
-            if values[index] is not None:
-                raise self._refusal("bad_field", f"{where}[{index}] is NaN or infinite; send null for a missing value")
-        return numbers
+        if not all(map(math.isfinite, filter(None, values))):
+            index = next(index for index, value in enumerate(values) if not math.isfinite(value or 0))
+            raise self._refusal("bad_field", f"{where}[{index}] is NaN or infinite; send null for a missing value")
+        return np.array(values, dtype=float)
 
     def _flags(self, where: str, values: list[Any]) -> Floats:
         for index, value in enumerate(values):

@@ -32,7 +32,7 @@ def count_steps(mw: Lists, most: int, origin: Origin) -> int:
     steps = np.size(next(iter(mw.values()), ()))
     if steps > most:
         raise origin.refusal("over_limit", f"mw has {steps} steps; send at most {most} in one message")
-    _check_form("mw", mw, steps, origin)
+    _check_lengths("mw", mw, steps, origin)
     if not steps:
         raise origin.refusal("bad_field", "mw holds no values; give at least one step for at least one site")
     return steps
@@ -43,7 +43,7 @@ def check_input_count(count: int, origin: Origin) -> None:
         raise origin.refusal("over_limit", f"inputs has {count} names; send at most {MAX_INPUTS}")
 
 
-def _check_form(field: str, lists: Lists, steps: int, origin: Origin) -> None:
+def _check_lengths(field: str, lists: Lists, steps: int, origin: Origin) -> None:
     for name, values in lists.items():
         if np.shape(values) not in ((), (steps,)):
             raise origin.refusal(
@@ -51,9 +51,13 @@ def _check_form(field: str, lists: Lists, steps: int, origin: Origin) -> None:
                 f"{label(field, name)} has {np.size(values)} values where the first list in mw has {steps}; "
                 "give all lists the same length, with null for a missing value",
             )
-        if (infinite := np.isinf(values)).any():
-            where = f"{label(field, name)}[{infinite.argmax()}]"
-            raise origin.refusal("bad_field", f"{where} is NaN or infinite; send null for a missing value")
+
+
+def _check_finite(field: str, lists: Lists, origin: Origin) -> None:
+    if lists and np.isinf(np.concatenate(list(lists.values()), axis=None)).any():
+        name = next(name for name, values in lists.items() if np.isinf(values).any())
+        where = f"{label(field, name)}[{np.isinf(lists[name]).argmax()}]"
+        raise origin.refusal("bad_field", f"{where} is NaN or infinite; send null for a missing value")
 
 
 class Screening:
@@ -65,9 +69,10 @@ class Screening:
         self._fleet, self._origin, self._mw = fleet, origin, mw
         self._faults: dict[str, list[str]] = {}
         self.steps = count_steps(mw, most_steps, origin)
+        _check_finite("mw", mw, origin)
         for name, meant in misspelt.items():
             self.note("misspelt_field", f"the field {quoted(name)} was ignored; name it {meant}")
-        self.capacity_mw = self._capacities(self.by_site("capacity_mw", capacity_mw))
+        self.capacity_mw = self._capacities(capacity_mw)
         # A lowered capacity caps a forecast later on. It does not make it impossible.
         self._rated_mw = np.maximum(self.capacity_mw, fleet.capacity_mw)
 
@@ -81,7 +86,8 @@ class Screening:
     def by_site(self, field: str, lists: Lists) -> Floats:
         """[step, site], NaN where nothing is given."""
         if field != "mw":
-            _check_form(field, lists, self.steps, self._origin)
+            _check_lengths(field, lists, self.steps, self._origin)
+            _check_finite(field, lists, self._origin)
         table = np.full((self.steps, len(self._fleet.sites)), np.nan)
         for column, site in enumerate(self._fleet.sites):
             if site in lists:
@@ -150,8 +156,10 @@ class Screening:
                 remedy = "only an update's mw can name a sum, and not a net load, so give it site by site"
             self.note("unknown_site", f"{label(field, name)} is not a site of this fleet and was left out; {remedy}")
 
-    def _capacities(self, stated: Floats) -> Floats:
-        configured = self._fleet.capacity_mw
+    def _capacities(self, lists: Lists) -> Floats:
+        if not lists:
+            return self._fleet.capacity_mw[None].repeat(self.steps, axis=0)
+        configured, stated = self._fleet.capacity_mw, self.by_site("capacity_mw", lists)
         wrong = ((stated < _LEAST_CAPACITY) & (stated != 0)) | (stated > _MOST_GROWTH * configured)
         for column in np.flatnonzero(wrong.any(axis=0)).tolist():
             self.note(

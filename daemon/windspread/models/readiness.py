@@ -24,7 +24,7 @@ def _window(history: FleetHistory, fleet: Fleet, product: str) -> Frame:
     if clock is None:
         history, clock = FleetHistory.empty(fleet.sites, fleet.step), 0
     first = clock - fleet.products[product].window
-    history = history.known_at(clock).since(first - CONTEXT)
+    history = history.known_at(clock, since=first - CONTEXT)
     rows = history.product(product)
     rows = rows[(rows.start >= first) & (rows.start < clock)]
     own, with_sums = (np.isfinite(site_forecasts(rows, fleet, fed)).sum(axis=0) for fed in (False, True))

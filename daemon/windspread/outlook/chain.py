@@ -41,7 +41,7 @@ def _known(model: FittedModel, fleet: Fleet, update: Update, history: FleetHisto
         raise InputError(
             f"the model is of {model.info.product}, and the update of {update.product}; use that product's"
         )
-    known = history.known_at(update.issued).since(update.issued - CONTEXT).for_sites(fleet.capacities)
+    known = history.known_at(update.issued, since=update.issued - CONTEXT).for_sites(fleet.capacities)
     if fleet.products[update.product].follows:
         return known
     stored = known.product(update.product).issued_between(update.issued, update.issued)

@@ -71,12 +71,13 @@ class AnswerQueue:
         """
         product, fleet = update.product, self._fleet
         with self._database.writing():
-            before = self._history.update(product, update.issued)
+            has = covered(update, fleet)
+            before = self._history.update(product, update.issued) if update.partial or not has.all() else None
             if update.partial and before:
                 update = self._merged(before, update)
+                has = covered(update, fleet)
             row = self._history.pack(update)
             self._history.put_update(product, row)
-            has = covered(update, fleet)
             incomplete = update.partial and not has.all()
             if incomplete:
                 self._database.rows(

@@ -1,8 +1,6 @@
 """Finds runs of one value: readings of zero, a stuck meter, and forecasts of exactly zero."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -152,32 +150,23 @@ def find_zero_forecasts(timeline: FleetTimeline, usual: Floats) -> list[Fault]:
     return faults
 
 
-@dataclass(frozen=True, eq=False)
-class OpenZeros:
-    """How near the end of a timeline is to a faulty run of zero forecasts."""
-
-    lacking: Floats  # [site]: zeros that later updates must add, at the least
-    daylight: Bools  # [step of the day, site]: False for solar at night
-
-    @classmethod
-    def of(cls, timeline: FleetTimeline, last_reading: int, usual: Floats) -> Self:
-        per_day, now = DAY // timeline.step, (last_reading - timeline.first) // timeline.step
-        daylight, solar = np.ones((per_day, len(usual)), bool), timeline.solar
-        if solar.any():
-            days = slice(max(now // per_day - 8, 0) * per_day, None)
-            shone = np.fmax(timeline.reading[days, solar], timeline.forecast[days, solar]) > _DAYLIGHT
-            daylight[:, solar] = shone.reshape(-1, per_day, solar.sum()).any(axis=0)
-        least = _least_zeros(usual, timeline.step)
-        # A run that began earlier than this is long enough already. For solar, a night may lie within it.
-        times = np.arange(max(now - int(least.max()) - per_day, 0), len(timeline.forecast))
-        within = times[:, None] >= now - least - per_day * solar
-        zeros = (timeline.forecast[times[0] :] == 0) & daylight[times % per_day] & within
-        return cls(np.maximum(least - zeros.sum(axis=0), 1), daylight)
-
-    def may_be_faulty(self, new: Forecasts, fleet: Fleet, timeline: FleetTimeline) -> bool:
-        """Return False if these later updates cannot be part of such a run."""
-        zeros = (site_forecasts(new, fleet, timeline.sum_fed) if new.sums else new.mw) == 0
-        if not zeros.any():
-            return False
-        zeros &= self.daylight[(new.start - timeline.first) // timeline.step % len(self.daylight)]
-        return bool((zeros.sum(axis=0) >= self.lacking).any())
+def zeros_may_be_faulty(
+    new: Forecasts, fleet: Fleet, timeline: FleetTimeline, last_reading: int, usual: Floats
+) -> bool:
+    """Return False if updates that are later than the timeline cannot be part of a faulty run of zero forecasts."""
+    added = (site_forecasts(new, fleet, timeline.sum_fed) if new.sums else new.mw) == 0
+    if not added.any():
+        return False
+    per_day, now = DAY // timeline.step, (last_reading - timeline.first) // timeline.step
+    daylight, solar = np.ones((per_day, len(usual)), bool), timeline.solar
+    if solar.any():
+        days = slice(max(now // per_day - 8, 0) * per_day, None)
+        shone = np.fmax(timeline.reading[days, solar], timeline.forecast[days, solar]) > _DAYLIGHT
+        daylight[:, solar] = shone.reshape(-1, per_day, solar.sum()).any(axis=0)
+    least = _least_zeros(usual, timeline.step)
+    # A run that began earlier than this is long enough already. For solar, a night may lie within it.
+    times = np.arange(max(now - int(least.max()) - per_day, 0), len(timeline.forecast))
+    within = times[:, None] >= now - least - per_day * solar
+    zeros = (timeline.forecast[times[0] :] == 0) & daylight[times % per_day] & within
+    added &= daylight[(new.start - timeline.first) // timeline.step % per_day]
+    return bool((added.sum(axis=0) >= np.maximum(least - zeros.sum(axis=0), 1)).any())

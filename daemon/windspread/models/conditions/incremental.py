@@ -15,7 +15,7 @@ from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import DAY
 from windspread.maths.arrays import Floats, Ints
 from windspread.models.base import CONTEXT
-from windspread.models.conditions.flat import OpenZeros
+from windspread.models.conditions.flat import zeros_may_be_faulty
 from windspread.models.conditions.norms import Norms
 from windspread.models.conditions.repeats import UpdateKeys
 from windspread.models.conditions.search import Findings, search
@@ -35,7 +35,6 @@ class _Remembered:
     settings: object
     arrays: _Arrays
     findings: Findings
-    zeros: OpenZeros
     size: int  # of the arrays, in bytes
 
 
@@ -65,7 +64,7 @@ def _same(ours: Floats | Ints, theirs: Floats | Ints) -> bool:
     return bool((ours.view(bits) == theirs.view(bits)).all())
 
 
-def _measured(actuals: Actuals, rows: Forecasts, fleet: Fleet, product: str, norms: Norms) -> _Remembered:
+def _measured(actuals: Actuals, rows: Forecasts, fleet: Fleet, product: str, norms: Norms) -> Findings:
     key = fleet.name, product, norms.feed
     settings = norms.digest, fleet.step, fleet.kinds, fleet.regions, tuple(rows.sums)
     tables = actuals.start, actuals.mw, actuals.capacity_mw, actuals.curtailed
@@ -73,33 +72,33 @@ def _measured(actuals: Actuals, rows: Forecasts, fleet: Fleet, product: str, nor
     last = _last.get(key)
     if last is None or last.settings != settings or not all(map(_same, last.arrays, arrays)):
         findings = search(actuals, rows, fleet, norms.feed, norms)[0]
-        zeros = OpenZeros.of(findings.timeline, int(actuals.start[-1]), norms.runs.zero_forecast)
         # Copies, so that a view keeps no longer history alive.
         kept = tuple(each.copy() for each in arrays)
-        last = _Remembered(settings, kept, findings, zeros, sum(each.nbytes for each in kept))
+        last = _Remembered(settings, kept, findings, sum(each.nbytes for each in kept))
         _remember(key, last)
-    return last
+    return last.findings
 
 
 def search_by(norms: Norms, actuals: Actuals, rows: Forecasts, fleet: Fleet, product: str) -> Findings:
     """Return the findings by a model's norms. They depend on the arguments alone, whatever was searched before."""
     old = int(rows.issued.searchsorted(actuals.start[-1] + fleet.step)) if len(actuals) else 0
     if old:
-        last, new = _measured(actuals, rows[:old], fleet, product, norms), rows[old:]
-        if not len(new) or _add_nothing(new, rows, last, fleet, norms):
-            return last.findings
+        found, new = _measured(actuals, rows[:old], fleet, product, norms), rows[old:]
+        if not len(new) or _add_nothing(new, rows, found, int(actuals.start[-1]), fleet, norms):
+            return found
     return search(actuals, rows, fleet, norms.feed, norms)[0]
 
 
-def _add_nothing(new: Forecasts, rows: Forecasts, last: _Remembered, fleet: Fleet, norms: Norms) -> bool:
+def _add_nothing(
+    new: Forecasts, rows: Forecasts, found: Findings, last_reading: int, fleet: Fleet, norms: Norms
+) -> bool:
     """Return whether the `new` updates, which end the `rows`, can neither be at fault nor put an end to one."""
-    found, timeline = last.findings, last.findings.timeline
     for fault in found.faults:
         if fault.code == "forecast_zeros" and fault.end > new.start.min():
             return False
         if fault.code == "capacity_outgrown" and np.ptp(rows.capacity_mw[-len(new) - 1 :, fault.site]):
             return False
-    keys = UpdateKeys.of(rows, fleet, timeline.sum_fed, found.keys)
+    keys = UpdateKeys.of(rows, fleet, found.timeline.sum_fed, found.keys)
     if len(keys.starts) > _MOST_NEW_UPDATES or (keys.may_repeat(found.keys) & ~norms.repeats).any():
         return False
-    return not last.zeros.may_be_faulty(new, fleet, timeline)
+    return not zeros_may_be_faulty(new, fleet, found.timeline, last_reading, norms.runs.zero_forecast)

@@ -28,7 +28,7 @@ def highest(timeline: FleetTimeline, block: int, sites: int | slice = slice(None
 
 
 def _bins(peaks: Floats) -> Ints:
-    return np.clip(np.rint((peaks - _LOWEST) / _WIDTH), 0, _BINS - 1).astype(np.intp)
+    return np.minimum(np.maximum(np.rint((peaks - _LOWEST) / _WIDTH), 0), _BINS - 1).astype(np.intp)
 
 
 def crowding(peaks: Floats, share: Floats) -> Floats:

@@ -84,7 +84,7 @@ def sound_history(history: FleetHistory, fleet: Fleet, product: str) -> Review:
     history = history.for_sites(fleet.capacities)
     clocks = [history.clock(name) for name in fleet.products[product].follows or (product,)]
     if clock := max(filter(None, clocks), default=None):
-        history = history.known_at(clock).since(clock - fleet.products[product].window - CONTEXT)
+        history = history.known_at(clock, since=clock - fleet.products[product].window - CONTEXT)
     return review(history if clock else FleetHistory.empty(fleet.sites, fleet.step), fleet, product)
 
 
@@ -92,6 +92,6 @@ def conditions(
     history: FleetHistory, fleet: Fleet, product: str, moment: int, model: FittedModel | None
 ) -> tuple[Condition, ...]:
     """Return the conditions that hold by what was known at a moment: those that an update issued then would carry."""
-    known = history.known_at(moment).since(moment - CONTEXT).for_sites(fleet.capacities)
+    known = history.known_at(moment, since=moment - CONTEXT).for_sites(fleet.capacities)
     suits = model is not None and model.info.sites == fleet.sites
     return review(known, fleet, product, model.experience.norms if model and suits else (), moment).conditions

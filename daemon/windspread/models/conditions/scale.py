@@ -12,10 +12,11 @@ import numpy as np
 from windspread.domain.marks import OPEN_END
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Floats, Ints
+from windspread.maths.series import strongest_run
 from windspread.models.conditions import peaks
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import RatioNorms
-from windspread.models.conditions.segments import RECOVERY_COST, fault_cost_in, likeliest_spans, strongest_run
+from windspread.models.conditions.segments import RECOVERY_COST, fault_cost_in, likeliest_spans
 from windspread.models.conditions.timeline import FleetTimeline, block_sums, earlier_half, median, weeks
 
 BLOCK = 6 * HOUR

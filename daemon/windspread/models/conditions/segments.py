@@ -46,9 +46,3 @@ def likeliest_spans(evidence: Floats, cost: Floats, block: int, sound: int = 1) 
             spans.append((state, first, end))
         end = first
     return spans[::-1]
-
-
-def strongest_run(evidence: Floats) -> Floats:
-    """Return the highest sum [...] over any run of evidence [..., block]: Page's CUSUM at its peak."""
-    gathered = evidence.cumsum(axis=-1)
-    return np.asarray((gathered - np.minimum(np.fmin.accumulate(gathered, axis=-1), 0)).max(axis=-1))

@@ -13,10 +13,11 @@ import numpy as np
 from windspread.domain.records import Forecasts
 from windspread.domain.times import DAY, HOUR
 from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.series import strongest_run
 from windspread.models.conditions.clocks import CHEAPEST, shift_costs
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import TimingNorms
-from windspread.models.conditions.segments import RECOVERY_COST, likeliest_spans, strongest_run
+from windspread.models.conditions.segments import RECOVERY_COST, likeliest_spans
 from windspread.models.conditions.timeline import FleetTimeline, block_sums, median
 
 # Hours by which readings may lag. The span that wins then gets its own exact shift.
