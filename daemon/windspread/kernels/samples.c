@@ -2,6 +2,10 @@
 
 // Points are counted in this many bins. Then only those in the bins of the wanted ranks need be put in order.
 enum { BINS = 1024, LANES = 16 };
+// A read may have to wait until the addresses of all earlier writes are known. Where those depend on what is read, so
+// many values are read before any is written, and the barrier keeps the compiler from mixing them again.
+enum { AHEAD = 8 };
+#define READS_FIRST __asm__ volatile("" ::: "memory")
 
 // Hoare's selection: put the value of this rank in its place, among those from `first` to `last`.
 INLINE float select_rank(float *values, count first, count last, count rank) {
@@ -59,7 +63,12 @@ KERNEL summarise_samples(const float *points,      // [sample, point]: a multipl
         int32_t firsts[BINS + 1] = {0}, next[BINS];
         float half_scale = clip((BINS - 1) / (0.5 * highest - 0.5 * lowest), 0, 1e30);  // halves cannot overflow
         for (count point = 0; point < size; point++) bins[point] = (0.5f * points[point] - 0.5f * lowest) * half_scale;
-        for (count point = 0; point < size; point++) firsts[bins[point] + 1]++;
+        for (count point = 0; point < size; point += AHEAD) {
+            int32_t own[AHEAD];
+            for (int each = 0; each < AHEAD; each++) own[each] = bins[point + each];
+            READS_FIRST;
+            for (int each = 0; each < AHEAD; each++) firsts[own[each] + 1]++;
+        }
         for (int bin = 0; bin < BINS; bin++) next[bin] = firsts[bin], firsts[bin + 1] += firsts[bin];
 
         // The first pass finds the bins of the ranks, and the second picks the ranks from them.
@@ -80,7 +89,12 @@ KERNEL summarise_samples(const float *points,      // [sample, point]: a multipl
             }
             if (pass) break;
             count found = 0;
-            for (count point = 0; point < size; point++) picked[found] = point, found += needed[bins[point]];
+            for (count point = 0; point < size; point += AHEAD) {
+                count own[AHEAD];
+                for (int each = 0; each < AHEAD; each++) own[each] = needed[bins[point + each]];
+                READS_FIRST;
+                for (int each = 0; each < AHEAD; each++) picked[found] = point + each, found += own[each];
+            }
             for (count each = 0; each < found; each++) ordered[next[bins[picked[each]]]++] = points[picked[each]];
         }
     }

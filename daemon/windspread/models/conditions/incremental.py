@@ -13,7 +13,6 @@ import numpy as np
 from windspread.domain.fleet import Fleet
 from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import DAY
-from windspread.maths.arrays import Floats, Ints
 from windspread.models.base import CONTEXT
 from windspread.models.conditions.flat import zeros_may_be_faulty
 from windspread.models.conditions.norms import Norms
@@ -26,16 +25,15 @@ _MOST_NEW_UPDATES = 100
 _OVERLAP, _WEEK = 10 * DAY, 7 * DAY
 # What is remembered is bounded: so many searches, whose histories hold so many bytes in all.
 _MOST_SEARCHES, _MOST_BYTES = 512, 64_000_000
-_Arrays = tuple[Floats | Ints, ...]
 _Key = tuple[str, str, str]  # fleet, product and feed
 
 
 @dataclass(frozen=True, eq=False)
 class _Remembered:
     settings: object
-    arrays: _Arrays
+    content: list[bytes]  # of the arrays that were searched. As bytes, a NaN equals itself
     findings: Findings
-    size: int  # of the arrays, in bytes
+    size: int  # in bytes
 
 
 # The last search for each key, oldest first. It changes no result, only the time that one takes.
@@ -56,26 +54,15 @@ def _remember(key: _Key, searched: _Remembered) -> None:
             del _last[next(iter(_last))]
 
 
-def _same(ours: Floats | Ints, theirs: Floats | Ints) -> bool:
-    """Compare bit for bit, under which a NaN equals itself."""
-    if (ours.shape, ours.dtype) != (theirs.shape, theirs.dtype):
-        return False
-    bits = f"u{ours.itemsize}"
-    return bool((ours.view(bits) == theirs.view(bits)).all())
-
-
 def _measured(actuals: Actuals, rows: Forecasts, fleet: Fleet, product: str, norms: Norms) -> Findings:
     key = fleet.name, product, norms.feed
-    settings = norms.digest, fleet.step, fleet.kinds, fleet.regions, tuple(rows.sums)
     tables = actuals.start, actuals.mw, actuals.capacity_mw, actuals.curtailed
-    arrays: _Arrays = *tables, rows.issued, rows.start, rows.mw, rows.capacity_mw, *rows.sums.values()
-    last = _last.get(key)
-    if last is None or last.settings != settings or not all(map(_same, last.arrays, arrays)):
+    arrays = *tables, rows.issued, rows.start, rows.mw, rows.capacity_mw, *rows.sums.values()
+    settings = norms.digest, fleet.step, fleet.kinds, fleet.regions, tuple(rows.sums), len(actuals), len(rows)
+    content, last = [each.tobytes() for each in arrays], _last.get(key)
+    if last is None or last.settings != settings or last.content != content:
         findings = search(actuals, rows, fleet, norms.feed, norms)[0]
-        # Copies, so that a view keeps no longer history alive.
-        kept = tuple(each.copy() for each in arrays)
-        last = _Remembered(settings, kept, findings, sum(each.nbytes for each in kept))
-        _remember(key, last)
+        _remember(key, last := _Remembered(settings, content, findings, sum(map(len, content))))
     return last.findings
 
 
