@@ -34,7 +34,6 @@ def believable(mw: Floats, capacity_mw: Floats | float) -> Bools:
 
 def per_unit(mw: Floats, capacity_mw: Floats) -> Floats:
     """Shares of capacity, clipped to [0, 1]. NaN where the value is missing or impossible, or the capacity is 0."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        shares = np.asarray(mw / capacity_mw)
-    np.copyto(shares, np.nan, where=~possible(shares, 1))
-    return shares.clip(0, 1, out=shares)
+    shares = np.asarray(mw / np.where(capacity_mw == 0, np.nan, capacity_mw))
+    shares[(shares < POSSIBLE[0]) | (shares > POSSIBLE[1])] = np.nan
+    return np.minimum(np.maximum(shares, 0, out=shares), 1, out=shares)
