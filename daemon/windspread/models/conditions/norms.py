@@ -1,7 +1,7 @@
 """How each site's meter and feed behave when they are sound. A fit measures this, and its model carries it."""
 
 import hashlib
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 
 import numpy as np
@@ -61,10 +61,10 @@ class Norms:
     @cached_property
     def digest(self) -> bytes:
         """A hash of the content, which a copy in another process shares."""
-        content, parts = hashlib.sha256(), list(astuple(self))
+        content, parts = hashlib.sha256(), list[object]([self])
         while parts:
-            if isinstance(part := parts.pop(), tuple):
-                parts += part
+            if is_dataclass(part := parts.pop()):
+                parts += [getattr(part, each.name) for each in fields(part)]
             else:
                 content.update(np.asarray(part).tobytes())
         return content.digest()
