@@ -61,3 +61,16 @@ def test_the_selection_keeps_the_tails_of_energy_and_more_spread_than_centroids(
     assert spread_kept(energy[:, None], energy[chosen, None], probability) == pytest.approx(1, abs=0.05)
     centroids = kmeans(paths, 10, np.random.default_rng(0))
     assert spread_kept(paths, paths[chosen], probability) > spread_kept(paths, *centroids)
+
+
+def test_a_high_level_under_all_paths_changes_no_cluster(paths):
+    # As for a country's demand, whose squares would leave no digits for the spread in single precision.
+    low, high = (kmeans(np.rint(8 * paths[:777]) + level, 7, np.random.default_rng(0)) for level in (0, 60_000))
+    np.testing.assert_allclose(high[0] - 60_000, low[0], atol=0.02)
+    np.testing.assert_array_equal(high[1], low[1])
+
+
+def test_a_path_that_is_not_finite_shows_in_the_centroids():
+    paths = np.random.default_rng(0).random((40, 3))
+    paths[5, 1] = np.nan
+    assert np.isnan(kmeans(paths, 6, np.random.default_rng(0))[0]).any()
