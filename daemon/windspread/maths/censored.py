@@ -80,7 +80,7 @@ class CensoredMixture:
         """1 inside the central band and 0 outside. A value on a bound counts by the share of its mass inside."""
         low, high = self.level_range(values)
         tail = (1 - band) / 2
-        inside = np.clip(high, tail, 1 - tail) - np.clip(low, tail, 1 - tail)
+        inside = np.maximum(np.minimum(high, 1 - tail) - np.maximum(low, tail), 0)
         share = np.where(high > low, inside / np.maximum(high - low, 1e-300), (low >= tail) & (low <= 1 - tail))
         return np.where(np.isnan(values), np.nan, share)
 

@@ -19,6 +19,8 @@ from windspread.models.daylight import Daylight
 
 def sums_per_unit(rows: Forecasts, fleet: Fleet) -> dict[str, Floats]:
     """Return the forecasts [row], per unit, of each area that is forecast as a sum, the smallest area first."""
+    if not rows.sums:
+        return {}
     # Demand minus generation is no share of any capacity, so a forecast of it is not used.
     given = (fleet.sums[name] for name in rows.sums if name in fleet.sums and fleet.sums[name].weights.min() >= 0)
     areas = sorted(given, key=lambda area: len(area.members))

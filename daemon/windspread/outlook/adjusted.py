@@ -94,8 +94,9 @@ def adjusted(prediction: Prediction, faults: Sequence[Fault], update: Update) ->
 
     The longer a fault has lasted, the further ahead it is expected to last.
     """
+    if not (lasting := [fault for fault in faults if fault.lasts and not fault.in_forecast]):
+        return prediction
     chance, (faulty, otherwise) = np.zeros(update.mw.shape), np.ones((2, update.mw.shape[1]))
-    lasting = [fault for fault in faults if fault.lasts and not fault.in_forecast]
     ahead = np.maximum(update.starts - update.issued, 0) + 6 * HOUR
     for fault in (each for each in lasting if each.code == "scale_changed"):
         faulty[fault.site] *= fault.value

@@ -158,15 +158,14 @@ def zeros_may_be_faulty(
     if not added.any():
         return False
     per_day, now = DAY // timeline.step, (last_reading - timeline.first) // timeline.step
-    daylight, solar = np.ones((per_day, len(usual)), bool), timeline.solar
-    if solar.any():
-        days = slice(max(now // per_day - 8, 0) * per_day, None)
-        shone = np.fmax(timeline.reading[days, solar], timeline.forecast[days, solar]) > _DAYLIGHT
-        daylight[:, solar] = shone.reshape(-1, per_day, solar.sum()).any(axis=0)
-    least = _least_zeros(usual, timeline.step)
+    least, solar = _least_zeros(usual, timeline.step), timeline.solar
     # A run that began earlier than this is long enough already. For solar, a night may lie within it.
     times = np.arange(max(now - int(least.max()) - per_day, 0), len(timeline.forecast))
-    within = times[:, None] >= now - least - per_day * solar
-    zeros = (timeline.forecast[times[0] :] == 0) & daylight[times % per_day] & within
-    added &= daylight[(new.start - timeline.first) // timeline.step % per_day]
+    zeros = (timeline.forecast[times[0] :] == 0) & (times[:, None] >= now - least - per_day * solar)
+    if solar.any():
+        days, daylight = slice(max(now // per_day - 8, 0) * per_day, None), np.ones((per_day, len(usual)), bool)
+        shone = np.fmax(timeline.reading[days, solar], timeline.forecast[days, solar]) > _DAYLIGHT
+        daylight[:, solar] = shone.reshape(-1, per_day, solar.sum()).any(axis=0)
+        zeros &= daylight[times % per_day]
+        added &= daylight[(new.start - timeline.first) // timeline.step % per_day]
     return bool((added.sum(axis=0) >= np.maximum(least - zeros.sum(axis=0), 1)).any())

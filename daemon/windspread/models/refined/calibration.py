@@ -1,6 +1,6 @@
 """Widening or narrowing the bands by how often they have held of late, on days that the fit had not seen."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,6 +12,7 @@ from windspread.maths.censored import CensoredMixture
 from windspread.models.frame import Frame
 
 _BAND = 0.9
+_EDGE = ndtri((1 + _BAND) / 2)
 _FORGETTING = 10 * DAY
 # A record starts with a little of the expected coverage.
 _PRIOR_HOURS = 4.0
@@ -48,14 +49,16 @@ class CoverageRecord:
             weight = 2 * weight * _lead_shares(frame)
         inside = mixtures.coverage(frame.outcome, _BAND)
         hours, held = weight @ ~np.isnan(inside), weight @ np.fmax(inside, 0)
-        return replace(self, until=until, hours=kept * self.hours + hours, held=kept * self.held + held)
+        return CoverageRecord(
+            until, kept * self.hours + hours, kept * self.held + held, self.hours_per_trial, self.power
+        )
 
     def stretch(self, frame: Frame) -> Floats:
         """Return factors, [site] or [row, site], that bring a normal distribution from the coverage seen to 90%."""
-        held, hours = (each.mean(axis=-1, keepdims=True) for each in (self.held, self.hours))
+        held, hours = (each.sum(axis=-1, keepdims=True) / each.shape[-1] for each in (self.held, self.hours))
         fleet = _shrunk_coverage(held, hours, _BAND, self.hours_per_trial)
         coverage = _shrunk_coverage(self.held, self.hours, fleet, self.hours_per_trial)
-        factor = np.clip((ndtri((1 + _BAND) / 2) / ndtri((1 + coverage) / 2)) ** self.power, *_STRETCH_RANGE)
+        factor = ((_EDGE / ndtri((1 + coverage) / 2)) ** self.power).clip(*_STRETCH_RANGE)
         return np.asarray(_lead_shares(frame).T @ factor if factor.ndim > 1 else factor)
 
 
@@ -78,6 +81,6 @@ def _shrunk_coverage(held: Floats, hours: Floats, expected: Floats | float, hour
 def stretched(mixtures: CensoredMixture, factor: Floats) -> CensoredMixture:
     """Return mixtures [row, site] stretched by factors [site] or [row, site] about their densest point."""
     height = mixtures.weights / mixtures.stds
-    centre = np.clip((height * mixtures.means).sum(axis=-1, keepdims=True) / height.sum(axis=-1, keepdims=True), 0, 1)
+    centre = (np.vecdot(height, mixtures.means) / height.sum(axis=-1)).clip(0, 1)[..., None]
     each = factor[..., None]
     return CensoredMixture.per_unit(mixtures.weights, centre + each * (mixtures.means - centre), each * mixtures.stds)

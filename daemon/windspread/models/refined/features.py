@@ -120,14 +120,14 @@ class FeatureView:
         """Return a product's newest forecasts [offset, row, site] so many hours from each row, or each start."""
         step, start = self.frame.past.fleet.step, self.frame.rows.start if start is None else start
         offsets = np.sign(hours) * np.maximum(np.abs(hours) * HOUR // step, 1) * step
-        found = self.forecast_before(product, (start + offsets[:, None]).ravel(), np.tile(moment, len(hours)))
+        found = self.forecast_before(product, (start + offsets[:, None]).ravel(), np.concatenate([moment] * len(hours)))
         return found.reshape(len(hours), len(start), -1)
 
     @cached_property
     def earlier_forecasts(self) -> list[Floats]:
         """Each source product's earlier forecasts [offset, row, site], per unit, at `_HOURS_COMPARED` from the row."""
         issued, found = self.frame.rows.issued, []
-        withheld = np.broadcast_to(self.withheld, (len(self.sources.products), len(issued)))
+        withheld = self.withheld | np.zeros((len(self.sources.products), len(issued)), bool)
         for product, patience, hidden in zip(self.sources.products, self.sources.patience, withheld, strict=True):
             said, silent = (
                 self.around(product, _HOURS_COMPARED, issued),
@@ -260,7 +260,7 @@ def _features(view: FeatureView) -> Features:
     for index, each in enumerate(named.values()):
         values[index] = each
     values[np.isnan(values)] = 0
-    roles = np.repeat([SIGNAL, RISK, PRESENCE], [len(signals), len(risks), len(presence)])
+    roles = np.array([SIGNAL] * len(signals) + [RISK] * len(risks) + [PRESENCE] * len(presence))
     return Features(values, tuple(named), roles)
 
 
