@@ -46,7 +46,7 @@ class FleetHistory:
         starts = self.actuals.start
         actuals = self.actuals[starts.searchsorted(since) : starts.searchsorted(moment - self.step, "right")]
         forecasts = {name: rows.issued_between(since, moment) for name, rows in self.forecasts.items()}
-        return FleetHistory(self.sites, self.step, actuals, forecasts, self.marks, self.kinds)
+        return replace(self, actuals=actuals, forecasts=forecasts)
 
     def since(self, moment: int) -> "FleetHistory":
         """Updates issued, and intervals that start, from that moment on. Nothing is copied."""

@@ -27,7 +27,6 @@ def format_duration(seconds: int) -> str:
 
 
 @lru_cache(maxsize=256)
-@lru_cache(maxsize=64)
 def iso_duration(seconds: int) -> str:
     """ISO 8601, such as `PT1H` or `PT15M`."""
     unit = next(unit for unit in "hms" if seconds % _UNITS[unit] == 0)

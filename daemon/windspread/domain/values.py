@@ -35,5 +35,5 @@ def believable(mw: Floats, capacity_mw: Floats | float) -> Bools:
 def per_unit(mw: Floats, capacity_mw: Floats) -> Floats:
     """Shares of capacity, clipped to [0, 1]. NaN where the value is missing or impossible, or the capacity is 0."""
     shares = np.asarray(mw / np.where(capacity_mw == 0, np.nan, capacity_mw))
-    shares[(shares < POSSIBLE[0]) | (shares > POSSIBLE[1])] = np.nan
+    shares[~possible(shares, 1)] = np.nan
     return np.minimum(np.maximum(shares, 0, out=shares), 1, out=shares)

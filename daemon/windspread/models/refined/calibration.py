@@ -1,6 +1,6 @@
 """Widening or narrowing the bands by how often they have held of late, on days that the fit had not seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -49,9 +49,7 @@ class CoverageRecord:
             weight = 2 * weight * _lead_shares(frame)
         inside = mixtures.coverage(frame.outcome, _BAND)
         hours, held = weight @ ~np.isnan(inside), weight @ np.fmax(inside, 0)
-        return CoverageRecord(
-            until, kept * self.hours + hours, kept * self.held + held, self.hours_per_trial, self.power
-        )
+        return replace(self, until=until, hours=kept * self.hours + hours, held=kept * self.held + held)
 
     def stretch(self, frame: Frame) -> Floats:
         """Return factors, [site] or [row, site], that bring a normal distribution from the coverage seen to 90%."""
