@@ -52,7 +52,8 @@ wheel-check:
 # The tests that call the kernels most, on a build that stops at any access out of bounds or undefined behaviour.
 KERNEL_TESTS := tests/kernels tests/maths/test_censored.py tests/maths/test_quantile_tables.py \
 	tests/maths/test_autocorrelation.py tests/maths/test_reduction.py tests/maths/test_samples.py tests/maths/test_series.py \
-	tests/outlook/test_ramps.py tests/messages/test_encoding.py tests/readers/formats/test_plain_rows.py
+	tests/outlook/test_ramps.py tests/domain/test_values.py tests/messages/test_encoding.py \
+	tests/readers/formats/test_plain_rows.py
 kernels-check: $(VENV)/with-test
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; cp -r daemon "$$away"; \
 	export PYTHONPATH="$$away/daemon" CC="gcc -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover"; \

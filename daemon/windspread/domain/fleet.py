@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windspread.domain.areas import Area
 from windspread.domain.history import FleetHistory
@@ -46,9 +47,22 @@ class Fleet:
         return np.array(list(self.capacities.values()))
 
     @cached_property
+    def site_kinds(self) -> NDArray[np.str_]:
+        """[site]: wind, solar or demand."""
+        return np.array([self.kinds.get(site, "wind") for site in self.sites])
+
+    @cached_property
+    def wind(self) -> Bools:
+        return np.asarray(self.site_kinds == "wind")
+
+    @cached_property
+    def solar(self) -> Bools:
+        return np.asarray(self.site_kinds == "solar")
+
+    @cached_property
     def demand(self) -> Bools:
         """[site]: True for a demand, and False for generation."""
-        return np.array([self.kinds.get(site) == "demand" for site in self.sites])
+        return np.asarray(self.site_kinds == "demand")
 
     @cached_property
     def unrated(self) -> Bools:

@@ -3,7 +3,8 @@
 import ctypes
 import re
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from windspread.errors import WindspreadError
 from windspread.kernels.build import build, library_path
 
 _Form = tuple[np.dtype[Any], tuple[int, ...]]
+_FORM = attrgetter("dtype", "shape")
 
 
 @cache
@@ -34,26 +36,34 @@ class Kernel:
 
     def __init__(self, name: str, *arrays: str, counts: int = 0) -> None:
         self._name, self._arrays, self._counts = name, arrays, counts
+        self._declared = [re.findall(r"\w+", each) for each in arrays]
 
     def __call__(self, *arguments: Any) -> int:
         arrays, counts = arguments[: len(self._arrays)], arguments[len(self._arrays) :]
-        function, lengths = _bound(self, *[(each.dtype, each.shape) for each in arrays])
-        if len(counts) != self._counts or (result := function(*map(_address, arrays), *counts, *lengths)) < 0:
+        lengths = _lengths(self, *map(_FORM, arrays))
+        if len(counts) != self._counts or (result := self._function(*_addresses(arrays), *counts, *lengths)) < 0:
             raise ValueError(f"{self._name} cannot work on {counts} and shapes {[each.shape for each in arrays]}")
         return int(result)
 
-    def bind(self, given: Sequence[_Form]) -> tuple[Any, tuple[int, ...]]:
-        """Return the function, and the lengths of the named axes in arrays of these types and shapes."""
+    @cached_property
+    def _function(self) -> Any:
+        names = {axis for _, *axes in self._declared for axis in axes if not axis.isdigit()}
+        # An address and a count are both one word.
+        words = [ctypes.c_ssize_t] * (len(self._arrays) + self._counts + len(names))
+        return ctypes.CFUNCTYPE(ctypes.c_ssize_t, *words)((self._name, library()))
+
+    def lengths(self, *given: _Form) -> tuple[int, ...]:
+        """Return the lengths of the named axes in arrays of these types and shapes."""
         lengths: dict[str, int] = {}
-        for declared, (dtype, shape) in zip(self._arrays, given, strict=True):
-            kind, *axes = re.findall(r"\w+", declared)
+        for text, (kind, *axes), (dtype, shape) in zip(self._arrays, self._declared, given, strict=True):
             pairs = zip(axes, shape, strict=False)
             wanted = tuple(int(axis) if axis.isdigit() else lengths.setdefault(axis, size) for axis, size in pairs)
             if dtype != kind or len(shape) != len(axes) or shape != wanted:
-                raise ValueError(f"{self._name} takes {declared}, not {dtype}{list(shape)}, with {lengths}")
-        # An address and a count are both one word.
-        words = [ctypes.c_ssize_t] * (len(given) + self._counts + len(lengths))
-        return ctypes.CFUNCTYPE(ctypes.c_ssize_t, *words)((self._name, library())), tuple(lengths.values())
+                raise ValueError(f"{self._name} takes {text}, not {dtype}{list(shape)}, with {lengths}")
+        return tuple(lengths.values())
+
+
+_lengths = lru_cache(maxsize=1024)(Kernel.lengths)
 
 
 def contiguous(dtype: DTypeLike, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
@@ -61,16 +71,11 @@ def contiguous(dtype: DTypeLike, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
     return [np.ascontiguousarray(each, dtype) for each in arrays]
 
 
-@lru_cache(maxsize=1024)
-def _bound(kernel: Kernel, *given: _Form) -> tuple[Any, tuple[int, ...]]:
-    return kernel.bind(given)
-
-
-def _address(array: NDArray[Any]) -> int:
+def _addresses(arrays: Sequence[Any]) -> list[int]:
     try:
         # Several times quicker than `array.ctypes`, but only for what is writable and not empty.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+        return list(map(ctypes.addressof, map(ctypes.c_char.from_buffer, arrays)))
     except (TypeError, ValueError):
-        if not array.flags.c_contiguous:
+        if not all(each.flags.c_contiguous for each in arrays):
             raise ValueError("a kernel takes only contiguous arrays") from None
-        return array.ctypes.data
+        return [each.ctypes.data for each in arrays]

@@ -12,9 +12,12 @@ from windspread.domain.history import FleetHistory
 from windspread.domain.records import Forecasts, Rows
 from windspread.domain.times import DAY
 from windspread.domain.values import per_unit
+from windspread.kernels.calling import Kernel, contiguous
 from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.cleaning import CleanedSeries, cleaned, contradicted
 from windspread.models.daylight import Daylight
+
+_last_before_end = Kernel("last_before_end", "int64[row]", "int64[row]", "int64[time]", counts=2)
 
 
 def sums_per_unit(rows: Forecasts, fleet: Fleet) -> dict[str, Floats]:
@@ -38,9 +41,8 @@ def site_forecasts(rows: Forecasts, fleet: Fleet, sum_fed: Bools | bool = False)
 
 def last_before_end(rows: Forecasts, first: int, count: int, step: int) -> Ints:
     """Return, for `count` intervals from `first`, the row with the last forecast issued before each ended, or -1."""
-    index, found = (rows.start - first) // step, np.full(count, -1)
-    wanted = np.flatnonzero((index >= 0) & (index < count) & (rows.issued < rows.start + step))
-    np.maximum.at(found, index[wanted], wanted)
+    found = np.empty(count, np.int64)
+    _last_before_end(*contiguous(np.int64, rows.issued, rows.start), found, first, step)
     return found
 
 
@@ -57,17 +59,17 @@ class Past:
     def follows(self) -> tuple[str, ...]:
         return self.fleet.products[self.product].follows
 
-    @cached_property
+    @property
     def kinds(self) -> NDArray[np.str_]:
         """Each site's kind: wind, solar or demand."""
-        return np.array([self.fleet.kinds.get(site, "wind") for site in self.fleet.sites])
+        return self.fleet.site_kinds
 
     @cached_property
     def daylight(self) -> Daylight | None:
         """None in a fleet without solar."""
-        if not len(solar := np.flatnonzero(self.kinds == "solar")):
+        if "solar" not in self.fleet.kinds.values():
             return None
-        own = np.where(self.sum_fed, np.nan, self.series.forecast)
+        solar, own = np.flatnonzero(self.fleet.solar), np.where(self.sum_fed, np.nan, self.series.forecast)
         return Daylight.of(np.fmax(self.series.actual, own), solar, DAY // self.fleet.step)
 
     def forecast_before(self, product: str, start: Ints, moment: Ints) -> Floats:
@@ -77,8 +79,8 @@ class Past:
 
     def _forecasts(self, rows: Forecasts, found: Ints) -> Floats:
         """Return the forecasts [found, site], per unit, in these rows; NaN where `found` is -1."""
-        if not len(rows):
-            return np.full((len(found), len(self.fleet.sites)), np.nan)
+        if not (rows.sums and len(rows)):
+            return per_unit(rows.mw, rows.capacity_mw, found)
         if len(found) < len(rows):
             forecast = site_forecasts(rows[found], self.fleet, self.sum_fed)
         else:

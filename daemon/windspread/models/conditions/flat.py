@@ -7,7 +7,8 @@ import numpy as np
 from windspread.domain.fleet import Fleet
 from windspread.domain.records import Forecasts
 from windspread.domain.times import DAY, HOUR
-from windspread.maths.arrays import Bools, Floats
+from windspread.kernels.calling import Kernel, contiguous
+from windspread.maths.arrays import Bools, Floats, Ints
 from windspread.models.cleaning import frozen
 from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.norms import RunNorms
@@ -25,20 +26,17 @@ _SURELY_OUT = 30 * HOUR
 _ZERO_FORECAST_AFTER, _BELIED_AFTER = 3 * HOUR, 16 * HOUR
 # A short history may not have met a calm. Zeros this long pass for one at first, and less so over these days.
 _UNSEEN_CALM, _DAYS_TO_A_CALM = 24 * HOUR, 50
+_long_runs = Kernel("long_runs", "bool[site, time]", "bool[site, time]", "float64[site]", "int64[room, 4]")
+_count_held = Kernel("count_held", *["float32[site, time]"] * 2, "float32[1]", "float32[site]", "int64[2, site]")
 
 
 def _runs(inside: Bools, counted: Bools, least: Floats | float) -> Iterator[tuple[int, slice, int]]:
     """Yield site, times and count of each run of `inside` [time, site] that has at least so many [site] `counted`."""
-    least = np.maximum(least, np.ones(inside.shape[1]))
-    if not len(sites := (counted.sum(axis=0) >= least).nonzero()[0]):
-        return
-    width, padded = len(inside) + 1, np.zeros((len(sites), len(inside) + 2), bool)
-    padded[:, 1:-1] = inside[:, sites].T
-    columns, edges = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), width)
-    places = np.searchsorted(np.flatnonzero(counted[:, sites].T), columns * len(inside) + edges)
-    counts, sites = places[1::2] - places[::2], sites[columns[::2]]
-    for run in np.flatnonzero(counts >= least[sites]):
-        yield int(sites[run]), slice(*edges[2 * run : 2 * run + 2].tolist()), int(counts[run])
+    if room := np.count_nonzero(counted):
+        runs = np.empty((room, 4), np.int64)
+        found = _long_runs(*contiguous(bool, inside.T, counted.T), least + np.zeros(inside.shape[1]), runs)
+        for site, first, end, count in runs[:found].tolist():
+            yield site, slice(first, end), count
 
 
 def _zero_outputs(timeline: FleetTimeline, seconds: float) -> Iterator[tuple[int, slice, Bools, float]]:
@@ -97,22 +95,24 @@ def find_zero_outputs(timeline: FleetTimeline, usual: Floats) -> list[Fault]:
     return faults
 
 
+def _held(timeline: FleetTimeline) -> tuple[Floats, Ints]:
+    """Return the top readings [site], and how many [2, site] hold their value: midway, and under a low forecast."""
+    sites = timeline.reading.shape[1]
+    top, held = np.empty(sites, np.float32), np.empty((2, sites), np.int64)
+    _count_held(timeline.reading.T, timeline.forecast.T, np.array([_IDLE], np.float32), top, held)
+    return top, held
+
+
 def find_stuck_meters(timeline: FleetTimeline, spared: list[Fault] | None = None) -> list[Fault]:
     """Return the spans of `meter_stuck`, and erase their readings from the timeline.
 
     A rescaled meter also holds one value, at full power. Given a list, runs under a high forecast go there instead.
     """
-    reading, faults = timeline.reading[2:], list[Fault]()
-    held = (reading == timeline.reading[1:-1]) & (reading == timeline.reading[:-2]) & (reading > _IDLE)
-    if not held.any():
-        return faults
-    # Output levels off at its top by itself, so there it must hold through a long spell of low forecasts.
-    top = np.fmax.reduce(timeline.reading)
-    midway, belied = (
-        np.count_nonzero(held & each, axis=0) * timeline.step
-        for each in (reading < 0.9 * top, timeline.forecast[2:] < 0.6 * top)
-    )
-    for site in np.flatnonzero((midway >= 3 * HOUR) | (belied >= _BELIED_AFTER)).tolist():
+    (top, held), faults = _held(timeline), list[Fault]()
+    for site, (midway, belied) in enumerate(held.T.tolist()):
+        # Output levels off at its top by itself, so there it must hold through a long spell of low forecasts.
+        if midway * timeline.step < 3 * HOUR and belied * timeline.step < _BELIED_AFTER:
+            continue
         reading, forecast = timeline.reading[:, [site]], timeline.forecast[:, [site]]
         mw = np.where(np.isnan(reading), np.nan, timeline.reading_mw[:, [site]])
         stuck = frozen(mw, reading, forecast, timeline.step) & (reading > _IDLE)

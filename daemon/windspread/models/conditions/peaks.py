@@ -5,8 +5,8 @@ Ratios to the forecast scatter too much at a single farm to show that soon.
 
 import numpy as np
 
+from windspread.kernels.calling import Kernel
 from windspread.maths.arrays import Floats, Ints
-from windspread.models.conditions.timeline import FleetTimeline
 
 # The log of a block's highest reading, per unit, is counted in these bins.
 _WIDTH, _LOWEST, _BINS = 0.02, -3.0, 170
@@ -18,13 +18,10 @@ _PRIOR_BLOCKS, _STRAY_SHARE = 1.0, 0.05
 FACTORS = np.log(0.5) - 0.04 * np.arange(-10, 26)
 # What picking one of so many costs, as a log likelihood.
 COST = float(np.log(len(FACTORS)))
-
-
-def highest(timeline: FleetTimeline, block: int, sites: int | slice = slice(None)) -> Floats:
-    """Return the peaks [..., block] of these sites: the log of the highest reading, per unit, in so many seconds."""
-    reading = timeline.reading.T[sites]
-    blocks = reading.reshape(*reading.shape[:-1], -1, timeline.steps_in(block))
-    return np.asarray(np.log(np.fmax.reduce(blocks, axis=-1, initial=1e-3)))
+_GRID = np.array([_LOWEST, _WIDTH])
+_weigh = Kernel(
+    "weigh_peaks", "float32[bin]", *["float32[block]"] * 2, "float64[factor]", "float64[2]", "float64[factor, block]"
+)
 
 
 def _bins(peaks: Floats) -> Ints:
@@ -45,6 +42,8 @@ def crowding(peaks: Floats, share: Floats) -> Floats:
     return np.asarray(np.log((1 - _STRAY_SHARE) * ratio + _STRAY_SHARE))
 
 
-def evidence(usual: Floats, peaks: Floats) -> Floats:
+def evidence(usual: Floats, peaks: Floats, share: Floats) -> Floats:
     """Return log likelihood ratios [factor, block] for the `FACTORS` on one site's meter, given its `crowding`."""
-    return np.asarray((usual[_bins(peaks - FACTORS[:, None])] - usual[_bins(peaks)]) * (peaks > _LOWEST))
+    found = np.empty((len(FACTORS), len(peaks)))
+    _weigh(np.ascontiguousarray(usual, np.float32), peaks, share, FACTORS, _GRID, found)
+    return found

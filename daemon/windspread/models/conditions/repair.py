@@ -13,8 +13,8 @@ from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import HOUR
 from windspread.domain.values import possible
 from windspread.maths.arrays import Bools, Floats, Ints, as_slice
+from windspread.models.conditions.blocks import BLOCK
 from windspread.models.conditions.condition import Fault
-from windspread.models.conditions.scale import BLOCK
 from windspread.models.conditions.timeline import FleetTimeline
 
 # A storm can stop a farm for some hours. That is weather, and is learned from.

@@ -11,9 +11,10 @@ from windspread.models.conditions.condition import Fault
 from windspread.models.conditions.flat import find_stuck_meters, find_zero_forecasts, find_zero_outputs, run_norms
 from windspread.models.conditions.growth import find_outgrown, peak_norms
 from windspread.models.conditions.norms import Norms
+from windspread.models.conditions.ratios import ratio_norms
 from windspread.models.conditions.repair import repaired_actuals
 from windspread.models.conditions.repeats import UpdateKeys, find_repeats, repeats_by_habit
-from windspread.models.conditions.scale import find_rescaled, ratio_norms
+from windspread.models.conditions.scale import find_rescaled
 from windspread.models.conditions.shift import find_shifted, timing_norms
 from windspread.models.conditions.timeline import FleetTimeline
 

@@ -10,9 +10,18 @@ from windspread.domain.marks import OPEN_END
 from windspread.domain.records import Actuals, Forecasts
 from windspread.domain.times import DAY
 from windspread.domain.values import HIGHEST_BELIEVABLE, LOWEST_POSSIBLE
-from windspread.maths.arrays import Bools, Floats, as_slice
+from windspread.kernels.calling import Kernel, contiguous
+from windspread.maths.arrays import Bools, Floats
 from windspread.models.conditions.condition import Fault
 from windspread.models.frame import last_before_end, site_forecasts
+
+_BELIEVABLE = np.array([LOWEST_POSSIBLE, HIGHEST_BELIEVABLE], np.float32)
+_lay_out = Kernel(
+    "lay_out",
+    *("int64[reading]", *["float64[reading, site]"] * 2, "int8[reading, site]", "int64[time]"),
+    *(*["float64[row, site]"] * 2, "float32[2]", "float64[2, site, time]", "float32[2, site, time]"),
+    counts=2,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +41,24 @@ class FleetTimeline:
     @classmethod
     def of(cls, actuals: Actuals, rows: Forecasts, fleet: Fleet) -> Self:
         """From the first reading or forecast to the last. There must be a forecast."""
-        step, ends = fleet.step, [*actuals.start[:1], *actuals.start[-1:], rows.start[0], rows.start[-1]]
-        first = int(min(ends))
-        first -= first % DAY - first % step
-        count = ((int(max(ends)) - first) // DAY + 1) * (DAY // step)
+        step, ends = fleet.step, [*actuals.start[:1].tolist(), *actuals.start[-1:].tolist()]
+        ends += int(rows.start[0]), int(rows.start[-1])
+        first = min(ends) - min(ends) % DAY + min(ends) % step
+        count = ((max(ends) - first) // DAY + 1) * (DAY // step)
         # Each site's series is contiguous, since every search runs along time.
-        mw, capacity = np.full((2, len(fleet.sites), count), np.nan).mT
-        reading, forecast = (both := np.full((2, len(fleet.sites), count), np.nan, np.float32)).mT
-        times = as_slice((actuals.start - first) // step)
-        mw[times], capacity[times] = np.where(actuals.curtailed == 1, np.nan, actuals.mw), actuals.capacity_mw
+        mw, shares = np.empty(shape := (2, len(fleet.sites), count)), np.empty(shape, np.float32)
         found = last_before_end(rows, first, count, step)
-        times = as_slice(np.flatnonzero(found >= 0))
-        newest = Forecasts(rows.issued, rows.start, rows.mw, rows.capacity_mw, rows.sums)[as_slice(found[times])]
-        reading[:], forecast[times], capacity[times] = mw, newest.mw, newest.capacity_mw
-        capacity[capacity == 0] = np.nan
-        both /= capacity.T.astype(np.float32)
-        if (sum_fed := _fed_by_sums(newest, fleet)).any():
-            forecast[times] = np.where(sum_fed, site_forecasts(newest, fleet, sum_fed), forecast[times])
-        both[(both < LOWEST_POSSIBLE) | (both > HIGHEST_BELIEVABLE)] = np.nan
-        kinds = np.array([fleet.kinds.get(site, "wind") for site in fleet.sites])
-        return cls(first, step, mw, capacity, reading, forecast, sum_fed, kinds == "wind", kinds == "solar")
+        _lay_out(
+            *(*contiguous(np.int64, actuals.start), *contiguous(float, actuals.mw, actuals.capacity_mw)),
+            *(*contiguous(np.int8, actuals.curtailed), found, *contiguous(float, rows.mw, rows.capacity_mw)),
+            *(_BELIEVABLE, mw, shares, first, step),
+        )
+        reading, forecast, sum_fed = shares[0].T, shares[1].T, np.zeros(len(fleet.sites), bool)
+        if rows.sums:
+            newest = Forecasts(rows.issued, rows.start, rows.mw, rows.capacity_mw, rows.sums)[found[found >= 0]]
+            sum_fed = _fed_by_sums(newest, fleet)
+            forecast[np.ix_(found >= 0, sum_fed)] = site_forecasts(newest, fleet, sum_fed)[:, sum_fed]
+        return cls(first, step, mw[0].T, mw[1].T, reading, forecast, sum_fed, fleet.wind, fleet.solar)
 
     def moment(self, index: int) -> int:
         """Return the start of an interval, or `OPEN_END` past the last."""
@@ -75,8 +82,6 @@ class FleetTimeline:
 
 def _fed_by_sums(rows: Forecasts, fleet: Fleet) -> Bools:
     """Return which sites [site] are mostly forecast as part of a sum."""
-    if not rows.sums:
-        return np.zeros(len(fleet.sites), bool)
     own, with_sums = (np.isfinite(site_forecasts(rows, fleet, fed)).sum(axis=0) for fed in (False, True))
     return np.asarray(own < with_sums / 2)
 

@@ -77,15 +77,15 @@ class RefinedPredictor:
         issued, past = int(frame.rows.issued[0]), frame.past
         rows, measured = past.history.product(past.product), past.history.actuals.start
         newest = measured[-1] if len(measured) else self.record.until - 1
-        rows = rows[(rows.start >= max(self.record.until, issued - _REVIEW_SPAN)) & (rows.start <= newest)]
-        rows = rows[rows.issued < issued]
+        since_fit = (rows.start >= max(self.record.until, issued - _REVIEW_SPAN)) & (rows.start <= newest)
+        rows = rows[(since_fit & (rows.issued < issued)).nonzero()[0]]
         oldest = int(rows.issued[0]) if len(rows) else issued
         review = Frame(past.since(oldest - MEMORY - DAY), rows)
         if past.follows:
             review = review.one_per_interval().thinned(_MOST_REVIEWED)
             review = review.reissued((review.lots(9) * horizon_steps(past.fleet, past.product)).astype(np.int64))
         review = review.thinned(_MOST_REVIEWED)
-        return review if (paired := review.paired).all() else review[paired]
+        return review[review.paired] if len(review) else review
 
     def _warnings(self, view: FeatureView, first: int) -> tuple[str, ...]:
         series, own, issued = view.frame.past.series, view.frame.past.product, view.frame.rows.issued[first]
