@@ -1,7 +1,7 @@
 """The daemon as its subscribers meet it: `python -m benchmarks.serving`.
 
 Fleets are simulated. Settings are the defaults: `refined`, 1,000 paths of 24 steps as JSON, reduced to 10. Each update
-is new to the daemon, and is on the disk before its answer begins. Needs Mosquitto and Linux.
+is new to the daemon, and is on the disk before any of its answer is sent. Needs Mosquitto and Linux.
 """
 
 import json

@@ -2,13 +2,15 @@
 
 import shutil
 import threading
+import time
 
 from tests.support.brokers import wait_until
 from tests.support.in_process import InProcess, MemoryOutput
 from tests.support.scene import ACTUAL, AREAS, FLEET, FORECAST, NOTICE, REDUCED, SCENARIOS, TOTAL, actuals, update
 from windspread.service import fleet as fleet_module
+from windspread.service.answers.computation import Computation
 from windspread.service.ports import Delivery, Outcome
-from windspread.store.database import Database
+from windspread.store.database import Database, StoreError
 
 
 def ids(output, topic):
@@ -82,6 +84,53 @@ def test_a_bug_is_not_blamed_on_the_store(files, monkeypatch):
         served.output.wait(TOTAL)
         assert served.metric("store_ok", fleet="north") == 1
     assert len(served.output.on(NOTICE)) == 1
+
+
+def test_an_answer_that_began_before_a_failed_commit_is_never_sent(files, monkeypatch):
+    take_in, begun, compute = fleet_module.take_in, threading.Event(), Computation.outlook_only
+
+    def fail_to_commit(deliveries, fleet, store, before_commit):
+        def fail(batch):
+            before_commit(batch)
+            begun.wait(30)
+            raise StoreError("the disk is gone")
+
+        return take_in(deliveries, fleet, store, fail)
+
+    monkeypatch.setattr(Computation, "outlook_only", lambda *given: (compute(*given), begun.set())[0])
+    with InProcess(files.path) as served:
+        with monkeypatch.context() as patch:
+            patch.setattr(fleet_module, "take_in", fail_to_commit)
+            stored = served.offer(FORECAST, update(id="late"))
+            served.output.wait(NOTICE, code="store_failed")
+            wait_until(lambda: served.metric("store_ok", fleet="north") == 0)
+            assert (begun.is_set(), stored.is_set(), served.output.on(TOTAL)) == (True, False, [])
+        served.output.wait(REDUCED)
+        served.wait_idle()
+        assert not served.daemon._pools.is_answering
+    assert ids(served.output, TOTAL) == ["late"]
+
+
+def test_answers_go_out_while_the_input_of_other_fleets_waits(files):
+    names, answered = [f"fleet{index}" for index in range(20)], []
+    for name in names:
+        shutil.copytree(files.store_file().parent, files.store_file(name).parent)
+    files.configure(fleets={"north": FLEET} | dict.fromkeys(names, FLEET))
+
+    def read_slowly(_fleet):
+        time.sleep(0 if any(answered) else 0.3)
+        answered.append(bool(served.output.on(TOTAL)))
+        return [], []
+
+    def burst():
+        served.offer(FORECAST, update())
+        for name in names:
+            served.daemon.offer(Delivery(name, "actual", "somewhere", 0, 1, read_slowly, lambda: None))
+
+    with InProcess(files.path) as served:
+        served.daemon._calls.put(burst)
+        wait_until(lambda: len(answered) == len(names))
+    assert answered[-1]
 
 
 def test_a_delivery_that_crashes_its_reader_is_refused_as_a_bug(files):

@@ -1,6 +1,6 @@
 """Partial updates, following products, inputs and estimated ceilings, through a real store."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -124,3 +124,13 @@ def test_another_daemons_revision_is_taken_over_unless_it_is_lower(store):
     assert store.queue.recent_revisions("p", 5) == [(FIRST, 3, "a"), (FIRST - 1, 0, None)]
     assert (store.queue.highest_revision("p"), store.queue.newest("p").id) == (3, "u")
     assert store.queue.revise(sent, "c").number == 4
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"capacity_mw": {"alpha": 0.0}}, {"inputs": {"wind": {"bravo": np.array([7.0, NAN])}}}, {"partial": True}],
+)
+def test_an_owed_update_is_the_same_from_memory_as_from_the_disk(store, tmp_path, keys):
+    store.queue.accept(update({"bravo": [3, NAN], "total": [NAN, 40]}, origin=Origin(id="u"), **keys), 10)
+    with open_store(tmp_path, FLEET) as again:
+        np.testing.assert_equal(*(asdict(each.queue.next_owed("p").update) for each in (store, again)))

@@ -21,7 +21,9 @@ def blocks(count: int, size: int) -> list[slice]:
 
 
 def runs(keys: Ints) -> list[tuple[int, int]]:
-    """Where each run of equal keys begins and ends."""
+    """Where each run of equal keys begins and ends. They must ascend."""
+    if len(keys) and keys[0] == keys[-1]:
+        return [(0, len(keys))]
     changes = (keys[1:] != keys[:-1]).nonzero()[0] + 1
     return list(pairwise([0, *changes.tolist(), len(keys)])) if len(keys) else []
 

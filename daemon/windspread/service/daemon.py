@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from queue import Empty, SimpleQueue
 
 from windspread.errors import WindspreadError
@@ -57,6 +58,7 @@ class Daemon:
         self._adapters: list[Adapter] = []
         self._output: Output | None = None
         self._marked: dict[str, None] = {}  # fleets that may have work, in turn
+        self._with_input: dict[str, None] = {}  # the same, but one has a turn at a time
         self._awaiting_room: dict[str, list[WorkerPool]] = {}  # by fleet, the longest waiting first
         self._unticked: list[FleetService] = []
         self._next_plan: Plan | None = None
@@ -71,7 +73,7 @@ class Daemon:
     def offer(self, delivery: Delivery) -> bool:
         taken = self._inputs.offer(delivery)
         if taken:
-            self._wake()
+            self._calls.put(partial(self._with_input.setdefault, delivery.fleet))
         elif delivery.droppable:
             self.metrics.messages.labels(delivery.fleet, delivery.kind, "shed").inc()
         return taken
@@ -157,7 +159,8 @@ class Daemon:
 
     def _turn(self) -> None:
         with suppress(Empty):
-            self._calls.get(timeout=0 if self._unticked else max(0, self._next_tick - time.monotonic()))()
+            busy = self._unticked or self._with_input
+            self._calls.get(timeout=0 if busy else max(0, self._next_tick - time.monotonic()))()
         for _ in range(self._calls.qsize()):
             self._calls.get()()
         self._work()
@@ -172,8 +175,10 @@ class Daemon:
 
     def _work(self) -> None:
         output = None if self._stopping or self._next_plan else self._open_output
-        names, self._marked = [*self._marked, *self._inputs.fleets()], {}
+        # Storing waits for the disk, so answers are moved on between one fleet's input and the next's.
+        names, self._marked = [*self._marked, *islice(self._with_input, 1)], {}
         for name in dict.fromkeys(names):
+            self._with_input.pop(name, None)
             self._give_turn(name, output)
         for name, pools in list(self._awaiting_room.items()):
             if any(pool.room for pool in pools):
@@ -198,6 +203,7 @@ class Daemon:
                 service.tick()
         elif time.monotonic() >= self._next_tick:
             self._unticked = list(self._fleets.by_name.values())
+            self._with_input.update(dict.fromkeys(self._inputs.fleets()))  # what could not be stored is tried again
             self._next_tick = time.monotonic() + _TICK * max(1, len(self._unticked) / 25)
             self._report_shed_notices()
             self._start_fit()

@@ -27,6 +27,11 @@ class Failures:
         return time.monotonic() < self._retry_at
 
     @property
+    def recent(self) -> bool:
+        """From a failure until the fleet has been well for a moment."""
+        return self._since is not None
+
+    @property
     def lasting(self) -> bool:
         """Whether failures have gone on for longer than an import's lock explains. Safe on any thread."""
         return bool(self.announced)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 
 from windspread.config.daemon import DaemonSettings
@@ -21,7 +22,7 @@ from windspread.service.live_state import LiveState
 from windspread.service.metrics import Metrics
 from windspread.service.outputs.announcer import Announcer
 from windspread.service.outputs.notifier import Notifier
-from windspread.service.ports import Output
+from windspread.service.ports import Delivery, Output
 from windspread.service.product import ProductService
 from windspread.service.scoring.thread import ScoringThread
 from windspread.store.store import Store
@@ -111,7 +112,7 @@ class FleetService:
         for product in self.products.values():
             product.answers.settle()
             product.store_fit()
-        self._take_in()
+        self._take_in(output)
         for product in self.products.values():
             product.progress.follow()
             if output:
@@ -132,11 +133,11 @@ class FleetService:
             product.answers.check_due |= marks != self._marks
         self._version, self._marks = version, marks
 
-    def _take_in(self) -> None:
+    def _take_in(self, output: Output | None) -> None:
         if not (deliveries := self._inputs.first(self.fleet.name, _BATCH)):
             return
         began = time.perf_counter()
-        batch = take_in(deliveries, self.fleet, self.store)
+        batch = self._store(deliveries, output)
         records = [record for taken in batch for record in taken.records]
         # Counted as owed before they leave the input queue, so that the two depths are never both 0 in between.
         due = (
@@ -155,10 +156,30 @@ class FleetService:
         if len(deliveries) == _BATCH:
             self.wake()
 
+    def _store(self, deliveries: list[Delivery], output: Output | None) -> list[Taken]:
+        """Answers are computed while the disk flushes. Only a later turn sends them, so a failure can undo them."""
+
+        def begin_answers(batch: list[Taken]) -> None:
+            undo.callback(self._history.drop)
+            self._history.add([record for taken in batch for record in taken.records])
+            if output and not (self.failures.recent or self._ceiling_has_risen()):
+                for product in self.products.values():
+                    if product.refits.model and not product.follower:
+                        undo.callback(product.answers.savepoint())
+                        product.answer(output, more_waiting=False)
+
+        with ExitStack() as undo:
+            batch = take_in(deliveries, self.fleet, self.store, begin_answers)
+            undo.pop_all()
+        return batch
+
+    def _ceiling_has_risen(self) -> bool:
+        """Whether that of a demand has, which changes all that was read before."""
+        return bool(self.fleet.unrated.any()) and self.store.history.imports() != self._imports
+
     def _pass_on(self, records: list[Update | Actuals], received: float) -> None:
-        self._history.add(records)
-        if self.fleet.unrated.any() and self.store.history.imports() != self._imports:
-            self._version = -1  # a demand's ceiling has risen, which changes all that was read before
+        if self._ceiling_has_risen():
+            self._version = -1
             self.follow_store()
         if actuals := [record for record in records if isinstance(record, Actuals)]:
             self._scores.measured(actuals)

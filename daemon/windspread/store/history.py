@@ -154,7 +154,7 @@ class HistoryStore:
         return self._database.fact("imports") or 0
 
     def unpack(self, product: str, row: UpdateRow) -> Update:
-        """The last one is remembered, as each stage of its answer asks for it again."""
+        """The last one that was packed or unpacked is remembered, as each stage of its answer asks for it again."""
         with self._database.reading():
             columns = self._sites.columns()
             if self._unpacked is None or self._unpacked[0] != (product, row, columns):
@@ -167,7 +167,11 @@ class HistoryStore:
             rows, fleet = Forecasts.of(update), self._fleet
             history = FleetHistory(fleet.sites, fleet.step, Actuals.empty(len(fleet.sites)), {update.product: rows})
             self._enrol(history, fleet.capacities)
-            return next(pack_forecasts(rows, self._sites.columns()))
+            row = next(pack_forecasts(rows, columns := self._sites.columns()))
+        # Only a demand's ceiling can make an update read back otherwise than it was written.
+        if not columns.unrated.any():
+            self._unpacked = (update.product, row, columns), next(rows.updates(update.product, fleet.step))
+        return row
 
     def put_update(self, product: str, row: UpdateRow) -> None:
         """Store an update, in place of any that was issued at the same moment."""

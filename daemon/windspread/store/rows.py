@@ -9,6 +9,7 @@ import json
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby, pairwise
 from operator import itemgetter
 
@@ -35,9 +36,13 @@ class Columns:
     width: int
     unrated: Bools  # [site]: a demand whose `capacity_mw` is the store's own estimate
 
+    @cached_property
+    def _in_order(self) -> bool:
+        return np.array_equal(self.positions, np.arange(self.width))
+
     def spread(self, values: Floats) -> Floats:
         """[row, site] to [row, width]."""
-        if np.array_equal(self.positions, np.arange(self.width)):
+        if self._in_order:
             return values
         table = np.full((len(values), self.width), np.nan)
         table[:, self.positions] = values

@@ -90,6 +90,17 @@ class Dispatcher:
         sending = self._under_way and self._under_way[-1].state in (AnswerState.COMPUTING, AnswerState.PUBLISHING)
         return not sending and len(self._under_way) < MOST_UNDER_WAY
 
+    def savepoint(self) -> Callable[[], None]:
+        """Return a function that forgets the answers begun since. It is of use only until the next `collect`."""
+        count, before = len(self._under_way), (self.state, self._cursor, self.restore_due, self.check_due)
+
+        def roll_back() -> None:
+            self.state, self._cursor, self.restore_due, self.check_due = before
+            while len(self._under_way) > count:
+                self._under_way.pop().pool.room += 1
+
+        return roll_back
+
     def start_next(self, model: FittedModel, output: Output) -> None:
         """Start the next owed answer, if there is one and nothing stands in its way."""
         self.awaited = None

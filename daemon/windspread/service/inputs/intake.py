@@ -1,7 +1,7 @@
 """From deliveries to the store: a batch of them is read, and then stored in one transaction."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from windspread.domain.fleet import Fleet
@@ -62,10 +62,15 @@ def _keep(taken: Taken, store: Store) -> Taken:
     return Taken(delivery, taken.outcome, stored, notices)
 
 
-def take_in(deliveries: Sequence[Delivery], fleet: Fleet, store: Store) -> list[Taken]:
-    """What became of each. All that was accepted is then on the disk; after a `StoreError`, none of it is."""
+def take_in(
+    deliveries: Sequence[Delivery], fleet: Fleet, store: Store, before_commit: Callable[[list[Taken]], None]
+) -> list[Taken]:
+    """What became of each. All that was accepted is then on the disk; after an error, none of it is.
+
+    `before_commit` gets the same within the transaction, unless there is nothing to store.
+    """
     batch = [_read(delivery, fleet) for delivery in deliveries]
-    if not any(taken.records for taken in batch):
-        return batch
-    with store.database.writing():
-        return [_keep(taken, store) for taken in batch]
+    if any(taken.records for taken in batch):
+        with store.database.writing():
+            before_commit(batch := [_keep(taken, store) for taken in batch])
+    return batch
