@@ -69,3 +69,25 @@ def test_however_packets_are_cut_none_waits_while_the_socket_is_idle(sizes, piec
             while select.select([ours], [], [], 0)[0]:
                 assert client.loop_read() == 0
     assert heard == payloads
+
+
+@given(st.lists(st.sampled_from([0, 1, 100, 5000, 70_000]), min_size=1, max_size=80), st.integers(0, 80), st.booleans())
+def test_packets_that_leave_together_are_the_bytes_that_paho_sends_one_by_one(sizes, leave_at, qos):
+    def written(kind):
+        client, stream = kind(CallbackAPIVersion.VERSION2, "id"), bytearray()
+        client.on_socket_register_write, client.max_inflight_messages = lambda *_: None, 0
+        client._sock, broker = socket.socketpair()
+        with client._sock as ours, broker:
+            ours.setblocking(False)
+            ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 8192)
+            for index, size in enumerate(sizes):
+                if index == leave_at:
+                    client.disconnect()
+                client.publish("t", bytes([index]) * size, int(qos))
+            while client.socket() and client.want_write():
+                assert client.loop_write() == 0
+                stream += broker.recv(5000)
+            ours.close()
+            return stream + b"".join(iter(lambda: broker.recv(2**20), b""))
+
+    assert written(PahoClient) == written(Client)

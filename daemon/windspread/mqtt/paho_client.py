@@ -8,18 +8,18 @@ minor version is pinned.
 import socket
 import time
 from functools import cache
+from itertools import takewhile
 from typing import Any, Literal
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import LogLevel, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.enums import LogLevel, MessageType, MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 # What follows the packet id in a PUBACK that accepts: nothing, "success", or "no matching subscribers".
 _ACCEPTED = {b"": 0, b"\x00": 0, b"\x10": 16}
-_READ_AHEAD_BYTES = 16_384
-_MORE_TO_COME = getattr(socket, "MSG_MORE", 0)
+_READ_AHEAD_BYTES, _MOST_WRITTEN_AHEAD = 16_384, 64
 
 
 @cache
@@ -30,7 +30,7 @@ def _acceptance(code: int) -> tuple[ReasonCode, Properties]:
 class PahoClient(Client):
     """It logs only errors, and a message without MQTT 5 properties has None for them."""
 
-    _unread, _may_read_ahead = memoryview(b""), False
+    _unread, _may_read_ahead, _written_ahead = memoryview(b""), False, 0
 
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
         """Read ahead once, and handle all of that: nothing waits here while the socket looks idle."""
@@ -48,7 +48,7 @@ class PahoClient(Client):
         return taken.tobytes()
 
     def _sock_close(self) -> None:
-        self._unread = memoryview(b"")
+        self._unread, self._written_ahead = memoryview(b""), 0
         super()._sock_close()
 
     def _handle_publish(self) -> MQTTErrorCode:
@@ -77,11 +77,25 @@ class PahoClient(Client):
         if level == LogLevel.MQTT_LOG_ERR:
             super()._easy_log(level, fmt, *args)
 
+    def _packet_queue(self, command: int, packet: Any, mid: int, qos: int, info: Any = None) -> MQTTErrorCode:
+        if type(self._sock) is socket.socket:
+            packet = memoryview(packet)  # paho slices it for each write, which would copy it
+        return super()._packet_queue(command, packet, mid, qos, info)
+
     def _sock_send(self, buf: bytes | bytearray) -> int:
-        if self._out_packet and type(self._sock) is socket.socket:
-            # Packets that wait together leave together, and wake the broker once.
-            return self._sock.send(buf, _MORE_TO_COME)
+        if type(self._sock) is socket.socket:
+            return self._write_ahead(self._sock, buf)
         # The WebSocket reports a partly sent frame as 0 bytes, on which paho would forget the packet and stall.
         if sent := super()._sock_send(buf):
             return sent
         raise BlockingIOError
+
+    def _write_ahead(self, connection: socket.socket, buf: bytes | bytearray) -> int:
+        """Packets that wait together leave in one call. paho is then told of each in turn."""
+        if not self._written_ahead:
+            # Nothing may follow a DISCONNECT.
+            waiting = list(self._out_packet)[:_MOST_WRITTEN_AHEAD] if buf[0] != MessageType.DISCONNECT else []
+            following = takewhile(lambda each: each["command"] != MessageType.DISCONNECT, waiting)
+            self._written_ahead = connection.sendmsg([buf, *(each["packet"] for each in following)])
+        self._written_ahead -= (sent := min(len(buf), self._written_ahead))
+        return sent

@@ -199,9 +199,9 @@ class MqttPublisher:
             self.output.session.leave()
 
     def _retry(self) -> None:
-        due = self.refused.claim_retries()
-        self._probe([(each.message, lambda: None) for each in due if each.manner is not Manner.HANG_UP])
-        self._probe_aside([(each.message, lambda: None) for each in due if each.manner is Manner.HANG_UP])
+        if due := self.refused.claim_retries():
+            self._probe([(each.message, lambda: None) for each in due if each.manner is not Manner.HANG_UP])
+            self._probe_aside([(each.message, lambda: None) for each in due if each.manner is Manner.HANG_UP])
         if self._limit.claim_retry():
             probe = self._probe_aside if self._hangs_up_on_size else self._probe
             probe([(self._padded_status(self._limit.too_large), self._lift_limit)])
