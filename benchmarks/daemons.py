@@ -138,6 +138,10 @@ class Daemon:
             time.sleep(pause)
         return value
 
+    def come_to_rest(self):
+        """Wait until it has scored and reviewed its answers, which would otherwise slow the next daemon's turn."""
+        self.wait(lambda: self.process.cpu_percent(0.3) < 25, "the daemon to rest", pause=0)
+
     def hear(self, session):
         return self.wait(lambda: session.receive(1), "an answer", pause=0)
 

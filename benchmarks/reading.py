@@ -80,7 +80,7 @@ def table_rows(folder):
     for sites, hours, grown in ((10, 100_000, "sites"), (100, 10_000, "hours")):
         ours, theirs, held = _costs(folder, sites, hours)
         work = f"import a million rows: {sites} sites, {hours:,} hours"
-        yield Row(work, ours / theirs, "x pandas.read_csv", against(ours, theirs))
+        yield Row(work, ours / theirs, "x pandas.read_csv", against(ours, theirs), at_most=5)
         yield Row(f"ten times the {grown}", tenfold / ours, "x the time", against(tenfold, ours), at_most=12)
         detail = f"{tenfold_held / 1e6:,.0f} against {held / 1e6:,.0f} MB"
         yield Row(f"ten times the {grown}", tenfold_held / held, "x the memory", detail, at_most=12)
@@ -90,7 +90,7 @@ def layout_rows(path):
     write_wide(path, 10**6)
     ours, theirs = medians(partial(read_history, path), partial(pd.read_csv, path), rounds=1)
     work = f"read a million forecasts with their actuals, in columns for {WIDE_SITES} sites"
-    yield Row(work, ours / theirs, "x pandas.read_csv", against(ours, theirs))
+    yield Row(work, ours / theirs, "x pandas.read_csv", against(ours, theirs), at_most=10)
     write_export(path, 10**6)
     ours, theirs = medians(partial(read_history, path, LOCAL), partial(pandas_export, path), rounds=1)
     work = "read a million distinct local times, with decimal commas"

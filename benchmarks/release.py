@@ -8,13 +8,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.daemons import TOPICS, serving, update_message
-from benchmarks.serving import PRODUCT, Feed, answers_of, seconds_of
+from benchmarks.serving import PRODUCT, Feed, answers_of
 from benchmarks.timing import Row, against, show
 from windspread.domain.fleet import implied_settings
 from windspread.domain.simulation import simulate
@@ -56,12 +57,28 @@ def many_fleets(history, fleets, source, cores=None):
             yield daemon, session
 
 
+@contextmanager
+def held_to(cores):
+    """Processes and threads that start inside stay on these cores."""
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
 def answer_all(daemon, session, fleets, sites, update):
+    """Returns the seconds until every fleet's reduced set has come."""
+    began = time.perf_counter()
     for fleet in fleets:
         session.publish(update_message(fleet, sites, update))
     waiting = {TOPICS.reduced(fleet, PRODUCT) for fleet in fleets}
     while waiting:
         waiting.discard(daemon.hear(session).topic)
+    seconds = time.perf_counter() - began
+    daemon.come_to_rest()
+    return seconds
 
 
 def throughput(sources):
@@ -70,14 +87,17 @@ def throughput(sources):
     with ExitStack() as stack:
         runs = [stack.enter_context(many_fleets(history, fleets, source)) for source in sources]
         runs.append(stack.enter_context(many_fleets(history, fleets, None, cores[:1])))
+        with held_to(cores[:1]):
+            runs.append(stack.enter_context(many_fleets(history, fleets, None)))
         updates = list(history.updates(PRODUCT))[-BURSTS:]
-        seconds = [[seconds_of(answer_all, *run, fleets, history.sites, each) for run in runs] for each in updates]
+        seconds = [[answer_all(*run, fleets, history.sites, each) for run in runs] for each in updates]
         memory = runs[0][0].peak_memory_mb()
-    ours, theirs, alone = FLEETS / np.median(seconds[1:], axis=0)
+    ours, theirs, *held = FLEETS / np.median(seconds[1:], axis=0)
     work, detail = f"{FLEETS} fleets of 6 sites", f"{ours:.1f} against {theirs:.1f} updates a second; {memory:.0f} MB"
     yield Row(f"{work}, reductions included", ours / theirs, "x the rate of the release", detail, at_least=3)
-    detail = f"{ours:.1f} against {alone:.1f} updates a second"
-    yield Row(f"the same on {len(cores)} cores", ours / alone, "x the rate of a daemon held to one", detail)
+    for rate, who in zip(held, ("a daemon", "a daemon, its broker and their client"), strict=True):
+        detail = f"{ours:.1f} against {rate:.1f} updates a second"
+        yield Row(f"the same on {len(cores)} cores", ours / rate, f"x the rate of {who} held to one", detail)
 
 
 def rows():
