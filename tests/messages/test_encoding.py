@@ -15,13 +15,16 @@ from scipy.stats import norm
 from tests.support.answers import FLEET, SITES, answer, decoded, encoder, messages, reduced, update_fields
 from tests.support.brokers import Mosquitto
 from windspread.client.connection import ClientConnection
+from windspread.maths.censored import CensoredMixture
 from windspread.messages.announcements import notice_message
 from windspread.messages.encoding import fingerprint
 from windspread.messages.notices import MEANINGS, Notice, NoticeError
+from windspread.messages.rounded_areas import rounded_mixtures
 from windspread.messages.rounding import Grid
 from windspread.messages.scenario_formats import JsonFormat, NpyFormat
 from windspread.messages.topics import Topics
 from windspread.mqtt.connection import MqttSettings
+from windspread.outlook.helper import Helper
 
 CAPACITIES = st.sampled_from([0.001, 0.01, 0.5, 9.999, 10, 99.99, 100, 148.3, 1000, 9999.99, 10_000]) | st.floats(
     0.001, 1e7
@@ -61,6 +64,30 @@ def test_paths_are_rounded_in_bounds_and_written_as_orjson_would_without_exponen
 def test_every_number_up_to_a_capacity_is_written_right(capacity, decimals):
     mw = np.arange(round(capacity * 10**decimals) + 1).reshape(-1, 1, 1) / 10**decimals
     assert_array_equal(orjson.loads(JsonFormat(mw, np.array([[capacity]])).part(b'{"a":1}', slice(None)))["mw"], mw)
+
+
+@given(st.integers(1, 70), st.integers(0, 69), st.integers(1, 80))
+def test_a_part_cut_from_text_written_ahead_is_the_same(count, first, length):
+    mw, capacity = np.random.default_rng(count).uniform(0, 150, (count, 3, 2)), np.full((3, 2), 148.3)
+    ahead, rows = JsonFormat(mw, capacity), slice(first % count, first % count + length)
+    ahead.write_ahead(Helper())
+    assert ahead.part(b'{"a":1}', rows) == JsonFormat(mw, capacity).part(b'{"a":1}', rows)
+    assert_allclose(values_of(ahead.part(b'{"a":1}', rows)), mw[rows].clip(0, 148.3), atol=0.00501)
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(1, 20), st.integers(2, 6))
+def test_mixtures_are_rounded_to_weights_that_add_up_and_spreads_above_zero(seed, components, decimals):
+    rng, tick = np.random.default_rng(seed), 10.0 ** -(decimals + 2)
+    weights, means = rng.dirichlet(np.ones(components), 5), rng.normal(0, 10, (5, components)) ** 3
+    sound = CensoredMixture.per_unit(weights, means, 10 ** rng.uniform(-9, 2, means.shape))
+    found, broken = rounded_mixtures(
+        [sound, replace(sound, means=np.where(means == means.max(), np.inf, means))], [decimals] * 2
+    )
+    assert broken is None
+    assert (np.rint(found["weights"] * 1e8).sum(axis=1) == 1e8).all()
+    assert_allclose(found["weights"], weights, rtol=0, atol=components * 1e-8)
+    assert_array_equal(found["means_mw"], means.round(decimals + 2))
+    assert_allclose(found["stds_mw"], np.maximum(sound.stds.round(decimals + 2), tick), rtol=1e-12)
 
 
 def test_a_capacity_is_rounded_down_only_where_it_must_be():

@@ -65,4 +65,5 @@ def test_a_drop_in_the_forecast_is_a_likely_ramp_down_from_the_step_before(model
 
 
 def test_a_window_shorter_than_a_step_is_left_out():
-    assert ramps([np.zeros((4, 1, 5), np.float32)], np.ones(1), [RampRule(size=0.1, within="15m")], HOUR) == [()]
+    [found] = ramps([np.zeros((4, 1, 5), np.float32)], np.ones(1), [RampRule(size=0.1, within="15m")], HOUR)
+    assert not list(found)

@@ -46,14 +46,15 @@ class FleetHistory:
         starts = self.actuals.start
         actuals = self.actuals[starts.searchsorted(since) : starts.searchsorted(moment - self.step, "right")]
         forecasts = {name: rows.issued_between(since, moment) for name, rows in self.forecasts.items()}
-        return replace(self, actuals=actuals, forecasts=forecasts)
+        return FleetHistory(self.sites, self.step, actuals, forecasts, self.marks, self.kinds)
 
     def since(self, moment: int) -> "FleetHistory":
         """Updates issued, and intervals that start, from that moment on. Nothing is copied."""
         return self.known_at(_EVER, moment)
 
     def with_update(self, update: Update) -> "FleetHistory":
-        return replace(self, forecasts={**self.forecasts, update.product: self.product(update.product).merged(update)})
+        rows = (before := self.product(update.product)).merged(update)
+        return self if rows is before else replace(self, forecasts={**self.forecasts, update.product: rows})
 
     def with_actuals(self, actuals: Actuals) -> "FleetHistory":
         return replace(self, actuals=self.actuals.merged(actuals))

@@ -149,17 +149,19 @@ class Forecasts:
         begin, end = self.issued.searchsorted(first), self.issued.searchsorted(last, "right")
         return self[begin:end] if end - begin < len(self.issued) else self
 
-    def are(self, update: Update) -> bool:
+    def _are(self, update: Update) -> bool:
         """Whether these are the rows of that update, bit for bit."""
         if [*self.sums] != [*update.sums] or [*self.inputs] != [*update.inputs]:
             return False
         ours = self.start, self.mw, self.capacity_mw, *self.sums.values(), *self.inputs.values()
         theirs = update.starts, update.mw, update.capacity_mw, *update.sums.values(), *update.inputs.values()
-        return all(a.tobytes() == b.tobytes() for a, b in zip(ours, theirs, strict=True))
+        return [each.tobytes() for each in ours] == [each.tobytes() for each in theirs]
 
     def merged(self, update: Update) -> "Forecasts":
         """These with one more update, which replaces whole any that was issued at the same moment."""
         first, end = self.issued.searchsorted(update.issued), self.issued.searchsorted(update.issued, "right")
+        if first < end and self[first:end]._are(update):
+            return self
         return Forecasts.joined([self[:first], Forecasts.of(update), self[end:]])
 
     def updates(self, product: str, step: int) -> Iterator[Update]:

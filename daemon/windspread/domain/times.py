@@ -37,6 +37,7 @@ def to_datetime(moment: int) -> datetime:
     return _EPOCH + timedelta(seconds=int(moment))
 
 
+@lru_cache(maxsize=256)
 def format_time(moment: int) -> str:
     """RFC 3339 in UTC, such as `2026-01-05T17:00:00Z`."""
     return to_datetime(moment).isoformat().replace("+00:00", "Z")

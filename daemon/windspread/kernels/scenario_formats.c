@@ -52,19 +52,19 @@ INLINE void numbers_in_words(const int32_t *restrict ticks, int decimals, uint64
     }
 }
 
-// Write scenarios as JSON lists [scenario][step][site], and return the bytes written; -1 if they may not fit.
+// Write each scenario as JSON lists [step][site] with a comma after it. Return -1 if they may not fit.
 KERNEL write_scenarios(const float *mw,           // [step, site, all], of which `wanted` from `first` on are written
                        const double *tops,        // [step, site]: the most ticks
                        const int64_t *decimals,   // [site]
                        const double *scales,      // [site]: ticks in one MW
                        uint64_t *restrict words,  // [step, site, PATHS]
                        uint32_t *restrict sizes,  // [step, site, PATHS]
-                       char *restrict out, count first, count wanted, count steps, count sites, count all, count room) {
+                       int64_t *restrict ends,    // [wanted]: of each one's text
+                       char *restrict out, count first, count steps, count sites, count all, count wanted, count room) {
     if (first < 0 || wanted < 1 || first + wanted > all || !steps || !sites || room < ROOM) return -1;
     for (count site = 0; site < sites; site++)
         if (decimals[site] < 1 || decimals[site] > MOST_DECIMALS) return -1;
     char *text = out, *last = out + room - ROOM;
-    *text++ = '[';
     for (count from = first; from < first + wanted; from += PATHS) {
         count width = first + wanted - from < PATHS ? first + wanted - from : PATHS;
         for (count step = 0, cell = 0; step < steps; step++)
@@ -100,8 +100,8 @@ KERNEL write_scenarios(const float *mw,           // [step, site, all], of which
                 memcpy(text++ - 1, "],", 2);
             }
             memcpy(text++ - 1, "],", 2);
+            *ends++ = text - out;
         }
     }
-    text[-1] = ']';
-    return text - out;
+    return 0;
 }

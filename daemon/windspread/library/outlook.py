@@ -62,7 +62,7 @@ class Outlook:
 
     def ramps(self, area: str = TOTAL) -> pd.DataFrame:
         """The chance of each ramp, in columns (direction, mw, within). NaN where the window passes the horizon."""
-        ramps = self._area(area).ramps
+        ramps = list(self._area(area).ramps)
         rules = [(ramp.direction, ramp.mw, timedelta(seconds=ramp.within)) for ramp in ramps]
         chances = np.reshape([ramp.probability for ramp in ramps], (len(ramps), len(self.times)))
         columns = pd.MultiIndex.from_tuples(rules, names=["direction", "mw", "within"])

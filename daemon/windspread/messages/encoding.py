@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -23,7 +23,7 @@ from windspread.messages.shapes import (
     WeightFields,
 )
 from windspread.messages.topics import Topics
-from windspread.outlook.parts import AreaDistribution, FleetOutlook, RampChance, ReducedScenarios
+from windspread.outlook.parts import AreaDistribution, AreaRamps, FleetOutlook, ReducedScenarios
 
 Encoding = Literal["json", "npy"]
 _CHANCE_DECIMALS = 4
@@ -36,8 +36,11 @@ _FINGERPRINTED_PATHS = 16
 class AnswerEncoder:
     """The messages of one answer. Each method raises `NoticeError` rather than give one that must not be sent."""
 
-    def __init__(self, outlook: FleetOutlook, revision: int, topics: Topics, max_bytes: int) -> None:
-        self._outlook, self._topics, self._max_bytes = outlook, topics, max_bytes
+    def __init__(
+        self, outlook: FleetOutlook, revision: int, topics: Topics, max_bytes: int, text: JsonFormat | None = None
+    ) -> None:
+        """`text` is that of the outlook's scenarios, if it has been begun."""
+        self._outlook, self._topics, self._max_bytes, self._text = outlook, topics, max_bytes, text
         self._names = outlook.fleet, outlook.update.product
         self._header = _header(outlook, revision)
 
@@ -64,7 +67,8 @@ class AnswerEncoder:
         """Retained only if it is one part."""
         topic = self._topics.reduced(*self._names)
         probability = np.ascontiguousarray(reduced.probability, float)
-        self._check_finite(topic, np.append(probability, reduced.spread_kept))
+        if not np.isfinite(np.append(probability, reduced.spread_kept)).all():
+            raise self._not_finite(topic)
         weights = WeightFields(probability=probability, spread_kept=round(float(reduced.spread_kept), _CHANCE_DECIMALS))
         parts = list(self._parts(topic, reduced.mw, encoding, weights))
         return [Message(topic, part, retain=len(parts) == 1) for part in parts]
@@ -75,8 +79,10 @@ class AnswerEncoder:
         """Parts are sized for the widest values there could be, so whether a batch fits never turns on the wind."""
         if not len(mw):
             return iter(())
-        self._check_finite(topic, np.array([mw.min(), mw.max()]))
-        form = (JsonFormat if encoding == "json" else NpyFormat)(mw, self._outlook.update.capacity_mw)
+        begun = self._text if encoding == "json" and mw is self._outlook.scenarios_mw else None
+        form = begun or (JsonFormat if encoding == "json" else NpyFormat)(mw, self._outlook.update.capacity_mw)
+        if not form.finite:
+            raise self._not_finite(topic)
         sites, seed = self._outlook.sites, self._outlook.seed
 
         def head(part: int, parts: int, rows: slice) -> bytes:
@@ -102,10 +108,6 @@ class AnswerEncoder:
         )
         return NoticeError(Notice("too_large", message, topic, self._outlook.id))
 
-    def _check_finite(self, topic: str, values: Floats) -> None:
-        if not np.isfinite(values).all():
-            raise self._not_finite(topic)
-
     def _not_finite(self, topic: str) -> NoticeError:
         message = f"model {self._outlook.model.id} gave a number that is not finite; roll back to an earlier model"
         return NoticeError(Notice("not_finite", message, topic, self._outlook.id))
@@ -116,12 +118,17 @@ def fingerprint(outlook: FleetOutlook, settings: ProductSettings, max_bytes: int
     shape = {"areas": list(outlook.distributions), "seed": outlook.seed, "max_bytes": max_bytes}
     header = {key: value for key, value in _header(outlook, 0).items() if key != "revision"}
     content = hashlib.sha256(to_json(header | shape))
-    content.update(settings.model_dump_json(include={"levels", "scenarios", "reserve", "ramps"}).encode())
+    content.update(_shaping(settings))
     content.update(outlook.scenarios_mw[:_FINGERPRINTED_PATHS].tobytes())
     areas = outlook.distributions.values()
     content.update(np.fmin([area.forecast_mw for area in areas], np.inf).data)
     content.update(np.concatenate([values for area in areas for values in _never_missing(area)], axis=None).data)
     return content.hexdigest()[:32]
+
+
+@lru_cache(maxsize=256)
+def _shaping(settings: ProductSettings) -> bytes:
+    return settings.model_dump_json(include={"levels", "scenarios", "reserve", "ramps"}).encode()
 
 
 def _header(outlook: FleetOutlook, revision: int) -> AnswerFields:
@@ -140,28 +147,20 @@ def _header(outlook: FleetOutlook, revision: int) -> AnswerFields:
     }
 
 
-def _never_missing(area: AreaDistribution) -> Iterator[Floats]:
-    yield from (
-        area.capacity_mw,
-        area.mean_mw,
-        area.std_mw,
-        area.quantiles_mw,
-        area.reserve.up_mw,
-        area.reserve.down_mw,
-    )
-    if area.mixture is not None:
-        yield from (area.mixture.weights, area.mixture.means, area.mixture.stds)
+def _never_missing(area: AreaDistribution) -> tuple[Floats, ...]:
+    own = area.capacity_mw, area.mean_mw, area.std_mw, area.quantiles_mw, area.reserve.up_mw, area.reserve.down_mw
+    return own if (mixture := area.mixture) is None else (*own, mixture.weights, mixture.means, mixture.stds)
 
 
 def _distribution_fields(header: AnswerFields, areas: list[AreaDistribution]) -> Iterator[DistributionMessage | None]:
     """Give each area's message, or None if it holds a number that is not finite."""
     mw = RoundedAreas.of(areas)
-    chances = rounded(np.array([[ramp.probability for ramp in area.ramps] for area in areas]), _CHANCE_DECIMALS)
+    chances = rounded(np.array([area.ramps.probability for area in areas]), _CHANCE_DECIMALS)
+    sizes = rounded(np.array([area.ramps.mw for area in areas]), np.array(mw.decimals)[:, None])
     sites = {index: area.mixture for index, area in enumerate(areas) if area.mixture is not None}
-    decimals = np.take(mw.decimals, list(sites))
+    decimals = [mw.decimals[index] for index in sites]
     mixtures = dict(zip(sites, rounded_mixtures(list(sites.values()), decimals), strict=True))
     for index, area in enumerate(areas):
-        up, down = mw.reserve[index]
         fields = DistributionMessage(
             **header,  # type: ignore[typeddict-item]  # mypy misses `mixture`, though that is optional
             area=area.area,
@@ -171,8 +170,12 @@ def _distribution_fields(header: AnswerFields, areas: list[AreaDistribution]) ->
             std_mw=mw.std[index],
             levels=area.levels,
             quantiles_mw=mw.quantiles[index],
-            reserve={"confidence": area.reserve.confidence, "up_mw": up, "down_mw": down},
-            ramps=[_ramp_fields(*each, mw.decimals[index]) for each in zip(area.ramps, chances[index], strict=True)],
+            reserve={
+                "confidence": area.reserve.confidence,
+                "up_mw": mw.reserve[index, 0],
+                "down_mw": mw.reserve[index, 1],
+            },
+            ramps=_ramp_fields(area.ramps, sizes[index].tolist(), chances[index]),
         )
         if area.load and mw.lowest[index].any():
             fields["lowest_mw"] = mw.lowest[index]
@@ -181,10 +184,8 @@ def _distribution_fields(header: AnswerFields, areas: list[AreaDistribution]) ->
         yield fields if mw.finite[index] and (mixture or index not in sites) else None
 
 
-def _ramp_fields(ramp: RampChance, probability: Floats, decimals: int) -> RampFields:
-    return {
-        "mw": round(float(ramp.mw), decimals),
-        "within": iso_duration(ramp.within),
-        "direction": ramp.direction,
-        "probability": probability,
-    }
+def _ramp_fields(ramps: AreaRamps, sizes: list[float], chances: Floats) -> list[RampFields]:
+    return [
+        {"mw": mw, "within": iso_duration(within), "direction": direction, "probability": chances[index]}
+        for index, ((within, direction), mw) in enumerate(zip(ramps.kinds, sizes, strict=True))
+    ]

@@ -6,14 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.kernels.calling import Kernel
+from windspread.maths.arrays import Bools, Floats
 from windspread.maths.censored import CensoredMixture
-from windspread.messages.rounding import Grid, rounded
+from windspread.messages.rounding import Grid
 from windspread.messages.shapes import MixtureFields
 from windspread.outlook.parts import AreaDistribution
 
 # A mixture is finer than its quantiles, so that they can be computed from it to their last decimal.
 _WEIGHT_DECIMALS, _EXTRA_MIXTURE_DECIMALS = 8, 2
+_round_mixtures = Kernel("round_mixtures", "float64[site, 3, step, component]", "float64[site]", "bool[site]", counts=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,43 +34,42 @@ class RoundedAreas:
 
     @classmethod
     def of(cls, areas: Sequence[AreaDistribution]) -> Self:
-        series = np.array([(area.capacity_mw, area.mean_mw, area.std_mw, area.forecast_mw) for area in areas], float)
-        quantiles = np.array([area.quantiles_mw for area in areas])
-        reserve = np.array([(area.reserve.up_mw, area.reserve.down_mw) for area in areas])
-        lowest = np.empty_like(series[:, :1])
-        for row, area in zip(lowest, areas, strict=True):
-            row[:] = area.lowest_mw
-        grid = Grid.under(series[:, :1], lowest)
-        std, forecast = grid.nearest(series[:, 2:]).swapaxes(0, 1)
+        steps, first = len(areas[0].mean_mw), 5 + len(areas[0].quantiles_mw)
+        zeros = np.zeros(steps)
+        table = np.concatenate([rows for area in areas for rows in _rows(area, zeros)], axis=None, dtype=float)
+        table = table.reshape(len(areas), -1, steps)
+        grid = Grid.under(table[:, 2:3], table[:, 1:2])
+        finite, table = np.isfinite(table[:, 2:]).all(axis=(1, 2)), grid.nearest(table)
+        bounded, capacity = table[:, 4:first], grid.capacity_mw
+        np.minimum(np.maximum(bounded, grid.lowest_mw, out=bounded), capacity, out=bounded)
         return cls(
             decimals=grid.places.ravel().tolist(),
-            finite=_finite(series[:, :3], quantiles, reserve),
+            finite=np.asarray(finite),
             lowest=grid.lowest_mw[:, 0],
-            capacity=grid.capacity_mw[:, 0],
-            forecast=forecast,
-            mean=grid.inside(series[:, 1:2])[:, 0],
-            std=std,
-            quantiles=grid.inside(quantiles),
-            reserve=rounded(reserve, grid.places[..., None]),
+            capacity=capacity[:, 0],
+            forecast=table[:, 0],
+            std=table[:, 3],
+            mean=table[:, 4],
+            quantiles=table[:, 5:first],
+            reserve=table[:, first:].reshape(len(areas), 2, -1, steps),
         )
 
 
-def _finite(*tables: Floats) -> Bools:
-    """Return which entries along their first axis are finite throughout all the tables."""
-    return np.asarray(np.all([np.isfinite(table).reshape(len(table), -1).all(axis=1) for table in tables], axis=0))
+def _rows(area: AreaDistribution, zeros: Floats) -> tuple[Floats, ...]:
+    lowest = area.lowest_mw if isinstance(area.lowest_mw, np.ndarray) else zeros + area.lowest_mw
+    series = area.forecast_mw, lowest, area.capacity_mw, area.std_mw, area.mean_mw
+    return *series, area.quantiles_mw, area.reserve.up_mw, area.reserve.down_mw
 
 
-def rounded_mixtures(mixtures: Sequence[CensoredMixture], decimals: Ints) -> list[MixtureFields | None]:
+def rounded_mixtures(mixtures: Sequence[CensoredMixture], decimals: Sequence[int]) -> list[MixtureFields | None]:
     """Return the fields of each site's mixtures [step], given its MW's decimals; None for one that is not finite."""
-    parts = np.array([(each.weights, each.means, each.stds) for each in mixtures])
-    places = decimals[:, None, None] + _EXTRA_MIXTURE_DECIMALS
-    weights = rounded(parts[:, 0], _WEIGHT_DECIMALS)
-    # The heaviest component takes up the rounding, since samplers insist on a sum of 1.
-    cells = weights.reshape(-1, weights.shape[-1])
-    cells[np.arange(len(cells)), cells.argmax(axis=1)] += 1 - cells.sum(axis=1)
-    weights, means = rounded(weights, _WEIGHT_DECIMALS), rounded(parts[:, 1], places)
-    stds = np.maximum(rounded(parts[:, 2], places), 1 / 10.0**places)
+    parts = np.array([(each.weights, each.means, each.stds) for each in mixtures], float)
+    scales, finite = (
+        np.array([10.0 ** (each + _EXTRA_MIXTURE_DECIMALS) for each in decimals]),
+        np.empty(len(parts), bool),
+    )
+    _round_mixtures(parts, scales, finite, 10**_WEIGHT_DECIMALS)
     return [
-        MixtureFields(weights=weights[site], means_mw=means[site], stds_mw=stds[site]) if finite else None
-        for site, finite in enumerate(_finite(parts))
+        MixtureFields(weights=own[0], means_mw=own[1], stds_mw=own[2]) if sound else None
+        for own, sound in zip(parts, finite.tolist(), strict=True)
     ]

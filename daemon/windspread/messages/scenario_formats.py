@@ -1,12 +1,16 @@
 """Scenario values as bytes, which is most of the work of publishing an answer."""
 
 import io
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from windspread.kernels.calling import Kernel
-from windspread.maths.arrays import Floats
+from windspread.maths.arrays import Floats, Ints
 from windspread.messages.rounding import Grid
+from windspread.outlook.helper import Helper
 
 _NPY_HEADER_BYTES = 128
 # The kernel may touch this many bytes past the end of its text.
@@ -14,24 +18,35 @@ _SPARE_BYTES = 64
 _write = Kernel(
     "write_scenarios",
     *("float32[step, site, all]", "float64[step, site]", "int64[site]", "float64[site]"),
-    *("uint64[step, site, 16]", "uint32[step, site, 16]", "uint8[room]"),
-    counts=2,
+    *("uint64[step, site, 16]", "uint32[step, site, 16]", "int64[wanted]", "uint8[room]"),
+    counts=1,
 )
 
 
-class _Format:
+class ScenarioFormat(ABC):
     """Writes parts of scenarios [scenario, step, site], within capacities [step, site].
 
     A part of n scenarios adds at most `fixed + n * each` bytes to its head.
     """
+
+    fixed: int
+    each: int
 
     def __init__(self, mw: Floats, capacity_mw: Floats) -> None:
         grid, self._mw = Grid.under(capacity_mw.T), mw
         self._decimals, self._top = grid.places.ravel().astype(np.int64), np.ascontiguousarray(grid.top.T)
         self._scale = 10.0**self._decimals
 
+    @cached_property
+    def finite(self) -> bool:
+        return bool(np.isfinite([self._mw.min(), self._mw.max()]).all())
 
-class NpyFormat(_Format):
+    @abstractmethod
+    def part(self, head: bytes, rows: slice) -> bytes:
+        """Return these scenarios under a head, which is a JSON object."""
+
+
+class NpyFormat(ScenarioFormat):
     fixed = len(b"\n") + _NPY_HEADER_BYTES
 
     def __init__(self, mw: Floats, capacity_mw: Floats) -> None:
@@ -51,19 +66,31 @@ class NpyFormat(_Format):
         return b"%b\n%b" % (head, stream.getvalue())
 
 
-class JsonFormat(_Format):
+class JsonFormat(ScenarioFormat):
     fixed = len(b',"mw":[]')
 
     def __init__(self, mw: Floats, capacity_mw: Floats) -> None:
         super().__init__(mw, capacity_mw)
         digits = np.log10(np.maximum(self._top / self._scale, 1)).astype(int) + 1 + self._decimals
         self.each = int(digits.sum()) + len(b".,") * digits.size + len(b"[]") * (1 + len(capacity_mw))
+        self._whole: Callable[[], tuple[memoryview, Ints]] | None = None
         # An outlook's scenarios lie like this already.
-        self._by_step = np.ascontiguousarray(mw.transpose(1, 2, 0), np.float32)
+        by_step = np.ascontiguousarray(mw.transpose(1, 2, 0), np.float32)
+        self._write = partial(_text, (by_step, self._top, self._decimals, self._scale), self.each)
+
+    def write_ahead(self, helper: Helper) -> None:
+        """Have all scenarios written now, which parts are then cut from."""
+        self._whole = helper.begin(partial(self._write, 0, len(self._mw)))
 
     def part(self, head: bytes, rows: slice) -> bytes:
         first, end, _ = rows.indices(len(self._mw))
-        text = np.empty((end - first) * self.each + _SPARE_BYTES, np.uint8)
-        spare = [np.empty((*self._top.shape, 16), kind) for kind in (np.uint64, np.uint32)]
-        size = _write(self._by_step, self._top, self._decimals, self._scale, *spare, text, first, end - first)
-        return b"".join([head[:-1], b',"mw":', text[:size].data, b"}"])
+        (text, edges), skipped = (self._whole(), 0) if self._whole else (self._write(first, end), first)
+        return b"".join([head[:-1], b',"mw":[', text[edges[first - skipped] : edges[end - skipped] - 1], b"]}"])
+
+
+def _text(given: tuple[Floats, Floats, Ints, Floats], each: int, first: int, end: int) -> tuple[memoryview, Ints]:
+    """Return these scenarios with a comma after each, and where each begins and the last ends."""
+    text, edges = np.empty((end - first) * each + _SPARE_BYTES, np.uint8), np.zeros(1 + end - first, np.int64)
+    spare = [np.empty((*given[1].shape, 16), kind) for kind in (np.uint64, np.uint32)]
+    _write(*given, *spare, edges[1:], text, first)
+    return text.data, edges

@@ -1,6 +1,7 @@
 """The one path from an update to its answer, shared by the daemon, the backtest and the library."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,9 @@ from windspread.models.readiness import can_serve
 from windspread.models.warnings import warnings_for
 from windspread.outlook.adjusted import adjusted
 from windspread.outlook.distributions import distributions
-from windspread.outlook.parts import FleetOutlook
+from windspread.outlook.helper import NO_HELPER, Helper
+from windspread.outlook.parts import AreaRamps, FleetOutlook
+from windspread.outlook.ramps import ramps
 
 # Ramps are counted over at least this many paths, however few scenarios are asked for.
 RAMP_PATHS = 1000
@@ -42,10 +45,7 @@ def _known(model: FittedModel, fleet: Fleet, update: Update, history: FleetHisto
             f"the model is of {model.info.product}, and the update of {update.product}; use that product's"
         )
     known = history.known_at(update.issued, since=update.issued - CONTEXT).for_sites(fleet.capacities)
-    if fleet.products[update.product].follows:
-        return known
-    stored = known.product(update.product).issued_between(update.issued, update.issued)
-    return known if stored.are(update) else known.with_update(update)
+    return known if fleet.products[update.product].follows else known.with_update(update)
 
 
 def _repaired(update: Update, found: Review, fleet: Fleet) -> Update:
@@ -112,12 +112,22 @@ def _scenario_first(paths: Floats, count: int) -> Floats:
     return np.ascontiguousarray(paths[..., :count]).transpose(2, 0, 1)
 
 
-def outlook(model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory) -> FleetOutlook:
+def _draw(prediction: Prediction, fleet: Fleet, update: Update, seed: int) -> tuple[Floats, list[AreaRamps]]:
+    """Return paths [step, site, scenario] in MW, and the ramp chances of each area."""
+    paths_mw = _in_mw(prediction.paths(_path_count(fleet, update), np.random.default_rng(seed)), update.capacity_mw)
+    capacity = np.concatenate([np.maximum(fleet.membership, 0) @ update.capacity_mw.T, update.capacity_mw.T])
+    areas = fleet.membership.astype(np.float32) @ paths_mw, paths_mw
+    return paths_mw, ramps(areas, capacity.max(axis=1), fleet.products[update.product].ramps, fleet.step)
+
+
+def outlook(
+    model: FittedModel, fleet: Fleet, update: Update, history: FleetHistory, helper: Helper = NO_HELPER
+) -> FleetOutlook:
     """Answer an update. The same model, update and history known at its issue always give the same numbers."""
     prepared = _prepare(model, fleet, update, history)
     prediction, stated, conditions = _predict(model, prepared), prepared.stated, prepared.review.conditions
     seed = int(update.digest, 16) % 2**53
-    paths_mw = _in_mw(prediction.paths(_path_count(fleet, update), np.random.default_rng(seed)), stated.capacity_mw)
+    drawn = helper.begin(partial(_draw, prediction, fleet, stated, seed))
     general = warnings_for(model, prepared.frame, stated.capacity_mw == 0)
     codes = (*stated.warnings, *(each.code for each in conditions), *general, *prediction.warnings)
     return FleetOutlook(
@@ -126,8 +136,8 @@ def outlook(model: FittedModel, fleet: Fleet, update: Update, history: FleetHist
         update=update,
         model=model.info,
         warnings=tuple(dict.fromkeys(codes)),
-        distributions=distributions(prediction, fleet, stated, paths_mw),
+        distributions=distributions(prediction, fleet, stated, lambda: drawn()[1]),
         seed=seed,
-        scenarios_mw=_scenario_first(paths_mw, fleet.products[update.product].scenarios.count),
+        scenarios_mw=_scenario_first(drawn()[0], fleet.products[update.product].scenarios.count),
         conditions=conditions,
     )

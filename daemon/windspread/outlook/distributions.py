@@ -1,5 +1,6 @@
 """The distribution of every area: each site, each region, the total and the net load."""
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,8 +12,7 @@ from windspread.domain.values import possible
 from windspread.maths.arrays import Floats, Ints
 from windspread.maths.samples import summarise_samples
 from windspread.models.base import Prediction
-from windspread.outlook.parts import AreaDistribution, AreaReserve
-from windspread.outlook.ramps import ramps
+from windspread.outlook.parts import AreaDistribution, AreaRamps, AreaReserve
 
 
 def _if_possible(mw: Floats, capacity_mw: Floats) -> Floats:
@@ -62,9 +62,9 @@ def _levels(settings: ProductSettings) -> tuple[Floats, list[Ints]]:
 
 
 def distributions(
-    prediction: Prediction, fleet: Fleet, update: Update, paths_mw: Floats
+    prediction: Prediction, fleet: Fleet, update: Update, ramps: Callable[[], Sequence[AreaRamps]]
 ) -> dict[str, AreaDistribution]:
-    """Return them in the order of `fleet.areas`. Ramps are counted over `paths_mw` [step, site, scenario]."""
+    """Return them in the order of `fleet.areas`. `ramps` gives those of each, and is called as late as can be."""
     settings = fleet.products[update.product]
     levels, (published, low, high) = _levels(settings)
     table, sums = _summaries(prediction, fleet, update.capacity_mw, levels), len(fleet.sums)
@@ -73,10 +73,8 @@ def distributions(
     below = np.maximum(expected[:, None] - quantiles[:, low], 0)
     above = np.maximum(quantiles[:, high] - expected[:, None], 0)
     quantiles, mixtures = quantiles[:, published], prediction.marginals.scaled(update.capacity_mw)
-    paths = fleet.membership.astype(np.float32) @ paths_mw, paths_mw
-    chances = ramps(paths, capacity.max(axis=1), settings.ramps, fleet.step)
     loads, found = [*(area.load for area in fleet.sums.values()), *fleet.demand.tolist()], {}
-    for index, (area, load) in enumerate(zip(fleet.areas, loads, strict=True)):
+    for index, (area, load, chances) in enumerate(zip(fleet.areas, loads, ramps(), strict=True)):
         up, down = (above[index], below[index]) if load else (below[index], above[index])
         found[area] = AreaDistribution(
             area=area,
@@ -88,7 +86,7 @@ def distributions(
             quantiles_mw=quantiles[index],
             mixture=mixtures[:, index - sums] if index >= sums else None,
             reserve=AreaReserve(settings.reserve.confidence, up, down),
-            ramps=chances[index],
+            ramps=chances,
             lowest_mw=lowest[index],
             load=load,
         )

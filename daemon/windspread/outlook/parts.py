@@ -1,6 +1,6 @@
 """What an answer to an update is made of. All power is in MW."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -26,6 +26,17 @@ class RampChance(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class AreaRamps:
+    kinds: Sequence[tuple[int, Literal["up", "down"]]]  # [ramp]: seconds within which, and direction
+    mw: Floats  # [ramp]
+    probability: Floats  # [ramp, step]
+
+    def __iter__(self) -> Iterator[RampChance]:
+        for (within, direction), mw, probability in zip(self.kinds, self.mw.tolist(), self.probability, strict=True):
+            yield RampChance(mw, within, direction, probability)
+
+
+@dataclass(frozen=True, eq=False)
 class AreaDistribution:
     """Real output of one area, step by step."""
 
@@ -38,7 +49,7 @@ class AreaDistribution:
     quantiles_mw: Floats  # [level, step]
     mixture: CensoredMixture | None  # [step], in MW; on sites only
     reserve: AreaReserve
-    ramps: tuple[RampChance, ...]
+    ramps: AreaRamps
     lowest_mw: Floats | float = 0.0  # [step]: the lower bound, which is negative for a net load
     load: bool = False  # it is a demand or a net load
 

@@ -67,7 +67,7 @@ def test_the_charts_show_the_answer_and_follow_the_next_by_themselves(fake, url,
     assert len(screen.traces("fan", "path")) == 5
     assert sum(value is not None for value in screen.traces("fan", "measured")[0]["y"]) == 24
     [cells] = screen.traces("ramps", "ramps")
-    steepest_fall = next(ramp for ramp in total.ramps[::-1] if (ramp.within, ramp.direction) == (HOUR, "down"))
+    steepest_fall = next(ramp for ramp in list(total.ramps)[::-1] if (ramp.within, ramp.direction) == (HOUR, "down"))
     np.testing.assert_allclose(np.array(cells["z"][0], float), steepest_fall.probability, atol=1e-4)
     screen("#ramps .ytick >> nth=0").to_have_text(f"Fall {steepest_fall.mw:.0f} MW in 1 h")
 

@@ -8,11 +8,16 @@ from windspread.domain.history import FleetHistory
 from windspread.domain.records import Update
 from windspread.messages.encoding import AnswerEncoder, Encoding, fingerprint
 from windspread.messages.message import Message
+from windspread.messages.scenario_formats import JsonFormat
 from windspread.messages.topics import Topics
 from windspread.models.base import FittedModel
 from windspread.outlook.chain import outlook
+from windspread.outlook.helper import NO_HELPER, Helper
 from windspread.outlook.parts import FleetOutlook, ReducedScenarios
 from windspread.outlook.reduction import reduce
+
+# Values. A larger batch is written part by part, so that its first need not wait for its last.
+_WRITTEN_AHEAD = 200_000
 
 
 class EncodedBatch(AnswerEncoder):
@@ -38,6 +43,7 @@ class Computed:
     fingerprint: str
     batch: EncodedBatch | None = None
     reduced: ReducedScenarios | None = None
+    text: JsonFormat | None = None
 
 
 @dataclass(frozen=True)
@@ -49,9 +55,14 @@ class Computation:
     topics: Topics
     max_bytes: int
 
-    def outlook_only(self) -> Computed:
-        result = outlook(self.model, self.fleet, self.update, self.history)
-        return Computed(result, fingerprint(result, self.fleet.products[self.update.product], self.max_bytes))
+    def outlook_only(self, helper: Helper = NO_HELPER) -> Computed:
+        """With a helper, that goes on to write a small batch's text while the answer's revision is recorded."""
+        result = outlook(self.model, self.fleet, self.update, self.history, helper)
+        settings, text = self.fleet.products[self.update.product], None
+        if helper.executor and settings.scenarios.encoding == "json" and 0 < result.scenarios_mw.size <= _WRITTEN_AHEAD:
+            text = JsonFormat(result.scenarios_mw, self.update.capacity_mw)
+            text.write_ahead(helper)
+        return Computed(result, fingerprint(result, settings, self.max_bytes), text=text)
 
     def whole(self) -> Computed:
         first, settings = self.outlook_only(), self.fleet.products[self.update.product].scenarios

@@ -22,6 +22,7 @@ from windspread.errors import WindspreadError
 from windspread.messages.encoding import AnswerEncoder
 from windspread.messages.notices import Notice
 from windspread.models.base import FittedModel
+from windspread.outlook.helper import NO_HELPER
 from windspread.outlook.parts import FleetOutlook, ReducedScenarios
 from windspread.outlook.reduction import reduce
 from windspread.service.answers.computation import Computation, Computed
@@ -112,8 +113,9 @@ class AnswerJob:
                 self.state = _ENDS[self._work.result()]
 
     def _enter(self, state: AnswerState, work: Future[Any]) -> None:
-        self.state, self._work = state, work
-        work.add_done_callback(lambda _: self._wake())
+        # A callback that held the job would keep its batch in memory until the next search for cycles.
+        self.state, self._work, wake = state, work, self._wake
+        work.add_done_callback(lambda _: wake())
 
     def _failed(self, error: BaseException) -> None:
         fleet, update = self.request.fleet.name, self.request.update
@@ -141,7 +143,7 @@ class AnswerJob:
         encoded = computed.batch if revision == 0 else None
         publisher = Publisher(
             result,
-            encoded or AnswerEncoder(result, revision, self._announcer.topics, self._output.max_bytes),
+            encoded or AnswerEncoder(result, revision, self._announcer.topics, self._output.max_bytes, computed.text),
             *(self._settings.scenarios, self._transfer, self._announcer),
             give_way=partial(self._pools.give_way, self.pool.rank),
             newest=queue.newest_answered(update.product) == update.issued,
@@ -164,7 +166,7 @@ class AnswerJob:
     def _compute(self, work: Computation) -> Computed:
         self._observe("wait", self.request.received)
         with self._pools.working(self.pool.rank), self._timed("outlook"):
-            return work.outlook_only()
+            return work.outlook_only(NO_HELPER if self.pool.is_crowded else self.pool.helper)
 
     def _publish(self, publisher: Publisher) -> Publisher:
         with self._pools.working(self.pool.rank), self._timed("publish"):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from windspread.domain.records import Update
 from windspread.domain.settings import ScenarioSettings
 from windspread.outlook.chain import RAMP_PATHS
+from windspread.outlook.helper import Helper
 from windspread.service.answers.processes import AnswerProcesses, usable_processes
 
 # Scenario values that the first pool takes: 1,000 paths of 10 sites and 48 steps fit. Each further one takes more.
@@ -26,6 +27,7 @@ class WorkerPool:
     rank: int  # 0 for the smallest answers
     batches: Executor
     reductions: Executor
+    helper: Helper
     room: int  # for more answers under way, each of which holds its batch in memory
 
     @property
@@ -46,7 +48,8 @@ class WorkerPools:
         rank = max(0, math.ceil(math.log(work / _SMALL, _GROWTH)))
         if rank not in self._pools:
             executors = self._executor(1 if rank else 2, f"answer{rank}"), self._executor(1, f"reduce{rank}")
-            self._pools[rank] = WorkerPool(rank, *executors, room=max(2, _ROOM >> rank))
+            helper = Helper(ThreadPoolExecutor(1, f"helper{rank}") if usable_processes() else None)
+            self._pools[rank] = WorkerPool(rank, *executors, helper, room=max(2, _ROOM >> rank))
         return self._pools[rank]
 
     @contextmanager
@@ -84,5 +87,5 @@ class WorkerPools:
     def stop(self) -> None:
         self.processes.stop()
         for pool in self._pools.values():
-            pool.batches.shutdown(wait=False, cancel_futures=True)
-            pool.reductions.shutdown(wait=False, cancel_futures=True)
+            for executor in filter(None, (pool.batches, pool.reductions, pool.helper.executor)):
+                executor.shutdown(wait=False, cancel_futures=True)
