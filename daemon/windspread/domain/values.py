@@ -1,11 +1,9 @@
 """The one rule of what a forecast or a reading may be. All arguments are MW, and broadcast against one another."""
 
-import math
-
 import numpy as np
 
-from windspread.kernels.calling import Kernel, contiguous
 from windspread.maths.arrays import Bools, Floats, Ints
+from windspread.maths.shares import shares
 
 # Per unit of capacity. Idle turbines draw a little power, and listed capacities are often slightly low.
 LOWEST_POSSIBLE, HIGHEST_POSSIBLE = -0.1, 1.2
@@ -17,8 +15,6 @@ CEILING_HEADROOM, CEILING_NEAR = 1.5, 0.9
 SENTINELS = (-99999, -9999, -999, -99, 999, 9999, 99999)
 # A value on a bound is possible, however the product of bound and capacity happens to round.
 POSSIBLE = LOWEST_POSSIBLE * (1 + 1e-12), HIGHEST_POSSIBLE * (1 + 1e-12)
-_POSSIBLE = np.array(POSSIBLE)
-_per_unit = Kernel("per_unit", *["float64[row, site]"] * 2, "int64[wanted]", "float64[2]", "float64[wanted, site]")
 
 
 def possible(mw: Floats, capacity_mw: Floats | float) -> Bools:
@@ -42,11 +38,4 @@ def per_unit(mw: Floats, capacity_mw: Floats, rows: Ints | None = None) -> Float
 
     With `rows`, only those along the first axis, and NaN for a row of -1.
     """
-    if mw.shape != capacity_mw.shape:
-        mw, capacity_mw = np.broadcast_arrays(mw, capacity_mw)
-    rows, width = np.arange(len(mw)) if rows is None else rows, math.prod(mw.shape[1:])
-    shares = np.empty((len(rows), width))
-    _per_unit(
-        *contiguous(float, mw.reshape(len(mw), width), capacity_mw.reshape(len(mw), width)), rows, _POSSIBLE, shares
-    )
-    return shares.reshape(len(rows), *mw.shape[1:])
+    return shares(mw, capacity_mw, np.arange(len(mw)) if rows is None else rows, np.array(POSSIBLE))
