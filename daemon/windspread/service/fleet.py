@@ -137,7 +137,8 @@ class FleetService:
         if not (deliveries := self._inputs.first(self.fleet.name, _BATCH)):
             return
         began = time.perf_counter()
-        batch = self._store(deliveries, output)
+        # What failed may have been the start of an answer, which must not keep input from being stored.
+        batch = self._store(deliveries, early := None if self.failures.recent else output)
         records = [record for taken in batch for record in taken.records]
         # Counted as owed before they leave the input queue, so that the two depths are never both 0 in between.
         due = (
@@ -149,7 +150,9 @@ class FleetService:
         self._inputs.release(self.fleet.name, len(deliveries))
         self._metrics.latency.labels("store").observe(time.perf_counter() - began)
         if records:
-            self._pass_on(records, deliveries[-1].received)
+            self._pass_on(records)
+        if not early:
+            self._tell_followers(records, deliveries[-1].received)
         self.notifier.give(notice for taken in batch for notice in taken.notices)
         for taken in batch:
             self._count(taken)
@@ -157,27 +160,36 @@ class FleetService:
             self.wake()
 
     def _store(self, deliveries: list[Delivery], output: Output | None) -> list[Taken]:
-        """Answers are computed while the disk flushes. Only a later turn sends them, so a failure can undo them."""
+        """With an output, answers are computed while the disk flushes. Only a later turn sends them."""
 
-        def begin_answers(batch: list[Taken]) -> None:
+        def before_commit(batch: list[Taken]) -> None:
             undo.callback(self._history.drop)
-            self._history.add([record for taken in batch for record in taken.records])
-            if output and not (self.failures.recent or self._ceiling_has_risen()):
+            self._history.add(records := [record for taken in batch for record in taken.records])
+            if output:
                 for product in self.products.values():
-                    if product.refits.model and not product.follower:
-                        undo.callback(product.answers.savepoint())
-                        product.answer(output, more_waiting=False)
+                    undo.callback(product.answers.savepoint())
+                    if product.follower:
+                        undo.callback(product.follower.savepoint())
+                self._tell_followers(records, deliveries[-1].received)
+            if output and not self._ceiling_has_risen():
+                for product in filter(lambda each: each.refits.model, self.products.values()):
+                    product.answer(output, more_waiting=self._inputs.depth(self.fleet.name) > len(batch))
 
         with ExitStack() as undo:
-            batch = take_in(deliveries, self.fleet, self.store, begin_answers)
+            batch = take_in(deliveries, self.fleet, self.store, before_commit)
             undo.pop_all()
         return batch
+
+    def _tell_followers(self, records: list[Update | Actuals], received: float) -> None:
+        for product in self.products.values():
+            if product.follower:
+                product.follower.stored(records, received)
 
     def _ceiling_has_risen(self) -> bool:
         """Whether that of a demand has, which changes all that was read before."""
         return bool(self.fleet.unrated.any()) and self.store.history.imports() != self._imports
 
-    def _pass_on(self, records: list[Update | Actuals], received: float) -> None:
+    def _pass_on(self, records: list[Update | Actuals]) -> None:
         if self._ceiling_has_risen():
             self._version = -1
             self.follow_store()
@@ -186,8 +198,6 @@ class FleetService:
         self._review_due = True
         for product in self.products.values():
             product.refits.data_changed()
-            if product.follower:
-                product.follower.stored(records, received)
 
     def _count(self, taken: Taken) -> None:
         metrics, delivery = self._metrics, taken.delivery

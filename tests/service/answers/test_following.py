@@ -11,8 +11,10 @@ from tests.support.daemons import Daemon, actuals_message
 from tests.support.in_process import InProcess
 from tests.support.scene import ACTUAL, FLEET, FORECAST, NOTICE, SPLIT, WHOLE, actuals, update
 from windspread.domain.times import DAY, HOUR, format_time
+from windspread.service import fleet as fleet_module
 from windspread.service.answers import following
 from windspread.service.answers.following import BACKLOG_PAUSE, LONGEST_WAIT, SHORT_WAIT, IssueState, IssueTimer
+from windspread.store.database import StoreError
 
 LIVE = "windspread/north/distribution/live/total"
 KEYS = FLEET | {
@@ -191,3 +193,23 @@ def test_kills_at_any_point_leave_the_answer_that_no_kill_would(stage, mosquitto
     assert scene.wait_retained(lambda held: LIVE in held and held[LIVE].payload == expected)
     said = {(each.json["issued"], each.json["revision"], each.payload) for each in scene.client.on(LIVE)}
     assert len(said) == len({issued for issued, *_ in said}) <= steps
+
+
+def test_a_step_whose_commit_failed_is_answered_once_and_at_once_when_it_is_stored(served, monkeypatch):
+    take_in, tries = fleet_module.take_in, []
+
+    def fail_once(deliveries, fleet, store, before_commit):
+        def commit(batch):
+            tries.append(before_commit(batch))
+            if len(tries) == 1:
+                raise StoreError("the disk is gone")
+
+        return take_in(deliveries, fleet, store, commit)
+
+    # A follower that took the step for one that it had heard of would wait this long.
+    monkeypatch.setattr(following, "SHORT_WAIT", 600)
+    monkeypatch.setattr(following, "LONGEST_WAIT", 600)
+    monkeypatch.setattr(fleet_module, "take_in", fail_once)
+    served.send(ACTUAL, hour(1))
+    served.wait_idle()
+    assert (len(tries), issues(served)) == (2, [at(1), at(2)])

@@ -2,9 +2,11 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
@@ -64,6 +66,10 @@ class Follower:
         self._measured_until, self._was_complete, self._stale = 0, True, False
         self._received = time.time()
         self.timer.expect_backlog(time.monotonic())
+
+    def savepoint(self) -> Callable[[], None]:
+        """Return a function that makes it forget what it has heard and issued since."""
+        return partial(vars(self).update, vars(self) | {"timer": copy(self.timer)})
 
     def stored(self, records: Sequence[Update | Actuals], received: float) -> None:
         """Take note of what has just been stored."""
