@@ -77,12 +77,14 @@ class Actuals:
 
     def merged(self, newer: "Actuals") -> "Actuals":
         """These with `newer` laid over them. What it leaves missing or unstated erases nothing."""
-        new = ~_contains(self.start, newer.start)
-        before = np.searchsorted(self.start, newer.start[new])
-        start = np.insert(self.start, before, newer.start[new])
-        mw = np.insert(self.mw, before, np.nan, axis=0)
-        capacity = np.insert(self.capacity_mw, before, newer.capacity_mw[new], axis=0)
-        curtailed = np.insert(self.curtailed, before, UNSTATED, axis=0)
+        added = newer[~_contains(self.start, newer.start)]
+        start = np.concatenate([self.start, added.start])
+        mw = np.concatenate([self.mw, added.mw * np.nan])
+        capacity = np.concatenate([self.capacity_mw, added.capacity_mw])
+        curtailed = np.concatenate([self.curtailed, np.full(added.mw.shape, UNSTATED, np.int8)])
+        if len(self) and len(added) and added.start[0] < self.start[-1]:
+            order = start.argsort(kind="stable")
+            start, mw, capacity, curtailed = start[order], mw[order], capacity[order], curtailed[order]
         rows, given = np.searchsorted(start, newer.start), ~np.isnan(newer.mw)
         # A value that cannot be real is kept as evidence of a fault, but never in place of one that can.
         most = np.maximum(capacity[rows], newer.capacity_mw)

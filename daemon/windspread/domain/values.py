@@ -29,8 +29,9 @@ def impossible(mw: Floats, capacity_mw: Floats | float) -> Bools:
 
 def believable(mw: Floats, capacity_mw: Floats | float) -> Bools:
     """True where a value is possible, or too high by no more than a site that has grown would explain."""
-    grown = (mw > 0) & (mw <= HIGHEST_BELIEVABLE * capacity_mw) & ~np.isin(mw, SENTINELS)
-    return np.asarray(possible(mw, capacity_mw) | grown)
+    found = possible(mw, capacity_mw)
+    grown = ~found & (mw > 0) & (mw <= HIGHEST_BELIEVABLE * capacity_mw)
+    return np.asarray(found | (grown & ~np.isin(mw, SENTINELS))) if grown.any() else found
 
 
 def per_unit(mw: Floats, capacity_mw: Floats, rows: Ints | None = None) -> Floats:

@@ -36,7 +36,11 @@ class Kernel:
 
     def __init__(self, name: str, *arrays: str, counts: int = 0) -> None:
         self._name, self._arrays, self._counts = name, arrays, counts
-        self._declared = [re.findall(r"\w+", each) for each in arrays]
+        words = [re.findall(r"\w+", each) for each in arrays]
+        self._declared = [(np.dtype(kind), axes) for kind, *axes in words]
+        axes = dict.fromkeys(axis for _, axes in self._declared for axis in axes)
+        self._numbers = {axis: int(axis) for axis in axes if axis.isdigit()}
+        self._names = [axis for axis in axes if not axis.isdigit()]
 
     def __call__(self, *arguments: Any) -> int:
         arrays, counts = arguments[: len(self._arrays)], arguments[len(self._arrays) :]
@@ -47,20 +51,17 @@ class Kernel:
 
     @cached_property
     def _function(self) -> Any:
-        names = {axis for _, *axes in self._declared for axis in axes if not axis.isdigit()}
         # An address and a count are both one word.
-        words = [ctypes.c_ssize_t] * (len(self._arrays) + self._counts + len(names))
+        words = [ctypes.c_ssize_t] * (len(self._arrays) + self._counts + len(self._names))
         return ctypes.CFUNCTYPE(ctypes.c_ssize_t, *words)((self._name, library()))
 
     def lengths(self, *given: _Form) -> tuple[int, ...]:
         """Return the lengths of the named axes in arrays of these types and shapes."""
-        lengths: dict[str, int] = {}
-        for text, (kind, *axes), (dtype, shape) in zip(self._arrays, self._declared, given, strict=True):
-            pairs = zip(axes, shape, strict=False)
-            wanted = tuple(int(axis) if axis.isdigit() else lengths.setdefault(axis, size) for axis, size in pairs)
-            if dtype != kind or len(shape) != len(axes) or shape != wanted:
+        lengths = self._numbers.copy()
+        for text, (kind, axes), (dtype, shape) in zip(self._arrays, self._declared, given, strict=True):
+            if dtype != kind or len(shape) != len(axes) or shape != tuple(map(lengths.setdefault, axes, shape)):
                 raise ValueError(f"{self._name} takes {text}, not {dtype}{list(shape)}, with {lengths}")
-        return tuple(lengths.values())
+        return tuple(map(lengths.__getitem__, self._names))
 
 
 _lengths = lru_cache(maxsize=1024)(Kernel.lengths)

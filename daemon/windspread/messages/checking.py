@@ -95,7 +95,7 @@ def check_actuals(
     if measured.any():
         end = int(starts[measured][-1]) + fleet.step
         _check_not_ahead(origin, "mw: the end of the last interval from start", end, now, "send it once it has ended")
-    actuals = Actuals(starts, readings, values.capacity_mw, np.nan_to_num(flags, nan=UNSTATED).astype(np.int8))
+    actuals = Actuals(starts, readings, values.capacity_mw, np.where(np.isnan(flags), UNSTATED, flags).astype(np.int8))
     return Checked(actuals[np.flatnonzero(measured | ~np.isnan(flags).all(axis=1))], values.notices(), origin.id)
 
 

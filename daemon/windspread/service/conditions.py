@@ -27,9 +27,7 @@ class ConditionMonitor:
 
     def review(self, models: Mapping[str, FittedModel | None]) -> None:
         """Give one notice for each condition that has begun or ended, by the data's present moment."""
-        stored, fleet = self._store.history, self._fleet
-        issues = [update.issued for update in map(stored.latest_update, fleet.feeds) if update]
-        moment = max(stored.measured_until() or 0, *issues, 0)
+        moment, fleet = self._store.history.present(), self._fleet
         history, holding = self._history.peek(moment), dict[tuple[str, str], str]()
         self._live.set_history(fleet.name, history)
         for product in fleet.feeds:

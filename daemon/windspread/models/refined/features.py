@@ -4,7 +4,7 @@ A missing feature is zero. What each feature means is part of the saved model's 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -46,6 +46,11 @@ class Sources:
     usual_size: Floats  # [site]: mean absolute error over `error_scale`
 
 
+@lru_cache(maxsize=256)
+def _places(names: tuple[str, ...], among: tuple[str, ...]) -> Ints:
+    return np.array([among.index(name) for name in names], np.intp)
+
+
 @dataclass(frozen=True, eq=False)
 class Features:
     values: Floats  # [feature, row, site], float32 or float16
@@ -54,7 +59,7 @@ class Features:
 
     def select(self, names: tuple[str, ...], rows: Ints, sites: Ints) -> "Features":
         """Return a copy of these features at these rows and sites."""
-        chosen, values = [self.names.index(name) for name in names], self.values
+        chosen, values = _places(names, self.names), self.values
         for axis, kept in ((1, rows), (2, sites)):
             values = values.take(kept, axis=axis) if len(kept) < values.shape[axis] else values
         return Features(values[chosen], names, self.roles[chosen])

@@ -16,7 +16,7 @@ def anchored(forecast: Floats, found: Features, anchor: Floats) -> Floats:
     if not len(anchor):
         return forecast
     values = found.values[[found.names.index(name) for name in ANCHORS]]
-    return np.asarray(np.clip(forecast + np.tensordot(anchor, values, 1), 0, 1))
+    return np.asarray((forecast + (anchor @ values.reshape(len(anchor), -1)).reshape(forecast.shape)).clip(0, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class MarginPart:
     def parameters(self, found: Features, forecast: Floats, rows: Ints) -> Floats:
         """Return the weights, means and spreads [3, row, site, component] of these rows at its sites."""
         own = found.select(self.margins.scaling.names, rows, self.sites)
-        centre = anchored(forecast[np.ix_(rows, self.sites)], own, self.anchor)
+        centre = anchored(forecast[rows[:, None], self.sites], own, self.anchor)
         return self.margins.parameters(own.values, centre)
 
 

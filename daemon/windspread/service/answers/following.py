@@ -109,9 +109,7 @@ class Follower:
         if self._store.database.fact(_LAST_STEP) is None and not any(map(queue.newest_issue, self._follows)):
             return False
         self._measured_until, self._stale = history.measured_until() or 0, self._actuals_stopped()
-        issued = max(
-            self._measured_until, *(each.issued for each in map(history.latest_update, self._follows) if each), 0
-        )
+        issued = max(self._measured_until, *(history.latest_issue(feed) or 0 for feed in self._follows))
         update = following_update(self._history.around(issued), self._fleet, self._product, issued)
         if update is None:
             return False
