@@ -3,8 +3,8 @@
 import queue
 import secrets
 import threading
-import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Self
 
 from paho.mqtt.client import Client, DisconnectFlags, MQTTMessage
@@ -18,7 +18,7 @@ from windspread.mqtt.session import FILTERS_AT_ONCE
 
 _PATIENCE = 30
 # Past this many unread messages the connection stops reading, and the broker holds the rest.
-_MOST_UNREAD, _PAUSE = 2000, 0.01
+_MOST_UNREAD = 2000
 
 
 class ClientConnection:
@@ -32,7 +32,7 @@ class ClientConnection:
         self._settings, self._filters, self._retained = settings, list(filters), list(retained)
         self._requests: list[tuple[list[str], bool]] = []  # filters yet to be granted, and whether they are to last
         self._retained_seen: set[tuple[str, int]] = set()
-        self._unread: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._unread: queue.Queue[Message] = queue.Queue(_MOST_UNREAD)
         self._receipts: queue.SimpleQueue[ReasonCode] = queue.SimpleQueue()
         self._settled = threading.Event()
         self._closing = False
@@ -123,8 +123,9 @@ class ClientConnection:
     def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
         if message.retain:
             if (copy := (message.topic, hash(bytes(message.payload)))) in self._retained_seen:
-                return
+                return None
             self._retained_seen.add(copy)
-        while self._unread.qsize() >= _MOST_UNREAD and not self._closing:
-            time.sleep(_PAUSE)
-        self._unread.put(Message(message.topic, bytes(message.payload), message.retain))
+        while not self._closing:
+            with suppress(queue.Full):
+                return self._unread.put(Message(message.topic, bytes(message.payload), message.retain), timeout=0.2)
+        return None
