@@ -98,13 +98,11 @@ class Daemon:
         with open_store(self.config.state_dir, self.config.fleet(fleet), create=True) as store:
             store.history.add(history)
 
-    def launch(self, *flags, cores=None):
+    def launch(self, *flags):
         self.process = psutil.Popen([*WINDSPREAD, "run", "-c", self._path, *flags], env=self._environment)
-        if cores:
-            self.process.cpu_affinity(cores)
 
-    def start(self, cores=None):
-        self.launch(cores=cores)
+    def start(self):
+        self.launch()
         self.wait(lambda: self._get("/readyz"), "the daemon to be ready")
 
     def stop(self, how=signal.SIGTERM):

@@ -52,7 +52,8 @@ def many_fleets(history, fleets, source, cores=None):
         for fleet in fleets[1:]:
             shutil.copytree(daemon.config.state_dir / fleets[0], daemon.config.state_dir / fleet)
         daemon.configure(fleets=dict.fromkeys(fleets, implied_settings(history)))
-        daemon.start(cores)
+        with held_to(cores or os.sched_getaffinity(0)):
+            daemon.start()
         with daemon.session(*answers_of("+")) as session:
             yield daemon, session
 

@@ -86,7 +86,7 @@ def serve_on_data_clock(path):
 
 
 class SoakDaemon(Daemon):
-    def launch(self, cores=None):
+    def launch(self):
         program = "import sys, benchmarks.soak; benchmarks.soak.serve_on_data_clock(sys.argv[1])"
         self.process = psutil.Popen([sys.executable, "-c", program, self._path])
 

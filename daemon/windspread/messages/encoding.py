@@ -67,8 +67,7 @@ class AnswerEncoder:
         """Retained only if it is one part."""
         topic = self._topics.reduced(*self._names)
         probability = np.ascontiguousarray(reduced.probability, float)
-        if not np.isfinite(np.append(probability, reduced.spread_kept)).all():
-            raise self._not_finite(topic)
+        self._check_finite(topic, np.append(probability, reduced.spread_kept))
         weights = WeightFields(probability=probability, spread_kept=round(float(reduced.spread_kept), _CHANCE_DECIMALS))
         parts = list(self._parts(topic, reduced.mw, encoding, weights))
         return [Message(topic, part, retain=len(parts) == 1) for part in parts]
@@ -79,10 +78,9 @@ class AnswerEncoder:
         """Parts are sized for the widest values there could be, so whether a batch fits never turns on the wind."""
         if not len(mw):
             return iter(())
+        self._check_finite(topic, np.array([mw.min(), mw.max()]))
         begun = self._text if encoding == "json" and mw is self._outlook.scenarios_mw else None
         form = begun or (JsonFormat if encoding == "json" else NpyFormat)(mw, self._outlook.update.capacity_mw)
-        if not form.finite:
-            raise self._not_finite(topic)
         sites, seed = self._outlook.sites, self._outlook.seed
 
         def head(part: int, parts: int, rows: slice) -> bytes:
@@ -107,6 +105,10 @@ class AnswerEncoder:
             f"raise mqtt.max_message_bytes and the broker's own limit, or {remedy}"
         )
         return NoticeError(Notice("too_large", message, topic, self._outlook.id))
+
+    def _check_finite(self, topic: str, values: Floats) -> None:
+        if not np.isfinite(values).all():
+            raise self._not_finite(topic)
 
     def _not_finite(self, topic: str) -> NoticeError:
         message = f"model {self._outlook.model.id} gave a number that is not finite; roll back to an earlier model"

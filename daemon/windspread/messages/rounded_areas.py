@@ -15,6 +15,8 @@ from windspread.outlook.parts import AreaDistribution
 
 # A mixture is finer than its quantiles, so that they can be computed from it to their last decimal.
 _WEIGHT_DECIMALS, _EXTRA_MIXTURE_DECIMALS = 8, 2
+# Where `_rows` puts each series. The reserves follow the quantiles.
+_FORECAST, _LOWEST, _CAPACITY, _STD, _MEAN, _QUANTILES = range(6)
 _round_mixtures = Kernel("round_mixtures", "float64[site, 3, step, component]", "float64[site]", "bool[site]", counts=1)
 
 
@@ -34,29 +36,26 @@ class RoundedAreas:
 
     @classmethod
     def of(cls, areas: Sequence[AreaDistribution]) -> Self:
-        steps, first = len(areas[0].mean_mw), 5 + len(areas[0].quantiles_mw)
-        zeros = np.zeros(steps)
-        table = np.concatenate([rows for area in areas for rows in _rows(area, zeros)], axis=None, dtype=float)
+        steps, reserves = len(areas[0].mean_mw), _QUANTILES + len(areas[0].quantiles_mw)
+        table = np.concatenate([rows for area in areas for rows in _rows(area)], axis=None, dtype=float)
         table = table.reshape(len(areas), -1, steps)
-        grid = Grid.under(table[:, 2:3], table[:, 1:2])
-        finite, table = np.isfinite(table[:, 2:]).all(axis=(1, 2)), grid.nearest(table)
-        bounded, capacity = table[:, 4:first], grid.capacity_mw
-        np.minimum(np.maximum(bounded, grid.lowest_mw, out=bounded), capacity, out=bounded)
+        grid = Grid.under(table[:, _CAPACITY, None], table[:, _LOWEST, None])
+        nearest, inside = grid.nearest(table), grid.inside(table[:, _MEAN:reserves])
         return cls(
             decimals=grid.places.ravel().tolist(),
-            finite=np.asarray(finite),
+            finite=np.asarray(np.isfinite(table[:, _CAPACITY:]).all(axis=(1, 2))),
             lowest=grid.lowest_mw[:, 0],
-            capacity=capacity[:, 0],
-            forecast=table[:, 0],
-            std=table[:, 3],
-            mean=table[:, 4],
-            quantiles=table[:, 5:first],
-            reserve=table[:, first:].reshape(len(areas), 2, -1, steps),
+            capacity=grid.capacity_mw[:, 0],
+            forecast=nearest[:, _FORECAST],
+            std=nearest[:, _STD],
+            mean=inside[:, 0],
+            quantiles=inside[:, 1:],
+            reserve=nearest[:, reserves:].reshape(len(areas), 2, -1, steps),
         )
 
 
-def _rows(area: AreaDistribution, zeros: Floats) -> tuple[Floats, ...]:
-    lowest = area.lowest_mw if isinstance(area.lowest_mw, np.ndarray) else zeros + area.lowest_mw
+def _rows(area: AreaDistribution) -> tuple[Floats, ...]:
+    lowest = np.full(len(area.mean_mw), area.lowest_mw)
     series = area.forecast_mw, lowest, area.capacity_mw, area.std_mw, area.mean_mw
     return *series, area.quantiles_mw, area.reserve.up_mw, area.reserve.down_mw
 
@@ -64,10 +63,8 @@ def _rows(area: AreaDistribution, zeros: Floats) -> tuple[Floats, ...]:
 def rounded_mixtures(mixtures: Sequence[CensoredMixture], decimals: Sequence[int]) -> list[MixtureFields | None]:
     """Return the fields of each site's mixtures [step], given its MW's decimals; None for one that is not finite."""
     parts = np.array([(each.weights, each.means, each.stds) for each in mixtures], float)
-    scales, finite = (
-        np.array([10.0 ** (each + _EXTRA_MIXTURE_DECIMALS) for each in decimals]),
-        np.empty(len(parts), bool),
-    )
+    scales = np.array([10.0 ** (each + _EXTRA_MIXTURE_DECIMALS) for each in decimals])
+    finite = np.empty(len(parts), bool)
     _round_mixtures(parts, scales, finite, 10**_WEIGHT_DECIMALS)
     return [
         MixtureFields(weights=own[0], means_mw=own[1], stds_mw=own[2]) if sound else None

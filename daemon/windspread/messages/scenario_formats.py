@@ -1,9 +1,8 @@
 """Scenario values as bytes, which is most of the work of publishing an answer."""
 
 import io
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -23,30 +22,19 @@ _write = Kernel(
 )
 
 
-class ScenarioFormat(ABC):
+class _Format:
     """Writes parts of scenarios [scenario, step, site], within capacities [step, site].
 
     A part of n scenarios adds at most `fixed + n * each` bytes to its head.
     """
-
-    fixed: int
-    each: int
 
     def __init__(self, mw: Floats, capacity_mw: Floats) -> None:
         grid, self._mw = Grid.under(capacity_mw.T), mw
         self._decimals, self._top = grid.places.ravel().astype(np.int64), np.ascontiguousarray(grid.top.T)
         self._scale = 10.0**self._decimals
 
-    @cached_property
-    def finite(self) -> bool:
-        return bool(np.isfinite([self._mw.min(), self._mw.max()]).all())
 
-    @abstractmethod
-    def part(self, head: bytes, rows: slice) -> bytes:
-        """Return these scenarios under a head, which is a JSON object."""
-
-
-class NpyFormat(ScenarioFormat):
+class NpyFormat(_Format):
     fixed = len(b"\n") + _NPY_HEADER_BYTES
 
     def __init__(self, mw: Floats, capacity_mw: Floats) -> None:
@@ -66,7 +54,7 @@ class NpyFormat(ScenarioFormat):
         return b"%b\n%b" % (head, stream.getvalue())
 
 
-class JsonFormat(ScenarioFormat):
+class JsonFormat(_Format):
     fixed = len(b',"mw":[]')
 
     def __init__(self, mw: Floats, capacity_mw: Floats) -> None:

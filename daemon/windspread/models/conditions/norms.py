@@ -8,6 +8,9 @@ import numpy as np
 
 from windspread.maths.arrays import Bools, Floats
 
+# In logs: no site's ratio of output to forecast is taken to wander less.
+LEAST_DRIFT = 0.11
+
 
 @dataclass(frozen=True, eq=False)
 class RatioNorms:
@@ -21,6 +24,13 @@ class RatioNorms:
     top_forecast: Floats  # [site], per unit
     top_output: Floats  # [site], per unit
     crowding: Floats | None = None  # [site, bin]: see `peaks.crowding`
+
+    @cached_property
+    def table(self) -> Floats:
+        """These norms [site, number], float32, as `kernels/ratios.c` takes them."""
+        own = self.degrees, self.independence, self.drift, np.minimum(self.drift, LEAST_DRIFT)
+        table = np.column_stack([self.centre, self.spread, *own, np.log(self.top_forecast), np.log(self.top_output)])
+        return np.ascontiguousarray(table, np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,6 @@
 Its log, in means of six hours, follows a Student's t whose centre and spread depend on the forecast.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from windspread.domain.times import DAY
@@ -12,13 +10,13 @@ from windspread.kernels.calling import Kernel, contiguous
 from windspread.maths.arrays import Floats, Ints
 from windspread.models.conditions import peaks
 from windspread.models.conditions.blocks import BLOCK, Blocks
-from windspread.models.conditions.norms import RatioNorms
+from windspread.models.conditions.norms import LEAST_DRIFT, RatioNorms
 from windspread.models.conditions.timeline import FleetTimeline, earlier_half, median, weeks
 
 # Levels of forecast, and the share of the top under which it is calm. `kernels/ratios.c` states the same.
 _LEVELS, _CALM = 24, 0.08
 DEGREES = 4
-_LEAST_SPREAD, _LEAST_DRIFT, _MOST_DRIFT = 0.05, 0.11, 0.36
+_LEAST_SPREAD, _MOST_DRIFT = 0.05, 0.36
 # A change of the log that is smaller than this may well be the forecast's doing.
 MILD = 0.4
 # A history shows how high a site goes only once it has this many days. Until then, capacity stands in for that.
@@ -72,7 +70,7 @@ def ratio_norms(timeline: FleetTimeline) -> RatioNorms:
     matched = np.where(np.abs(gains) < MILD, gains, np.nan)
     usual = np.nan_to_num(median(np.where((~np.isnan(matched)).sum(axis=0) >= 2, matched, gains)))
     off = np.abs(gains - usual)
-    odd = off > np.clip(5 * median(np.where(off < MILD, off, np.nan)), _LEAST_DRIFT, 1.5 * MILD)
+    odd = off > np.clip(5 * median(np.where(off < MILD, off, np.nan)), LEAST_DRIFT, 1.5 * MILD)
     share = np.where(np.repeat(odd, 7 * per_day, axis=0)[-ratio.shape[1] :].T, 0, means.share)
     days = timeline.paired_days()
     highs = [
@@ -99,18 +97,10 @@ def ratio_norms(timeline: FleetTimeline) -> RatioNorms:
     far = ((windy * (np.abs(miss) > 4 * scale)).sum(axis=1) + 1.6) / (seen + 100)
     degrees = np.interp(far, [0.004, 0.016, 0.04], [8, 4, 2])
     wander = np.nan_to_num(median(np.abs(_weekly(miss, windy * trust / scale**2, per_day))))
-    drift = np.clip(3 * wander, _LEAST_DRIFT, _MOST_DRIFT)
+    drift = np.clip(3 * wander, LEAST_DRIFT, _MOST_DRIFT)
     crowding = peaks.crowding(means.peak, share)
     parts = centre, spread, degrees, independence * seen / (seen + 20), drift, top_forecast, top_output, crowding
     return RatioNorms(*(each.astype(np.float32) for each in parts))
-
-
-@lru_cache(maxsize=512)
-def _table(norms: RatioNorms) -> Floats:
-    """Return the norms [site, number] as the kernels take them."""
-    own = norms.degrees, norms.independence, norms.drift, np.minimum(norms.drift, _LEAST_DRIFT)
-    table = np.column_stack([norms.centre, norms.spread, *own, np.log(norms.top_forecast), np.log(norms.top_output)])
-    return np.ascontiguousarray(table, np.float32)
 
 
 def misses(norms: RatioNorms, site: int, output: Floats, forecast: Floats) -> tuple[Floats, Floats]:
@@ -126,12 +116,12 @@ def evidence(norms: RatioNorms, blocks: Blocks, site: int, on_output: Floats, on
     """
     own = blocks.output[site], blocks.forecast[site], blocks.share[site]
     spare, found = (np.empty((count, len(own[0])), np.float32) for count in (4, len(on_output)))
-    _weigh(_table(norms)[site], *own, SOUND, *contiguous(np.float32, on_output, on_forecast), spare, found)
+    _weigh(norms.table[site], *own, SOUND, *contiguous(np.float32, on_output, on_forecast), spare, found)
     return found
 
 
 def rough_evidence(norms: RatioNorms, blocks: Blocks) -> Floats:
     """Return log likelihoods [higher or lower output, size, site, block] of the `SCREENED` factors against drift."""
     found = np.empty((2, len(SCREENED), *blocks.share.shape))
-    _screen(_table(norms), blocks.output, blocks.forecast, blocks.share, SCREENED, found)
+    _screen(norms.table, blocks.output, blocks.forecast, blocks.share, SCREENED, found)
     return found

@@ -20,7 +20,7 @@ from windspread.models.conditions.timeline import FleetTimeline
 # Log factors that are tried, beyond a site's ordinary drift. The span that wins then gets its own exact factor.
 _BEYOND = np.r_[0.05, 0.1, 0.17, 0.25, 0.35, 0.47, 0.6, 0.75, 0.95, 1.2:3.1:0.3, 3.4:7.5:0.55]
 # A site that grows has other ratios at each level. That is no change of scale, and has a search of its own.
-# It is tried once both series have passed their tops by the margin, in logs.
+# It is tried once both series have passed their tops by the margin, in logs. `kernels/ratios.c` states the same.
 _GROWTH, _GROWTH_MARGIN = np.log([1.2, 1.45, 1.75, 2.1, 2.6]), 0.04
 # Values that are higher than this, in logs, do not pass as possible, so there is nothing to find.
 _HIGHEST_READING, _HIGHEST_FORECAST = 3.0, 0.8
@@ -53,7 +53,7 @@ def _suspects(norms: RatioNorms, means: Blocks, timeline: FleetTimeline, cost: f
     """Return the sites at which one of a few factors does clearly better than ordinary drift, for some time."""
     gain, cost, found = ratios.rough_evidence(norms, means), 0.75 * cost, []
     for site, (higher, lower) in enumerate(strongest_run(gain).max(axis=1).T.tolist()):
-        if max(higher, lower) <= cost / 3 or not norms.independence[site] > 0:
+        if not norms.independence[site] > 0:
             continue
         if max(higher, lower) > cost:
             found.append(site)

@@ -175,7 +175,7 @@ def _fit(frame: Frame) -> tuple[Correction | None, InputReport | None]:
     report = InputReport(product, screen.kinds.names, tuple(worth[:-1]), round(gain, 4), clear)
     if not clear:
         return None, report
-    parts = frame.past.kinds == "solar", screen, scales, regression, _usual_width(quantiles), np.array(ratios)
+    parts = frame.past.fleet.solar, screen, scales, regression, _usual_width(quantiles), np.array(ratios)
     correction = Correction(product, int(rows.issued[-1]), *parts, np.ones(len(regression.size)))
     usual = np.sqrt(np.mean(correction.widening(screened.faulty[:, at]) ** 2, axis=0))
     return replace(correction, usual_widening=usual), report

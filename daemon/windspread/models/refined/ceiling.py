@@ -23,7 +23,7 @@ def _reached(past: Past, seconds: int) -> Floats:
 def fit_ceiling(past: Past) -> Floats:
     """Return each wind site's full output [site], per unit; 1 where the history shows none."""
     highest = _reached(past, _REACHED_FOR)
-    return np.where((past.kinds == "wind") & (_reached(past, _NEAR_FOR) > _NEAR * highest), highest, 1.0)
+    return np.where(past.fleet.wind & (_reached(past, _NEAR_FOR) > _NEAR * highest), highest, 1.0)
 
 
 def raised(mixtures: CensoredMixture, ceiling: Floats, past: Past) -> CensoredMixture:

@@ -26,7 +26,7 @@ def _pattern(frame: Frame) -> tuple[Floats, Floats]:
     past, centre, unit = frame.past, np.zeros_like(frame.forecast), np.ones_like(frame.forecast)
     if past.fleet.kinds:
         centre = usual_output(past.series, frame.rows.start)
-        centre = np.where(past.kinds == "wind", 0, np.where((centre > 0) | frame.dark, centre, 0.5))
+        centre = np.where(past.fleet.wind, 0, np.where((centre > 0) | frame.dark, centre, 0.5))
     if past.daylight:
         unit = past.daylight.unit(centre, past.series.index(frame.rows.start))
     return centre, unit

@@ -85,7 +85,7 @@ class RefinedPredictor:
             review = review.one_per_interval().thinned(_MOST_REVIEWED)
             review = review.reissued((review.lots(9) * horizon_steps(past.fleet, past.product)).astype(np.int64))
         review = review.thinned(_MOST_REVIEWED)
-        return review[review.paired] if len(review) else review
+        return review if not len(review) or (paired := review.paired).all() else review[paired]
 
     def _warnings(self, view: FeatureView, first: int) -> tuple[str, ...]:
         series, own, issued = view.frame.past.series, view.frame.past.product, view.frame.rows.issued[first]
